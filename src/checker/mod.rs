@@ -1,0 +1,1 @@
+//! Exploring every state of a policy, with no threads.

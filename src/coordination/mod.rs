@@ -1,0 +1,1 @@
+//! Waiting for each other: latches, barriers, notifications and once cells.

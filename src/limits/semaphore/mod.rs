@@ -1,0 +1,173 @@
+//! The semaphore, and the ways to resize it.
+
+mod borrowed;
+mod error;
+#[cfg(feature = "alloc")]
+mod owned;
+mod permit;
+mod policy;
+#[cfg(feature = "alloc")]
+mod stream;
+
+use core::fmt;
+
+pub use borrowed::{SemaphoreAcquire, SemaphorePermit};
+pub use error::{AcquireError, TryAcquireError};
+#[cfg(feature = "alloc")]
+pub use owned::{OwnedSemaphoreAcquire, OwnedSemaphorePermit};
+#[cfg(feature = "alloc")]
+pub use stream::PermitStream;
+
+use crate::synchronizer::Primitive;
+use crate::{Fairness, Synchronizer};
+use policy::{CLOSED, MAX_BALANCE, Permits, balance, with_balance};
+
+/// A fair count of permits, for limiting how many do something at once.
+///
+/// ```
+/// use aqs::Semaphore;
+/// use std::time::Duration;
+///
+/// static CONNECTIONS: Semaphore = Semaphore::new(2);
+///
+/// # #[tokio::main] async fn main() {
+/// let both = CONNECTIONS.acquire_many(2).await.unwrap();
+/// assert!(CONNECTIONS.acquire().timeout(Duration::from_millis(5)).await.is_err());
+/// drop(both);
+/// assert_eq!(CONNECTIONS.available_permits(), 2);
+/// # }
+/// ```
+///
+/// It has the API of `tokio::sync::Semaphore`, and can also shrink while permits are out. A
+/// request gets all of its permits at once: until then, those that are free stay visible.
+pub struct Semaphore {
+    sync: Synchronizer<Permits>,
+}
+
+impl Semaphore {
+    /// The most permits that can be free, or owed: 2<sup>48</sup> on 64-bit targets.
+    pub const MAX_PERMITS: usize =
+        if usize::BITS < 64 { usize::MAX >> 3 } else { MAX_BALANCE as usize };
+
+    /// A semaphore with `permits` free, which serves its waiters in order.
+    ///
+    /// # Panics
+    ///
+    /// If `permits` is above [`MAX_PERMITS`](Self::MAX_PERMITS).
+    #[track_caller]
+    pub const fn new(permits: usize) -> Self {
+        Self::with_fairness(permits, Fairness::Fifo)
+    }
+
+    /// tokio's spelling of [`new`](Self::new).
+    #[track_caller]
+    pub const fn const_new(permits: usize) -> Self {
+        Self::new(permits)
+    }
+
+    /// As [`new`](Self::new), with a choice of [`Fairness`].
+    #[track_caller]
+    pub const fn with_fairness(permits: usize, fairness: Fairness) -> Self {
+        assert!(permits <= Self::MAX_PERMITS, "more permits than Semaphore::MAX_PERMITS");
+        let state = with_balance(0, permits as i64);
+        Self { sync: Synchronizer::with_fairness(Permits, state, fairness) }
+    }
+
+    /// How many permits are free: none, in debt.
+    pub fn available_permits(&self) -> usize {
+        free(balance(self.sync.state()))
+    }
+
+    /// Adds `permits`, which pay off any debt first.
+    ///
+    /// # Panics
+    ///
+    /// If more than [`MAX_PERMITS`](Self::MAX_PERMITS) would be free. None are added then.
+    #[track_caller]
+    pub fn add_permits(&self, permits: usize) {
+        let added = self.rebalance(|balance| {
+            let balance = balance.checked_add_unsigned(permits as u64)?;
+            (balance <= Self::MAX_PERMITS as i64).then_some(balance)
+        });
+        assert!(added.is_ok(), "adding {permits} permits would exceed Semaphore::MAX_PERMITS");
+    }
+
+    /// Removes `permits` at once. If fewer are free, the semaphore goes into debt, and permits that
+    /// come back pay it off before anyone is served.
+    ///
+    /// ```
+    /// let semaphore = aqs::Semaphore::new(3);
+    /// let all = semaphore.try_acquire_many(3).unwrap();
+    /// semaphore.reduce_permits(2);
+    /// drop(all);
+    /// assert_eq!(semaphore.available_permits(), 1);
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If more than [`MAX_PERMITS`](Self::MAX_PERMITS) would be owed. None are removed then.
+    #[track_caller]
+    pub fn reduce_permits(&self, permits: usize) {
+        let reduced = self.rebalance(|balance| {
+            let balance = balance.checked_sub_unsigned(permits as u64)?;
+            (balance >= -(Self::MAX_PERMITS as i64)).then_some(balance)
+        });
+        assert!(
+            reduced.is_ok(),
+            "removing {permits} permits would owe over Semaphore::MAX_PERMITS"
+        );
+    }
+
+    /// Removes up to `permits` of those that are free, and returns how many that was.
+    pub fn forget_permits(&self, permits: usize) -> usize {
+        let forgotten = |balance| free(balance).min(permits);
+        let (Ok(before) | Err(before)) =
+            self.rebalance(|balance| Some(balance - forgotten(balance) as i64));
+        forgotten(before)
+    }
+
+    /// Removes all free permits, and returns how many that was. A debt stays.
+    pub fn drain_permits(&self) -> usize {
+        self.forget_permits(usize::MAX)
+    }
+
+    /// Fails every wait, now and from now on. Permits that are out stay valid.
+    pub fn close(&self) {
+        let _ = self.sync.update(|state| Some(state | CLOSED));
+    }
+
+    /// Whether it has been [closed](Self::close).
+    pub fn is_closed(&self) -> bool {
+        self.sync.state() >= CLOSED
+    }
+
+    /// How many are waiting. It walks the queue, so it is for monitoring and not for hot paths.
+    pub fn queue_len(&self) -> usize {
+        self.sync.queue_len()
+    }
+
+    /// [`Synchronizer::update`], in terms of the balance.
+    fn rebalance(&self, change: impl Fn(i64) -> Option<i64>) -> Result<i64, i64> {
+        let update = |state| change(balance(state)).map(|balance| with_balance(state, balance));
+        self.sync.update(update).map(balance).map_err(balance)
+    }
+}
+
+fn free(balance: i64) -> usize {
+    usize::try_from(balance.max(0)).unwrap_or(usize::MAX)
+}
+
+impl Primitive for Semaphore {
+    type Policy = Permits;
+
+    #[inline]
+    fn synchronizer(&self) -> &Synchronizer<Permits> {
+        &self.sync
+    }
+}
+
+impl fmt::Debug for Semaphore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Semaphore").field("permits", &self.available_permits()).finish()
+    }
+}

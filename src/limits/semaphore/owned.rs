@@ -1,0 +1,129 @@
+//! Acquiring permits through an `Arc`.
+
+use alloc::sync::Arc;
+use core::fmt;
+
+use super::permit::Permit;
+use super::{AcquireError, Semaphore, TryAcquireError};
+use crate::Acquire;
+use crate::synchronizer::Via;
+use crate::wait::wrap_wait;
+
+impl Semaphore {
+    /// As [`acquire`](Self::acquire), with a wait and a permit that own the `Arc`.
+    #[inline]
+    pub fn acquire_owned(self: Arc<Self>) -> OwnedSemaphoreAcquire {
+        self.acquire_many_owned(1)
+    }
+
+    /// As [`acquire_many`](Self::acquire_many), with a wait and a permit that own the `Arc`. Its
+    /// errors, cancel safety, fairness and panics are the same.
+    #[inline]
+    #[track_caller]
+    pub fn acquire_many_owned(self: Arc<Self>, permits: u32) -> OwnedSemaphoreAcquire {
+        OwnedSemaphoreAcquire { wait: Permit::acquire(self, permits) }
+    }
+
+    /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
+    #[inline]
+    pub fn try_acquire_owned(self: Arc<Self>) -> Result<OwnedSemaphorePermit, TryAcquireError> {
+        self.try_acquire_many_owned(1)
+    }
+
+    /// As [`try_acquire_many`](Self::try_acquire_many), with a permit that owns the `Arc`.
+    #[inline]
+    #[track_caller]
+    pub fn try_acquire_many_owned(
+        self: Arc<Self>,
+        permits: u32,
+    ) -> Result<OwnedSemaphorePermit, TryAcquireError> {
+        Permit::try_acquire(self, permits).map(OwnedSemaphorePermit)
+    }
+
+    /// tokio's spelling of `acquire_owned().block()`.
+    #[cfg(feature = "std")]
+    pub fn blocking_acquire_owned(self: Arc<Self>) -> Result<OwnedSemaphorePermit, AcquireError> {
+        self.acquire_owned().block()
+    }
+
+    /// tokio's spelling of `acquire_many_owned(permits).block()`.
+    #[cfg(feature = "std")]
+    pub fn blocking_acquire_many_owned(
+        self: Arc<Self>,
+        permits: u32,
+    ) -> Result<OwnedSemaphorePermit, AcquireError> {
+        self.acquire_many_owned(permits).block()
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`Semaphore::acquire_many_owned`]. [`Semaphore::acquire_many`] states
+    /// its cancel safety, fairness and panics.
+    ///
+    /// ```
+    /// let wait = std::sync::Arc::new(aqs::Semaphore::new(1)).acquire_owned();
+    /// assert!(std::thread::spawn(|| wait.block().is_ok()).join().unwrap());
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct OwnedSemaphoreAcquire {
+        #[pin]
+        wait: Acquire<Via<Arc<Semaphore>>>,
+    }
+}
+
+wrap_wait!(
+    impl[] OwnedSemaphoreAcquire => Result<OwnedSemaphorePermit, AcquireError>,
+    |_, outcome| Permit::acquired(outcome).map(OwnedSemaphorePermit),
+);
+
+/// Permits from a [`Semaphore`] that is kept alive by an `Arc`. They go back when this is dropped.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// let semaphore = Arc::new(aqs::Semaphore::new(1));
+/// let permit = Arc::clone(&semaphore).try_acquire_owned().unwrap();
+/// std::thread::spawn(move || drop(permit));
+/// assert!(semaphore.acquire().block().is_ok());
+/// ```
+#[must_use = "the permits go back as soon as this is dropped"]
+#[clippy::has_significant_drop]
+pub struct OwnedSemaphorePermit(Permit<Arc<Semaphore>>);
+
+impl OwnedSemaphorePermit {
+    /// Uses the permits up instead of giving them back.
+    pub fn forget(self) {
+        self.0.forget();
+    }
+
+    /// Takes over `other`'s permits.
+    ///
+    /// # Panics
+    ///
+    /// As [`SemaphorePermit::merge`](crate::SemaphorePermit::merge).
+    #[track_caller]
+    pub fn merge(&mut self, other: Self) {
+        self.0.merge(other.0);
+    }
+
+    /// Moves `permits` of these into a permit of their own, if there are that many.
+    pub fn split(&mut self, permits: usize) -> Option<Self> {
+        self.0.split(permits).map(Self)
+    }
+
+    /// How many permits this holds.
+    pub fn num_permits(&self) -> usize {
+        self.0.count()
+    }
+
+    /// The semaphore that they came from.
+    pub fn semaphore(&self) -> &Arc<Semaphore> {
+        self.0.semaphore()
+    }
+}
+
+impl fmt::Debug for OwnedSemaphorePermit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.debug(f, "OwnedSemaphorePermit")
+    }
+}

@@ -1,0 +1,79 @@
+//! What borrowed and owned permits share. `D` is a reference or an `Arc`.
+
+use core::ops::Deref;
+use core::{fmt, ptr};
+
+use super::{AcquireError, Semaphore, TryAcquireError};
+use crate::synchronizer::Via;
+use crate::{Acquire, Guard, Rejection, Request};
+
+pub(super) struct Permit<D: Deref<Target = Semaphore>>(Guard<Via<D>>);
+
+/// The check can fail only where `usize` is narrower than 64 bits.
+#[inline]
+#[track_caller]
+fn request(permits: u32) -> Request {
+    let permits = u64::from(permits);
+    assert!(permits <= Semaphore::MAX_PERMITS as u64, "more permits than Semaphore::MAX_PERMITS");
+    Request::Shared(permits)
+}
+
+impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
+    #[inline]
+    #[track_caller]
+    pub(super) fn acquire(semaphore: D, permits: u32) -> Acquire<Via<D>> {
+        Acquire::new(Via(semaphore), request(permits))
+    }
+
+    #[inline]
+    pub(super) fn acquired(
+        outcome: Result<Guard<Via<D>>, Rejection>,
+    ) -> Result<Self, AcquireError> {
+        outcome.map(Self).map_err(|_| AcquireError(()))
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(super) fn try_acquire(semaphore: D, permits: u32) -> Result<Self, TryAcquireError> {
+        Guard::try_new(Via(semaphore), request(permits)).map(Self).map_err(TryAcquireError::of)
+    }
+
+    pub(super) fn semaphore(&self) -> &D {
+        &self.0.handle().0
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.0.request().arg() as usize
+    }
+
+    pub(super) fn forget(self) {
+        self.0.forget();
+    }
+
+    /// If this panics, `other` is dropped and so goes back to its own semaphore.
+    #[track_caller]
+    pub(super) fn merge(&mut self, other: Self) {
+        let same = ptr::eq::<Semaphore>(&**self.semaphore(), &**other.semaphore());
+        assert!(same, "merging permits from different semaphores");
+        let count = self.count() + other.count();
+        assert!(
+            count <= Semaphore::MAX_PERMITS,
+            "merging more permits than Semaphore::MAX_PERMITS"
+        );
+        self.0.set_request(Request::Shared(count as u64));
+        other.forget();
+    }
+
+    pub(super) fn split(&mut self, permits: usize) -> Option<Self> {
+        let rest = self.count().checked_sub(permits)?;
+        self.0.set_request(Request::Shared(rest as u64));
+        Some(Self(Guard::adopt(self.0.handle().clone(), Request::Shared(permits as u64))))
+    }
+
+    pub(super) fn debug(&self, f: &mut fmt::Formatter<'_>, name: &str) -> fmt::Result {
+        f.debug_struct(name)
+            .field("sem", &**self.semaphore())
+            .field("permits", &self.count())
+            .finish()
+    }
+}

@@ -1,0 +1,64 @@
+//! Permits for code that polls by hand.
+
+use alloc::sync::Arc;
+use core::pin::Pin;
+use core::task::{Context, Poll};
+
+use futures_core::Stream;
+
+use super::{OwnedSemaphoreAcquire, OwnedSemaphorePermit, Semaphore};
+use crate::limits::slot::WaitSlot;
+
+impl Semaphore {
+    /// A stream of single permits, which ends when the semaphore is closed.
+    pub fn permits(self: Arc<Self>) -> PermitStream {
+        PermitStream { semaphore: self, slot: WaitSlot::new() }
+    }
+}
+
+/// The [`Stream`] returned by [`Semaphore::permits`].
+///
+/// ```
+/// use futures::StreamExt;
+/// use std::sync::Arc;
+///
+/// # futures::executor::block_on(async {
+/// let mut permits = Arc::new(aqs::Semaphore::new(1)).permits();
+/// let permit = permits.next().await.unwrap();
+/// permit.semaphore().close();
+/// assert!(permits.next().await.is_none());
+/// # });
+/// ```
+///
+/// It is `Unpin`, for which it allocates once. A clone shares the semaphore, and not the place in
+/// its queue.
+///
+/// # Cancel safety
+///
+/// Once polled, the stream keeps its place in the queue, and then its permit, until it is polled
+/// again or dropped. Dropping it loses nothing.
+///
+/// # Fairness
+///
+/// As [`Semaphore::acquire_many`]. Each permit is queued for afresh.
+#[derive(Clone, Debug)]
+#[must_use = "a stream does nothing until it is polled"]
+pub struct PermitStream {
+    semaphore: Arc<Semaphore>,
+    slot: WaitSlot<OwnedSemaphoreAcquire>,
+}
+
+impl PermitStream {
+    /// Polls for the next permit, and gives `None` once the semaphore is closed.
+    pub fn poll_acquire(&mut self, cx: &mut Context<'_>) -> Poll<Option<OwnedSemaphorePermit>> {
+        self.slot.poll(cx, || Arc::clone(&self.semaphore).acquire_owned()).map(Result::ok)
+    }
+}
+
+impl Stream for PermitStream {
+    type Item = OwnedSemaphorePermit;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.poll_acquire(cx)
+    }
+}

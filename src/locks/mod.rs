@@ -1,0 +1,44 @@
+//! Locks, which guard a value.
+
+mod access;
+mod mutex;
+
+use core::fmt;
+
+pub use mutex::*;
+
+/// The error of a `try_` method that found the lock taken, or others waiting for it.
+///
+/// ```
+/// let mutex = aqs::Mutex::new(());
+/// let guard = mutex.try_lock().unwrap();
+/// assert_eq!(mutex.try_lock().unwrap_err().to_string(), "operation would block");
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TryLockError(());
+
+impl fmt::Display for TryLockError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("operation would block")
+    }
+}
+
+impl core::error::Error for TryLockError {}
+
+/// Unwraps the outcome of a wait on a lock, whose policy neither rejects nor panics.
+#[inline]
+fn granted<G>(outcome: Result<G, crate::Rejection>) -> G {
+    outcome.unwrap_or_else(|reason| unreachable!("a lock was refused: {reason}"))
+}
+
+/// Prints a lock as tokio does: with its value, if that can be had now.
+fn debug_lock<T: fmt::Debug + ?Sized>(
+    f: &mut fmt::Formatter<'_>,
+    name: &str,
+    value: Option<&T>,
+) -> fmt::Result {
+    match value {
+        Some(value) => f.debug_struct(name).field("data", &value).finish(),
+        None => f.debug_struct(name).field("data", &format_args!("<locked>")).finish(),
+    }
+}

@@ -1,0 +1,145 @@
+//! Locking a mutex through a reference.
+
+use super::{Exclusion, LOCK, Mutex, access, try_access};
+use crate::locks::access::{Unique, guard_traits};
+use crate::locks::{TryLockError, granted};
+use crate::synchronizer::Via;
+use crate::wait::wrap_wait;
+use crate::{Acquire, Synchronizer};
+
+impl<T: ?Sized> Mutex<T> {
+    /// Waits for the lock.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the wait loses only its place in the queue. If it had been handed the lock, the
+    /// next waiter gets it.
+    ///
+    /// # Fairness
+    ///
+    /// Waiters get the lock in the order of their first poll. Under
+    /// [`Barging`](crate::Fairness::Barging), a bounded number of newcomers may go first.
+    ///
+    /// # Panics
+    ///
+    /// If the wait is polled after it finished. Locking twice in one task deadlocks.
+    #[inline]
+    pub fn lock(&self) -> MutexLock<'_, T> {
+        MutexLock { wait: Acquire::new(Via(self), LOCK) }
+    }
+
+    /// Takes the lock if [`lock`](Self::lock) would not wait.
+    ///
+    /// # Errors
+    ///
+    /// If it is held, or promised to a waiter.
+    #[inline]
+    pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {
+        try_access(self).map(|access| MutexGuard { access })
+    }
+
+    /// tokio's spelling of `lock().block()`.
+    #[cfg(feature = "std")]
+    pub fn blocking_lock(&self) -> MutexGuard<'_, T> {
+        self.lock().block()
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`Mutex::lock`], which states its cancel safety, fairness and panics.
+    ///
+    /// ```
+    /// let mutex = aqs::Mutex::new(1);
+    /// let guard = mutex.lock().timeout(std::time::Duration::from_secs(1)).block();
+    /// assert_eq!(*guard.unwrap(), 1);
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct MutexLock<'a, T: ?Sized> {
+        #[pin]
+        wait: Acquire<Via<&'a Mutex<T>>>,
+    }
+}
+
+wrap_wait!(
+    impl['a, T: ?Sized] MutexLock<'a, T> => MutexGuard<'a, T>,
+    |_, outcome| MutexGuard { access: access(granted(outcome)) },
+);
+
+/// A locked [`Mutex`] and its value. Dropping it unlocks.
+///
+/// ```
+/// let mutex = aqs::Mutex::new(1);
+/// *mutex.try_lock().unwrap() += 1;
+/// assert_eq!(mutex.into_inner(), 2);
+/// ```
+#[must_use = "the mutex is unlocked as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct MutexGuard<'a, T: ?Sized> {
+    access: Unique<Via<&'a Mutex<T>>, T>,
+}
+
+guard_traits!(impl[T: ?Sized] MutexGuard<'_, T> => mut T);
+
+impl<'a, T: ?Sized> MutexGuard<'a, T> {
+    /// Narrows the guard to a part of the value.
+    pub fn map<U, F>(this: Self, part: F) -> MappedMutexGuard<'a, U>
+    where
+        U: ?Sized,
+        F: FnOnce(&mut T) -> &mut U,
+    {
+        MappedMutexGuard { access: this.access.map(part).erase() }
+    }
+
+    /// As [`map`](Self::map), but gives the guard back if there is no such part.
+    pub fn try_map<U, F>(this: Self, part: F) -> Result<MappedMutexGuard<'a, U>, Self>
+    where
+        U: ?Sized,
+        F: FnOnce(&mut T) -> Option<&mut U>,
+    {
+        let mapped = this.access.try_map(part).map_err(|access| Self { access })?;
+        Ok(MappedMutexGuard { access: mapped.erase() })
+    }
+
+    /// The mutex that it locks.
+    pub fn mutex(this: &Self) -> &'a Mutex<T> {
+        this.access.handle().0
+    }
+}
+
+/// A locked [`Mutex`] and a part of its value. Dropping it unlocks.
+///
+/// ```
+/// use aqs::{Mutex, MutexGuard};
+///
+/// let pair = Mutex::new((1, 2));
+/// *MutexGuard::map(pair.try_lock().unwrap(), |pair| &mut pair.1) = 3;
+/// assert_eq!(pair.into_inner(), (1, 3));
+/// ```
+#[must_use = "the mutex is unlocked as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct MappedMutexGuard<'a, T: ?Sized> {
+    access: Unique<&'a Synchronizer<Exclusion>, T>,
+}
+
+guard_traits!(impl[T: ?Sized] MappedMutexGuard<'_, T> => mut T);
+
+impl<'a, T: ?Sized> MappedMutexGuard<'a, T> {
+    /// Narrows the guard further.
+    pub fn map<U, F>(this: Self, part: F) -> MappedMutexGuard<'a, U>
+    where
+        U: ?Sized,
+        F: FnOnce(&mut T) -> &mut U,
+    {
+        MappedMutexGuard { access: this.access.map(part) }
+    }
+
+    /// As [`map`](Self::map), but gives the guard back if there is no such part.
+    pub fn try_map<U, F>(this: Self, part: F) -> Result<MappedMutexGuard<'a, U>, Self>
+    where
+        U: ?Sized,
+        F: FnOnce(&mut T) -> Option<&mut U>,
+    {
+        let access = this.access.try_map(part).map_err(|access| Self { access })?;
+        Ok(MappedMutexGuard { access })
+    }
+}

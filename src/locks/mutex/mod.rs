@@ -1,0 +1,141 @@
+//! The mutex and its policy.
+
+mod borrowed;
+#[cfg(feature = "alloc")]
+mod owned;
+
+use core::cell::UnsafeCell;
+use core::fmt;
+use core::ops::Deref;
+
+pub use borrowed::{MappedMutexGuard, MutexGuard, MutexLock};
+#[cfg(feature = "alloc")]
+pub use owned::{OwnedMappedMutexGuard, OwnedMutexGuard, OwnedMutexLock};
+
+use super::access::Unique;
+use super::{TryLockError, debug_lock};
+use crate::synchronizer::{Primitive, Via};
+use crate::{Fairness, Guard, Policy, Request, Synchronizer, Verdict};
+
+const FREE: u64 = 0;
+const HELD: u64 = 1;
+const LOCK: Request = Request::Exclusive(1);
+
+pub(crate) struct Exclusion;
+
+impl Policy for Exclusion {
+    #[inline]
+    fn try_acquire(&self, state: u64, _: Request) -> Verdict {
+        Verdict::grant_or_wait((state == FREE).then_some(HELD))
+    }
+
+    #[inline]
+    fn release(&self, _: u64, _: Request) -> u64 {
+        FREE
+    }
+
+    #[inline]
+    fn idle_state(&self) -> Option<u64> {
+        Some(FREE)
+    }
+}
+
+/// A fair lock whose guard can be held across an `.await`.
+///
+/// ```
+/// use aqs::Mutex;
+/// use std::sync::Arc;
+///
+/// # #[tokio::main] async fn main() {
+/// let log = Arc::new(Mutex::new(Vec::new()));
+/// let writer = Arc::clone(&log);
+/// tokio::spawn(async move { writer.lock().await.push("spawned") }).await.unwrap();
+/// assert_eq!(*log.lock().await, ["spawned"]);
+/// # }
+/// ```
+///
+/// It has the API of `tokio::sync::Mutex`, and like that one it is not poisoned by a panic.
+pub struct Mutex<T: ?Sized> {
+    sync: Synchronizer<Exclusion>,
+    value: UnsafeCell<T>,
+}
+
+// SAFETY: `Exclusion` grants one hold at a time, so the value is in effect sent between holders.
+unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
+
+impl<T> Mutex<T> {
+    /// An unlocked mutex that serves its waiters in order.
+    pub const fn new(value: T) -> Self {
+        Self::with_fairness(value, Fairness::Fifo)
+    }
+
+    /// tokio's spelling of [`new`](Self::new).
+    pub const fn const_new(value: T) -> Self {
+        Self::new(value)
+    }
+
+    /// An unlocked mutex, with a choice of [`Fairness`].
+    pub const fn with_fairness(value: T, fairness: Fairness) -> Self {
+        let sync = Synchronizer::with_fairness(Exclusion, FREE, fairness);
+        Self { sync, value: UnsafeCell::new(value) }
+    }
+
+    /// Takes the value out.
+    pub fn into_inner(self) -> T {
+        self.value.into_inner()
+    }
+}
+
+impl<T: ?Sized> Mutex<T> {
+    /// The value, with no locking: the borrow proves that nobody else has it.
+    pub fn get_mut(&mut self) -> &mut T {
+        self.value.get_mut()
+    }
+
+    /// How many are waiting. It walks the queue, so it is for monitoring and not for hot paths.
+    pub fn queue_len(&self) -> usize {
+        self.sync.queue_len()
+    }
+}
+
+impl<T: ?Sized> Primitive for Mutex<T> {
+    type Policy = Exclusion;
+
+    #[inline]
+    fn synchronizer(&self) -> &Synchronizer<Exclusion> {
+        &self.sync
+    }
+}
+
+#[inline]
+fn access<T: ?Sized, D: Deref<Target = Mutex<T>>>(hold: Guard<Via<D>>) -> Unique<Via<D>, T> {
+    let value = hold.handle().0.value.get();
+    // SAFETY: `Exclusion` grants one hold at a time, and `D`, a reference or an `Arc`, keeps the
+    // mutex alive and in place.
+    unsafe { Unique::new(hold, value) }
+}
+
+#[inline]
+fn try_access<T: ?Sized, D: Deref<Target = Mutex<T>>>(
+    mutex: D,
+) -> Result<Unique<Via<D>, T>, TryLockError> {
+    Guard::try_new(Via(mutex), LOCK).map(access).map_err(|_| TryLockError(()))
+}
+
+impl<T: Default> Default for Mutex<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T> From<T> for Mutex<T> {
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        debug_lock(f, "Mutex", self.try_lock().ok().as_deref())
+    }
+}

@@ -1,0 +1,133 @@
+//! Locking a mutex through an `Arc`.
+
+use alloc::sync::Arc;
+
+use super::{LOCK, Mutex, access, try_access};
+use crate::Acquire;
+use crate::locks::access::{Unique, guard_traits};
+use crate::locks::{TryLockError, granted};
+use crate::synchronizer::Via;
+use crate::wait::wrap_wait;
+
+impl<T: ?Sized> Mutex<T> {
+    /// As [`lock`](Self::lock), with a wait and a guard that own the `Arc`. Its cancel safety,
+    /// fairness and panics are the same.
+    #[inline]
+    pub fn lock_owned(self: Arc<Self>) -> OwnedMutexLock<T> {
+        OwnedMutexLock { wait: Acquire::new(Via(self), LOCK) }
+    }
+
+    /// As [`try_lock`](Self::try_lock), with a guard that owns the `Arc`.
+    #[inline]
+    pub fn try_lock_owned(self: Arc<Self>) -> Result<OwnedMutexGuard<T>, TryLockError> {
+        try_access(self).map(|access| OwnedMutexGuard { access })
+    }
+
+    /// tokio's spelling of `lock_owned().block()`.
+    #[cfg(feature = "std")]
+    pub fn blocking_lock_owned(self: Arc<Self>) -> OwnedMutexGuard<T> {
+        self.lock_owned().block()
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`Mutex::lock_owned`]. [`Mutex::lock`] states its cancel safety,
+    /// fairness and panics.
+    ///
+    /// ```
+    /// let wait = std::sync::Arc::new(aqs::Mutex::new(1)).lock_owned();
+    /// assert_eq!(std::thread::spawn(|| *wait.block()).join().unwrap(), 1);
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct OwnedMutexLock<T: ?Sized> {
+        #[pin]
+        wait: Acquire<Via<Arc<Mutex<T>>>>,
+    }
+}
+
+wrap_wait!(
+    impl[T: ?Sized] OwnedMutexLock<T> => OwnedMutexGuard<T>,
+    |_, outcome| OwnedMutexGuard { access: access(granted(outcome)) },
+);
+
+/// A locked [`Mutex`] and its value, kept alive by an `Arc`. Dropping it unlocks.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// let mutex = Arc::new(aqs::Mutex::new(1));
+/// let mut guard = Arc::clone(&mutex).try_lock_owned().unwrap();
+/// std::thread::spawn(move || *guard += 1);
+/// assert_eq!(*mutex.lock().block(), 2);
+/// ```
+#[must_use = "the mutex is unlocked as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct OwnedMutexGuard<T: ?Sized> {
+    access: Unique<Via<Arc<Mutex<T>>>, T>,
+}
+
+guard_traits!(impl[T: ?Sized] OwnedMutexGuard<T> => mut T);
+
+impl<T: ?Sized> OwnedMutexGuard<T> {
+    /// Narrows the guard to a part of the value.
+    pub fn map<U, F>(this: Self, part: F) -> OwnedMappedMutexGuard<T, U>
+    where
+        U: ?Sized,
+        F: FnOnce(&mut T) -> &mut U,
+    {
+        OwnedMappedMutexGuard { access: this.access.map(part) }
+    }
+
+    /// As [`map`](Self::map), but gives the guard back if there is no such part.
+    pub fn try_map<U, F>(this: Self, part: F) -> Result<OwnedMappedMutexGuard<T, U>, Self>
+    where
+        U: ?Sized,
+        F: FnOnce(&mut T) -> Option<&mut U>,
+    {
+        let access = this.access.try_map(part).map_err(|access| Self { access })?;
+        Ok(OwnedMappedMutexGuard { access })
+    }
+
+    /// The mutex that it locks.
+    pub fn mutex(this: &Self) -> &Arc<Mutex<T>> {
+        &this.access.handle().0
+    }
+}
+
+/// A locked [`Mutex`] and a part of its value, kept alive by an `Arc`. Dropping it unlocks.
+///
+/// ```
+/// use aqs::{Mutex, OwnedMutexGuard};
+/// use std::sync::Arc;
+///
+/// let guard = Arc::new(Mutex::new((1, 2))).try_lock_owned().unwrap();
+/// assert_eq!(*OwnedMutexGuard::map(guard, |pair| &mut pair.1), 2);
+/// ```
+#[must_use = "the mutex is unlocked as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct OwnedMappedMutexGuard<T: ?Sized, U: ?Sized = T> {
+    access: Unique<Via<Arc<Mutex<T>>>, U>,
+}
+
+guard_traits!(impl[T: ?Sized, U: ?Sized] OwnedMappedMutexGuard<T, U> => mut U);
+
+impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
+    /// Narrows the guard further.
+    pub fn map<V, F>(this: Self, part: F) -> OwnedMappedMutexGuard<T, V>
+    where
+        V: ?Sized,
+        F: FnOnce(&mut U) -> &mut V,
+    {
+        OwnedMappedMutexGuard { access: this.access.map(part) }
+    }
+
+    /// As [`map`](Self::map), but gives the guard back if there is no such part.
+    pub fn try_map<V, F>(this: Self, part: F) -> Result<OwnedMappedMutexGuard<T, V>, Self>
+    where
+        V: ?Sized,
+        F: FnOnce(&mut U) -> Option<&mut V>,
+    {
+        let access = this.access.try_map(part).map_err(|access| Self { access })?;
+        Ok(OwnedMappedMutexGuard { access })
+    }
+}

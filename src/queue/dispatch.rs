@@ -1,0 +1,183 @@
+//! The owner runs the waiters' rules for them, and hands over whatever they are granted.
+
+use super::node::{NodeRef, Status};
+use super::owner::Owner;
+use super::word::Word;
+use crate::policy::{Policy, Rejection, Ruling, in_range};
+
+/// Whether the node being served is first in the queue.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Turn {
+    Due,
+    Early,
+}
+
+#[derive(PartialEq, Eq)]
+enum Step {
+    /// The node, or the word, has changed: look again.
+    Moved,
+    Blocked,
+}
+
+impl<P: Policy> Owner<'_, P> {
+    /// Serves waiters in order until the first must wait, and returns the word for which that
+    /// holds. Returns `None` if the batch fills first.
+    ///
+    /// This loop is shared propagation: all who can proceed are served here, and none by a chain
+    /// through futures that may never be polled.
+    #[inline]
+    pub(super) fn dispatch(&mut self) -> Option<Word> {
+        while !self.wakers.is_full() {
+            // The word is read after the node, or a newcomer could be judged on a state that was
+            // gone before it came.
+            let first = self.links().first();
+            let word = self.queue.word().load();
+            match first {
+                Some(node) if node.status() == Status::CANCELLED => self.evict(node),
+                Some(node) => {
+                    if self.serve(node, word, Turn::Due) == Step::Blocked {
+                        return Some(word);
+                    }
+                }
+                None if word.has(Word::PROPAGATE) => {
+                    self.commit(word, word.without(Word::PROPAGATE));
+                }
+                None => return Some(word),
+            }
+        }
+        None
+    }
+
+    /// Applies to the caller's own node any ruling that does not wait for its turn.
+    pub(super) fn serve_early(&mut self, node: NodeRef) {
+        while node.status().is_linked()
+            && self.serve(node, self.queue.word().load(), Turn::Early) == Step::Moved
+        {}
+    }
+
+    #[inline]
+    fn serve(&mut self, node: NodeRef, word: Word, turn: Turn) -> Step {
+        let (policy, request) = (&self.queue.policy, node.request());
+        self.judging = Some(node);
+        let mut step = Step::Moved;
+        match Ruling::checked(policy, word.state(), request) {
+            Ruling::Take { .. }
+                if turn == Turn::Early && !policy.overtakes(word.state(), request) =>
+            {
+                step = Step::Blocked;
+            }
+            Ruling::Take { .. } if self.offers_retry(node, word) => {
+                self.wake_later(node);
+                node.set_status(Status::RETRY);
+                step = Step::Blocked;
+            }
+            Ruling::Take { state, arg } => {
+                let mut next = word.with_state(state);
+                // The next waiter starts a count of its own, unless this one had jumped ahead of it.
+                if turn == Turn::Due && !node.jumped.get() {
+                    next = next.without(Word::OVERTAKES);
+                }
+                if self.commit(word, next) {
+                    self.grant(node, arg);
+                }
+            }
+            Ruling::Pass { arg } => self.grant(node, arg),
+            Ruling::Enlist { state, arg } if !node.enlisted.get() => {
+                if self.commit(word, word.with_state(state)) {
+                    node.enlisted.set(true);
+                    node.arg.set(arg);
+                }
+            }
+            Ruling::Reject(reason) => {
+                if self.try_withdraw(node, word) {
+                    self.reject(node, reason);
+                }
+            }
+            Ruling::Enlist { .. } | Ruling::Wait => step = Step::Blocked,
+        }
+        self.judging = None;
+        step
+    }
+
+    /// Whether to wake `node` to try for itself, leaving the state to any task that is running.
+    #[inline]
+    fn offers_retry(&self, node: NodeRef, word: Word) -> bool {
+        self.queue.admits_barging(word)
+            && !self.direct
+            && !node.jumped.get()
+            && self.caller != Some(node)
+    }
+
+    /// Unlinks a node that no longer wants to wait.
+    #[inline]
+    pub(super) fn evict(&mut self, node: NodeRef) {
+        if node.enlisted.get() {
+            self.evict_enlisted(node);
+        } else {
+            self.resolve(node, Status::UNLINKED);
+        }
+    }
+
+    fn evict_enlisted(&mut self, node: NodeRef) {
+        self.judging = Some(node);
+        loop {
+            let word = self.queue.word().load();
+            // Its round may be over, with the dispatch still on its way here.
+            if let Ruling::Pass { arg } =
+                Ruling::checked(&self.queue.policy, word.state(), node.request())
+            {
+                self.grant(node, arg);
+                break;
+            }
+            if self.try_withdraw(node, word) {
+                self.resolve(node, Status::UNLINKED);
+                break;
+            }
+        }
+        self.judging = None;
+    }
+
+    /// Takes an enlisted node's count back. Fails if the word is no longer `word`.
+    fn try_withdraw(&self, node: NodeRef, word: Word) -> bool {
+        !node.enlisted.get() || {
+            let state = in_range(self.queue.policy.withdraw(word.state(), node.request()));
+            self.commit(word, word.with_state(state))
+        }
+    }
+
+    /// Replaces the word, unless it is no longer `word`.
+    #[inline]
+    pub(super) fn commit(&self, word: Word, next: Word) -> bool {
+        self.queue.word().compare_exchange(word, next).is_ok()
+    }
+
+    #[inline]
+    fn grant(&mut self, node: NodeRef, arg: u64) {
+        node.arg.set(arg);
+        // What a condition's queue grants is a notification, which its waiter must not release.
+        let on_condition = node.status() == Status::CONDITION;
+        self.resolve(node, if on_condition { Status::NOTIFIED } else { Status::GRANTED });
+    }
+
+    pub(super) fn reject(&mut self, node: NodeRef, reason: Rejection) {
+        node.rejection.set(reason);
+        self.resolve(node, Status::REJECTED);
+    }
+
+    /// Unlinks `node` and gives it back to its future, which may free it at once.
+    #[inline]
+    pub(super) fn resolve(&mut self, node: NodeRef, outcome: Status) {
+        self.links().unlink(node);
+        if self.caller != Some(node) && outcome != Status::UNLINKED {
+            self.wake_later(node);
+        }
+        node.set_status(outcome);
+    }
+
+    #[inline]
+    fn wake_later(&mut self, node: NodeRef) {
+        if let Some(waker) = node.take_waker() {
+            self.wakers.push(waker);
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! The three ways into the queue: at the tail, at the front, and counted in.
+
+use super::Queue;
+use super::node::{Line, NodeRef, Status};
+use super::unwind::on_unwind;
+use super::word::Word;
+use crate::policy::{Policy, Request, Ruling};
+
+/// What a waiter makes of the state that it announced itself on.
+#[derive(PartialEq, Eq)]
+enum SecondLook {
+    Blocked,
+    /// It can be granted, when its turn comes.
+    InTurn,
+    /// Its ruling does not wait for a turn.
+    AtOnce,
+}
+
+impl<P: Policy> Queue<P> {
+    /// Links `node` at the tail. `word` is the latest that was seen.
+    #[inline]
+    pub(super) fn enqueue(&self, node: NodeRef, request: Request, word: Word) {
+        node.set_status(Status::WAITING);
+        let is_first = self.shared.ends.push_back(node);
+        let word = self.announce(word);
+
+        // Those who announce after this count on it to dispatch, even if its rule panics.
+        let look = on_unwind(
+            || self.look_again(request, word.state()),
+            || self.own(Some(node), |owner| owner.evict_from(Line::Acquiring, node)),
+        );
+        if look == SecondLook::AtOnce {
+            return self.serve_at_once(node);
+        }
+
+        // Until now releasers saw no waiter, so one may have slipped past. That cannot matter if
+        // this node is first and blocked; if it was served already, `QUEUED` needs clearing.
+        let was_unwatched = !word.has(Word::QUEUED) && !word.has(Word::BUSY);
+        let is_settled = look == SecondLook::Blocked && is_first;
+        if was_unwatched && !(is_settled && node.status() == Status::WAITING) {
+            self.dispatch_unless_owned(node);
+        }
+    }
+
+    /// Tells releasers, and any owner, that there is a new node. Returns the word as it was.
+    #[inline]
+    fn announce(&self, mut word: Word) -> Word {
+        loop {
+            let look_again = if word.has(Word::BUSY) { Word::PROPAGATE } else { 0 };
+            match self.word().compare_exchange(word, word.with(Word::QUEUED).with(look_again)) {
+                Ok(()) => return word,
+                Err(actual) => word = actual,
+            }
+        }
+    }
+
+    #[inline]
+    fn look_again(&self, request: Request, state: u64) -> SecondLook {
+        match Ruling::checked(&self.policy, state, request) {
+            Ruling::Wait => SecondLook::Blocked,
+            Ruling::Take { .. } if !self.policy.overtakes(state, request) => SecondLook::InTurn,
+            _ => SecondLook::AtOnce,
+        }
+    }
+
+    #[cold]
+    fn serve_at_once(&self, node: NodeRef) {
+        self.own(Some(node), |owner| owner.serve_early(node));
+    }
+
+    /// An owner who came after the announcement will see the node for itself.
+    #[cold]
+    fn dispatch_unless_owned(&self, node: NodeRef) {
+        if self.word().try_take() {
+            // SAFETY: `try_take` has set `BUSY`.
+            unsafe { self.own_taken(Some(node), |_| ()) }
+        }
+    }
+
+    /// Links `node` ahead of all others.
+    #[cold]
+    pub(super) fn jump(&self, node: NodeRef) {
+        self.own(Some(node), |owner| {
+            node.jumped.set(true);
+            node.set_status(Status::WAITING);
+            owner.links().push_front(node);
+        });
+    }
+
+    /// Counts `node` in and links it, with no update in between.
+    pub(super) fn enlist(&self, node: NodeRef) {
+        self.own(Some(node), |owner| {
+            // Those ahead learn how their round ended before this arrival changes the state.
+            owner.settle();
+            node.set_status(Status::WAITING);
+            self.shared.ends.push_back(node);
+            owner.serve_early(node);
+        });
+    }
+}

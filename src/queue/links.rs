@@ -1,0 +1,138 @@
+//! The list itself. Anyone pushes at the tail; the owner does everything else.
+//!
+//! `prev` links are complete. `head` and the `next` links cover a prefix of the list, and the owner
+//! extends that prefix to the tail when it runs off its end. Each node is linked forward once, so
+//! every operation is O(1), amortised.
+
+use core::iter;
+use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+
+use super::node::NodeRef;
+use crate::shim::{AtomicUsize, Cell};
+
+pub(super) struct Ends {
+    /// The last node's address. Only ever written by CAS, so a load acquires every earlier push.
+    tail: AtomicUsize,
+    /// The first node, if the owner has found it. Guarded by `BUSY`.
+    head: Cell<Option<NodeRef>>,
+}
+
+impl Ends {
+    #[cfg(not(aqs_loom))]
+    pub(super) const fn new() -> Self {
+        Self { tail: AtomicUsize::new(0), head: Cell::new(None) }
+    }
+
+    #[cfg(aqs_loom)]
+    pub(super) fn new() -> Self {
+        Self { tail: AtomicUsize::new(0), head: Cell::new(None) }
+    }
+
+    /// Publishes an unlinked node at the tail, and returns whether the list was empty.
+    #[inline]
+    pub(super) fn push_back(&self, node: NodeRef) -> bool {
+        let address = NodeRef::to_address(Some(node));
+        let mut tail = self.tail.load(Relaxed);
+        loop {
+            // SAFETY: `prev` is followed only if the CAS succeeds, which shows that `tail` is the
+            // linked last node; whoever unlinks that node rewrites this link.
+            node.prev.set(unsafe { NodeRef::from_address(tail) });
+            // Acquires too, so that this waiter sees a state no older than those ahead of it saw.
+            match self.tail.compare_exchange(tail, address, AcqRel, Relaxed) {
+                Ok(_) => return tail == 0,
+                Err(actual) => tail = actual,
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The caller must own the queue for as long as it uses the result, or any node from it.
+    #[inline]
+    pub(super) unsafe fn owned(&self) -> Links<'_> {
+        Links(self)
+    }
+}
+
+/// The owner's view of the list.
+#[derive(Clone, Copy)]
+pub(super) struct Links<'q>(&'q Ends);
+
+impl Links<'_> {
+    #[inline]
+    pub(super) fn first(self) -> Option<NodeRef> {
+        if self.known_first().is_none() {
+            self.link_forward();
+        }
+        self.known_first()
+    }
+
+    /// What [`first`](Self::first) last found, without looking for newcomers.
+    #[inline]
+    pub(super) fn known_first(self) -> Option<NodeRef> {
+        self.0.head.get()
+    }
+
+    #[inline]
+    pub(super) fn last(self) -> Option<NodeRef> {
+        // SAFETY: `tail` names a linked node, and by *ownership* only the caller can unlink it.
+        unsafe { NodeRef::from_address(self.0.tail.load(Acquire)) }
+    }
+
+    /// The nodes that are in the list now. The one just yielded may be unlinked meanwhile.
+    pub(super) fn iter(self) -> impl Iterator<Item = NodeRef> {
+        self.link_forward();
+        iter::successors(self.known_first(), |node| node.next.get())
+    }
+
+    pub(super) fn push_front(self, node: NodeRef) {
+        let address = NodeRef::to_address(Some(node));
+        // Relaxed: the next owner acquires this node along with the queue.
+        if self.0.tail.compare_exchange(0, address, Relaxed, Relaxed).is_err() {
+            self.join(Some(node), self.first());
+        }
+        self.join(None, Some(node));
+    }
+
+    #[inline]
+    pub(super) fn unlink(self, node: NodeRef) {
+        let prev = node.prev.get();
+        if node.next.get().is_none() && !self.try_pop(node, prev) {
+            self.link_forward();
+        }
+        self.join(prev, node.next.get());
+    }
+
+    /// Moves `tail` back from `node` to `prev`. Fails if anyone has pushed behind `node`.
+    #[inline]
+    fn try_pop(self, node: NodeRef, prev: Option<NodeRef>) -> bool {
+        let (node, prev) = (NodeRef::to_address(Some(node)), NodeRef::to_address(prev));
+        // Relaxed: `prev` was published by its own push, and this CAS continues that release.
+        self.0.tail.compare_exchange(node, prev, Relaxed, Relaxed).is_ok()
+    }
+
+    /// Makes two nodes neighbours. `None` stands for that end of the list.
+    #[inline]
+    fn join(self, prev: Option<NodeRef>, next: Option<NodeRef>) {
+        match prev {
+            Some(prev) => prev.next.set(next),
+            None => self.0.head.set(next),
+        }
+        if let Some(next) = next {
+            next.prev.set(prev);
+        }
+    }
+
+    /// Walks back from the tail, filling in forward links, until it meets one that is there.
+    #[inline]
+    fn link_forward(self) {
+        let Some(mut node) = self.last() else { return };
+        while let Some(prev) = node.prev.get() {
+            if prev.next.replace(Some(node)).is_some() {
+                return;
+            }
+            node = prev;
+        }
+        self.0.head.set(Some(node));
+    }
+}

@@ -1,0 +1,133 @@
+//! The CLH queue that carries every primitive, and the only code that points into futures.
+//!
+//! `docs/design.md` tells the protocol as a story. The SAFETY comments here cite these invariants:
+//!
+//! - **Ownership.** Whoever set `BUSY` owns the queue until it clears the flag. Only the owner
+//!   touches `head` and the cells of a linked node.
+//! - **Linked means alive.** A node is pinned in its future, which does not end or reuse it while
+//!   its status says that it is linked. Only the owner unlinks a node.
+//! - **Last touch.** The owner's store of a final status is its last access to that node, and hands
+//!   all of it back to its future.
+//! - **One writer of the waker.** Only the node's own future writes its waker slot, before linking
+//!   or as the owner. Others move the waker out by reading it.
+//!
+//! Nobody is stranded because every owner leaves through dispatch, and because a change of state
+//! either makes its author the owner, or fails the CAS with which the present owner closes.
+
+mod acquire;
+mod condition;
+mod dispatch;
+mod enqueue;
+mod links;
+mod listener;
+mod node;
+mod owner;
+mod release;
+mod relocker;
+mod unwind;
+mod update;
+mod waiter;
+mod waiting;
+mod wakers;
+mod word;
+
+pub(crate) use acquire::Attempt;
+pub(crate) use condition::{ConditionQueue, Gate, Whom};
+pub(crate) use listener::Listener;
+pub(crate) use relocker::Relocker;
+pub(crate) use waiter::{Outcome, Source, Waiter};
+
+use core::panic::{RefUnwindSafe, UnwindSafe};
+
+use crate::policy::{Fairness, Policy, Request, in_range};
+use links::Ends;
+use word::{AtomicWord, Word};
+
+/// A state, its waiters, and the rules between them.
+pub(crate) struct Queue<P> {
+    #[cfg(not(aqs_loom))]
+    shared: Shared,
+    #[cfg(aqs_loom)]
+    shared: crate::shim::Lazy<Shared>,
+    fairness: Fairness,
+    policy: P,
+}
+
+struct Shared {
+    word: AtomicWord,
+    ends: Ends,
+}
+
+#[cfg(aqs_loom)]
+impl From<u64> for Shared {
+    fn from(state: u64) -> Self {
+        Self { word: AtomicWord::new(state), ends: Ends::new() }
+    }
+}
+
+// SAFETY: by *ownership*, `head` and the nodes behind it are used by one thread at a time, and what
+// they hold (wakers and plain data) is `Send`. No node points back, so the queue may move.
+unsafe impl Send for Shared {}
+// SAFETY: as for `Send`; `word` and `tail` are atomic.
+unsafe impl Sync for Shared {}
+
+// An owner that unwinds still finishes its dispatch.
+impl UnwindSafe for Shared {}
+impl RefUnwindSafe for Shared {}
+
+impl<P> Queue<P> {
+    #[track_caller]
+    pub(crate) const fn new(policy: P, state: u64, fairness: Fairness) -> Self {
+        let state = in_range(state);
+        #[cfg(not(aqs_loom))]
+        let shared = Shared { word: AtomicWord::new(state), ends: Ends::new() };
+        #[cfg(aqs_loom)]
+        let shared = crate::shim::Lazy::new(state);
+        Self { shared, fairness, policy }
+    }
+
+    pub(crate) const fn policy(&self) -> &P {
+        &self.policy
+    }
+
+    pub(crate) const fn fairness(&self) -> Fairness {
+        self.fairness
+    }
+
+    pub(crate) fn state(&self) -> u64 {
+        self.word().load().state()
+    }
+
+    pub(crate) fn has_waiters(&self) -> bool {
+        self.word().load().has(Word::QUEUED)
+    }
+
+    fn word(&self) -> &AtomicWord {
+        &self.shared.word
+    }
+
+    /// Tells this queue from every other that is alive, whatever their policies.
+    fn address(&self) -> usize {
+        core::ptr::from_ref(self.word()).addr()
+    }
+
+    /// Whether a newcomer may still go ahead of the first waiter.
+    fn admits_barging(&self, word: Word) -> bool {
+        self.fairness == Fairness::Barging && word.overtakes() < Fairness::MAX_OVERTAKES
+    }
+}
+
+impl<P: Policy> Queue<P> {
+    pub(crate) fn len(&self) -> usize {
+        let mut len = 0;
+        self.for_each_waiter(|_| len += 1);
+        len
+    }
+
+    /// Shows `visit` each waiting request, first to last, while owning the queue.
+    pub(crate) fn for_each_waiter(&self, visit: impl FnMut(Request)) {
+        if self.has_waiters() {
+            self.own(None, |owner| owner.links().iter().map(|node| node.request()).for_each(visit));
+        }
+    }
+}

@@ -1,0 +1,30 @@
+//! Finishing a step that a waker or a rule interrupts by panicking.
+
+/// Runs `body`. If it panics, runs `cleanup` on the way out.
+///
+/// This needs no `catch_unwind`, and so no `std`. The price is that a second panic aborts.
+#[inline]
+pub(super) fn on_unwind<R>(body: impl FnOnce() -> R, cleanup: impl FnOnce()) -> R {
+    struct Armed<F: FnOnce()>(Option<F>);
+
+    impl<F: FnOnce()> Drop for Armed<F> {
+        #[inline]
+        fn drop(&mut self) {
+            if let Some(cleanup) = self.0.take() {
+                cleanup();
+            }
+        }
+    }
+
+    let mut armed = Armed(Some(cleanup));
+    let result = body();
+    armed.0 = None;
+    result
+}
+
+/// Runs `body` and then `last`, whether or not `body` panics.
+#[inline]
+pub(super) fn finally(body: impl FnOnce(), last: impl Fn()) {
+    on_unwind(body, &last);
+    last();
+}

@@ -1,0 +1,223 @@
+//! The part of an acquiring future that holds its node.
+
+use core::pin::Pin;
+use core::ptr::NonNull;
+use core::task::{Poll, Waker};
+
+use super::node::{Line, Node, NodeRef, Status};
+use super::unwind::finally;
+use super::word::Word;
+use super::{Attempt, Queue};
+use crate::policy::{Policy, Rejection, Request};
+
+/// Whatever keeps a queue alive for a waiter. It may name another queue each time it is asked.
+pub(crate) trait Source {
+    type Policy: Policy;
+
+    fn queue(&self) -> &Queue<Self::Policy>;
+}
+
+/// The source and the request as granted, which the caller must release; or why there is no grant.
+pub(crate) type Outcome<S> = Result<(S, Request), Rejection>;
+
+/// While the node is linked, nothing here is written or borrowed mutably: others point into
+/// `stage`, and the queue may be borrowed from `source`.
+pub(crate) struct Waiter<S: Source> {
+    /// `None` once the wait is over.
+    source: Option<S>,
+    stage: Stage<S::Policy>,
+}
+
+enum Stage<P> {
+    Fresh(Request),
+    /// `queue` is the answer that `source` gave, kept so that the node leaves where it joined.
+    Placed {
+        queue: NonNull<Queue<P>>,
+        node: Node,
+    },
+}
+
+// SAFETY: the node holds a waker and plain data, and is shared by the queue's own protocol. `queue`
+// stands for a `&Queue`, which may cross threads if the policy is `Sync`.
+unsafe impl<S: Source<Policy: Sync> + Send> Send for Waiter<S> {}
+// SAFETY: through `&Waiter`, code outside this module reaches `source` and nothing else.
+unsafe impl<S: Source + Sync> Sync for Waiter<S> {}
+
+impl<S: Source> Waiter<S> {
+    #[inline]
+    pub(crate) const fn new(source: S, request: Request) -> Self {
+        Self { source: Some(source), stage: Stage::Fresh(request) }
+    }
+
+    /// `None` once the wait is over.
+    #[inline]
+    pub(crate) const fn source(&self) -> Option<&S> {
+        self.source.as_ref()
+    }
+
+    #[inline]
+    pub(crate) fn poll(self: Pin<&mut Self>, waker: &Waker) -> Poll<Outcome<S>> {
+        let queue = self.queue();
+        let Stage::Fresh(request) = self.stage else { return self.poll_placed(waker) };
+        match queue.acquire_uncontended(request) {
+            Ok(arg) => Poll::Ready(Ok((self.end(), request.with_arg(arg)))),
+            Err(word) => {
+                let queue = NonNull::from(queue);
+                self.poll_contended(queue, request, word, waker)
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn poll_contended(
+        mut self: Pin<&mut Self>,
+        queue: NonNull<Queue<S::Policy>>,
+        request: Request,
+        word: Word,
+        waker: &Waker,
+    ) -> Poll<Outcome<S>> {
+        // SAFETY: borrowed from `source`, which is pinned and is not touched until `end`.
+        let queue = unsafe { queue.as_ref() };
+        let blocked_on = match queue.acquire_contended(request, word) {
+            Attempt::Granted(arg) => return Poll::Ready(self.finish(Ok(request.with_arg(arg)))),
+            Attempt::Rejected(reason) => return Poll::Ready(self.finish(Err(reason))),
+            Attempt::Wait(word) => Some(word),
+            Attempt::Enlist => None,
+        };
+        let node =
+            self.as_mut().place(queue.into(), Node::new(request, waker.clone(), Node::NO_LOCK));
+        match blocked_on {
+            Some(word) if queue.policy.overtakes(word.state(), request) => queue.jump(node),
+            Some(word) => queue.enqueue(node, request, word),
+            None => queue.enlist(node),
+        }
+        self.collect(node, node.status())
+    }
+
+    #[inline]
+    fn poll_placed(self: Pin<&mut Self>, waker: &Waker) -> Poll<Outcome<S>> {
+        let Some((queue, node)) = self.placed() else { polled_after_end() };
+        let status = queue.poll_node(Line::Acquiring, node, waker);
+        self.collect(node, status)
+    }
+
+    /// Ends the wait. Returns `None` if there is no outcome to be had without waiting longer.
+    pub(crate) fn give_up(self: Pin<&mut Self>) -> Option<Outcome<S>> {
+        let queue = self.queue();
+        let result = match (&self.stage, self.placed()) {
+            (&Stage::Fresh(request), _) => match queue.try_acquire(request) {
+                Attempt::Granted(arg) => Some(Ok(request.with_arg(arg))),
+                Attempt::Rejected(reason) => Some(Err(reason)),
+                Attempt::Wait(_) | Attempt::Enlist => None,
+            },
+            (_, placed) => placed.and_then(|(queue, node)| {
+                queue.give_up(Line::Acquiring, node);
+                let status = node.status();
+                (status != Status::UNLINKED).then(|| result_of(node, status))
+            }),
+        };
+        let source = self.end();
+        result.map(|result| result.map(|request| (source, request)))
+    }
+
+    #[inline]
+    fn collect(self: Pin<&mut Self>, node: NodeRef, status: Status) -> Poll<Outcome<S>> {
+        if status.is_linked() {
+            return Poll::Pending;
+        }
+        Poll::Ready(self.finish(result_of(node, status)))
+    }
+
+    #[inline]
+    fn finish(self: Pin<&mut Self>, result: Result<Request, Rejection>) -> Outcome<S> {
+        let source = self.end();
+        result.map(|request| (source, request))
+    }
+
+    /// The node, if any, must be unlinked. It stays, so that no waker is dropped before the grant
+    /// has a guard.
+    #[inline]
+    pub(super) fn end(self: Pin<&mut Self>) -> S {
+        // SAFETY: only the node is pinned for others to see, and it does not move.
+        unsafe { self.get_unchecked_mut() }.source.take().unwrap_or_else(|| polled_after_end())
+    }
+
+    /// The queue that the node was placed for, or else the one that the source names now.
+    #[inline]
+    pub(super) fn queue(&self) -> &Queue<S::Policy> {
+        match (&self.source, &self.stage) {
+            (None, _) => polled_after_end(),
+            (Some(source), Stage::Fresh(_)) => source.queue(),
+            // SAFETY: borrowed from `source`, which is pinned and has not been touched since.
+            (Some(_), Stage::Placed { queue, .. }) => unsafe { queue.as_ref() },
+        }
+    }
+
+    /// The node and its queue, if there is a node and the wait is not over.
+    #[inline]
+    pub(super) fn placed(&self) -> Option<(&Queue<S::Policy>, NodeRef)> {
+        let (Some(_), Stage::Placed { node, .. }) = (&self.source, &self.stage) else {
+            return None;
+        };
+        // SAFETY: nodes are placed only through a `Pin`, and `drop` upholds *linked means alive*.
+        Some((self.queue(), unsafe { NodeRef::new(node) }))
+    }
+
+    /// Pins a node here for the queue that the source names. There must be none yet.
+    pub(super) fn place_with(
+        self: Pin<&mut Self>,
+        make: impl FnOnce(&Queue<S::Policy>) -> Node,
+    ) -> NodeRef {
+        let queue = self.queue();
+        let (node, queue) = (make(queue), NonNull::from(queue));
+        self.place(queue, node)
+    }
+
+    #[inline]
+    fn place(mut self: Pin<&mut Self>, queue: NonNull<Queue<S::Policy>>, node: Node) -> NodeRef {
+        self.as_mut().set_stage(Stage::Placed { queue, node });
+        self.placed().map_or_else(|| polled_after_end(), |(_, node)| node)
+    }
+
+    /// Starts over with `request`. The node must be unlinked, and hold no grant.
+    pub(super) fn restart(self: Pin<&mut Self>, request: Request) {
+        self.set_stage(Stage::Fresh(request));
+    }
+
+    #[inline]
+    fn set_stage(self: Pin<&mut Self>, stage: Stage<S::Policy>) {
+        // SAFETY: the old stage is dropped in place, and nobody points into it.
+        unsafe { self.get_unchecked_mut() }.stage = stage;
+    }
+
+    #[inline(never)]
+    fn abandon(&self) {
+        let Some((queue, node)) = self.placed() else { return };
+        let give_back = || {
+            if node.status() == Status::GRANTED {
+                queue.release(node.request());
+            }
+        };
+        finally(|| queue.cancel(Line::Acquiring, node), give_back);
+    }
+}
+
+impl<S: Source> Drop for Waiter<S> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.source.is_some() {
+            self.abandon();
+        }
+    }
+}
+
+/// A node that was neither granted nor rejected lost its place to a panic.
+#[inline]
+fn result_of(node: NodeRef, status: Status) -> Result<Request, Rejection> {
+    if status == Status::GRANTED { Ok(node.request()) } else { Err(node.rejection.get()) }
+}
+
+#[cold]
+pub(super) fn polled_after_end() -> ! {
+    panic!("a wait was polled after it had finished")
+}

@@ -1,0 +1,124 @@
+//! The policy's state and the queue's flags, in one atomic word.
+//!
+//! | Bits | Field | Meaning |
+//! | --- | --- | --- |
+//! | 0..52 | state | whatever the policy says |
+//! | 52 | `BUSY` | the queue has an owner |
+//! | 53 | `QUEUED` | there are waiters, so newcomers queue and releases dispatch |
+//! | 54 | `PROPAGATE` | a node joined while `BUSY`, so the owner must look again |
+//! | 55 | `RETRYING` | the first waiter is awake to try again, so releases need not dispatch |
+//! | 56..64 | overtakes | how often the first waiter has been barged past |
+//!
+//! Every write is a read-modify-write, so all changes to the state and the flags fall in one order
+//! and nothing needs `SeqCst`.
+
+use core::sync::atomic::Ordering::{AcqRel, Acquire};
+
+use crate::policy::{Fairness, MAX_STATE};
+use crate::shim::AtomicU64;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Word(u64);
+
+const OVERTAKES_SHIFT: u32 = 56;
+const _: () = assert!(Fairness::MAX_OVERTAKES < 1 << (u64::BITS - OVERTAKES_SHIFT));
+
+impl Word {
+    pub(super) const BUSY: u64 = 1 << 52;
+    pub(super) const QUEUED: u64 = 1 << 53;
+    pub(super) const PROPAGATE: u64 = 1 << 54;
+    pub(super) const RETRYING: u64 = 1 << 55;
+    pub(super) const OVERTAKES: u64 = u64::MAX << OVERTAKES_SHIFT;
+
+    /// The word of a queue that nobody waits in or owns. `state` must be in range.
+    #[inline]
+    pub(super) const fn quiet(state: u64) -> Self {
+        Self(state)
+    }
+
+    #[inline]
+    pub(super) const fn is_quiet(self) -> bool {
+        self.0 <= MAX_STATE
+    }
+
+    #[inline]
+    pub(super) const fn state(self) -> u64 {
+        self.0 & MAX_STATE
+    }
+
+    /// `state` must be in range.
+    #[inline]
+    pub(super) const fn with_state(self, state: u64) -> Self {
+        self.without(MAX_STATE).with(state)
+    }
+
+    /// Whether any of `flags` is set.
+    #[inline]
+    pub(super) const fn has(self, flags: u64) -> bool {
+        self.0 & flags != 0
+    }
+
+    #[inline]
+    pub(super) const fn with(self, flags: u64) -> Self {
+        Self(self.0 | flags)
+    }
+
+    #[inline]
+    pub(super) const fn without(self, flags: u64) -> Self {
+        Self(self.0 & !flags)
+    }
+
+    #[inline]
+    pub(super) const fn overtakes(self) -> u32 {
+        (self.0 >> OVERTAKES_SHIFT) as u32
+    }
+
+    #[inline]
+    pub(super) const fn overtaken(self) -> Self {
+        Self(self.0 + (1 << OVERTAKES_SHIFT))
+    }
+
+    #[inline]
+    pub(super) const fn with_overtakes_of(self, other: Self) -> Self {
+        self.with(other.0 & Self::OVERTAKES)
+    }
+
+    /// Whether there are waiters whom nobody is about to attend to.
+    #[inline]
+    pub(super) const fn is_unattended(self) -> bool {
+        self.has(Self::QUEUED) && !self.has(Self::BUSY) && !self.has(Self::RETRYING)
+    }
+}
+
+pub(super) struct AtomicWord(AtomicU64);
+
+impl AtomicWord {
+    #[cfg(not(aqs_loom))]
+    pub(super) const fn new(state: u64) -> Self {
+        Self(AtomicU64::new(state))
+    }
+
+    #[cfg(aqs_loom)]
+    pub(super) fn new(state: u64) -> Self {
+        Self(AtomicU64::new(state))
+    }
+
+    /// Acquires, since a grant that changes nothing rests on this load alone.
+    #[inline]
+    pub(super) fn load(&self) -> Word {
+        Word(self.0.load(Acquire))
+    }
+
+    /// Success carries both the guarded data and the queue from one holder to the next. Failure
+    /// serves as a [`load`](Self::load).
+    #[inline]
+    pub(super) fn compare_exchange(&self, current: Word, next: Word) -> Result<(), Word> {
+        self.0.compare_exchange(current.0, next.0, AcqRel, Acquire).map(drop).map_err(Word)
+    }
+
+    /// Sets `BUSY`, and returns whether this call did so.
+    #[inline]
+    pub(super) fn try_take(&self) -> bool {
+        !Word(self.0.fetch_or(Word::BUSY, Acquire)).has(Word::BUSY)
+    }
+}

@@ -1,0 +1,91 @@
+//! Atomics and cells: the machine's, or loom's when built with `--cfg aqs_loom`.
+
+#[cfg(not(aqs_loom))]
+pub(crate) use machine::*;
+#[cfg(aqs_loom)]
+pub(crate) use model::*;
+
+#[cfg(not(aqs_loom))]
+mod machine {
+    pub(crate) use core::cell::Cell;
+    #[cfg(not(feature = "portable-atomic"))]
+    pub(crate) use core::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize};
+    #[cfg(feature = "portable-atomic")]
+    pub(crate) use portable_atomic::{AtomicU8, AtomicU64, AtomicUsize};
+
+    /// [`core::cell::UnsafeCell`] with the interface of loom's, which tells reads from writes.
+    pub(crate) struct UnsafeCell<T>(core::cell::UnsafeCell<T>);
+
+    impl<T> UnsafeCell<T> {
+        pub(crate) const fn new(value: T) -> Self {
+            Self(core::cell::UnsafeCell::new(value))
+        }
+
+        pub(crate) fn with<R>(&self, read: impl FnOnce(*const T) -> R) -> R {
+            read(self.0.get())
+        }
+
+        pub(crate) fn with_mut<R>(&self, write: impl FnOnce(*mut T) -> R) -> R {
+            write(self.0.get())
+        }
+    }
+
+    /// Waits for a thread that is about to finish, or has been descheduled on its way.
+    #[derive(Default)]
+    pub(crate) struct Backoff {
+        rounds: u32,
+    }
+
+    impl Backoff {
+        const SPINS: u32 = 6;
+
+        /// Spins, then yields, then sleeps: yielding alone never runs a thread of lower priority.
+        pub(crate) fn pause(&mut self) {
+            self.rounds = self.rounds.saturating_add(1);
+            match self.rounds {
+                #[cfg(feature = "std")]
+                64.. => std::thread::sleep(core::time::Duration::from_micros(50)),
+                #[cfg(feature = "std")]
+                rounds if rounds > Self::SPINS => std::thread::yield_now(),
+                rounds => (0..1 << rounds.min(Self::SPINS)).for_each(|_| core::hint::spin_loop()),
+            }
+        }
+    }
+}
+
+#[cfg(aqs_loom)]
+mod model {
+    pub(crate) use loom::cell::{Cell, UnsafeCell};
+    pub(crate) use loom::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize};
+
+    #[derive(Default)]
+    pub(crate) struct Backoff {}
+
+    impl Backoff {
+        pub(crate) fn pause(&mut self) {
+            loom::thread::yield_now();
+        }
+    }
+
+    /// Builds a `T` on first use, because loom's atomics have no `const` constructors.
+    ///
+    /// A model must use each primitive once before it shares it between threads.
+    pub(crate) struct Lazy<T> {
+        seed: u64,
+        value: std::sync::OnceLock<T>,
+    }
+
+    impl<T> Lazy<T> {
+        pub(crate) const fn new(seed: u64) -> Self {
+            Self { seed, value: std::sync::OnceLock::new() }
+        }
+    }
+
+    impl<T: From<u64>> core::ops::Deref for Lazy<T> {
+        type Target = T;
+
+        fn deref(&self) -> &T {
+            self.value.get_or_init(|| T::from(self.seed))
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! A queue of those who wait to be notified.
+
+use core::fmt;
+
+use super::{ConditionWait, Guard, Handle, Listen};
+use crate::queue::{ConditionQueue, Source, Whom};
+
+/// A queue of tasks that wait to be notified, with a [`Synchronizer`](crate::Synchronizer)'s guard
+/// or with none.
+///
+/// This is Java's `ConditionObject`, and what [`Condvar`](crate::Condvar) and
+/// [`Notify`](crate::Notify) are made of. A lock can have any number of them.
+///
+/// ```
+/// # use aqs::{Policy, Request, Verdict};
+/// # struct Lock;
+/// # impl Policy for Lock {
+/// #     fn try_acquire(&self, held: u64, _: Request) -> Verdict {
+/// #         Verdict::grant_or_wait((held == 0).then_some(1))
+/// #     }
+/// #     fn release(&self, _: u64, _: Request) -> u64 { 0 }
+/// # }
+/// use aqs::{Condition, Synchronizer};
+///
+/// let (lock, done) = (Synchronizer::new(Lock, 0), Condition::new());
+/// let guard = lock.acquire(1).block().unwrap();
+/// std::thread::scope(|scope| {
+///     scope.spawn(|| done.signal(&lock.acquire(1).block().unwrap()));
+///     assert!(done.wait(guard).block().is_ok());
+/// });
+/// ```
+pub struct Condition {
+    pub(super) queue: ConditionQueue,
+}
+
+impl Condition {
+    /// A condition on which a notification that finds no waiter is lost.
+    pub const fn new() -> Self {
+        Self { queue: ConditionQueue::condition(false) }
+    }
+
+    /// A condition that keeps one notification for a single waiter, if it finds none, for the next
+    /// to come. Notifications for all are never kept.
+    pub const fn latching() -> Self {
+        Self { queue: ConditionQueue::condition(true) }
+    }
+
+    /// Releases `guard`, waits to be notified, and acquires the same request again.
+    ///
+    /// [`ConditionWait`] states the cancel safety, fairness and panics.
+    pub fn wait<H: Handle>(&self, guard: Guard<H>) -> ConditionWait<'_, H> {
+        ConditionWait::new(self, guard)
+    }
+
+    /// Waits to be notified, with no lock.
+    ///
+    /// [`Listen`] states the cancel safety, fairness and panics.
+    pub fn listen(&self) -> Listen<&Self> {
+        Listen::new(self)
+    }
+
+    /// Moves the first waiter to the queue of `guard`'s synchronizer, to be woken when it is
+    /// granted. One that waits for another synchronizer, or for none, is woken now.
+    pub fn signal<H: Handle>(&self, guard: &Guard<H>) {
+        self.queue.signal(guard.handle().queue(), Whom::First);
+    }
+
+    /// As [`signal`](Self::signal), for all waiters. They keep their order, and are woken one at a
+    /// time as the lock passes between them.
+    pub fn signal_all<H: Handle>(&self, guard: &Guard<H>) {
+        self.queue.signal(guard.handle().queue(), Whom::All);
+    }
+
+    /// Wakes the waiter that has waited longest.
+    pub fn notify_one(&self) {
+        self.queue.notify(Whom::First);
+    }
+
+    /// Wakes the waiter that joined last.
+    pub fn notify_last(&self) {
+        self.queue.notify(Whom::Last);
+    }
+
+    /// Wakes all waiters, and completes every [`Listen`] that exists, polled or not.
+    pub fn notify_all(&self) {
+        self.queue.notify(Whom::All);
+    }
+
+    /// Whether anyone is waiting to be notified.
+    pub fn has_waiters(&self) -> bool {
+        self.queue.has_waiters()
+    }
+
+    /// How many are waiting to be notified. It walks the queue.
+    pub fn queue_len(&self) -> usize {
+        self.queue.len()
+    }
+}
+
+impl Default for Condition {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Condition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Condition")
+            .field("has_waiters", &self.has_waiters())
+            .finish_non_exhaustive()
+    }
+}

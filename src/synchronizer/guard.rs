@@ -1,0 +1,140 @@
+//! A grant that is released on drop, and the refusal of one.
+
+use core::fmt;
+
+use super::Handle;
+use crate::policy::{Rejection, Request};
+use crate::queue::{Attempt, Outcome, Source};
+
+/// A grant from a [`Synchronizer`](crate::Synchronizer), released when this is dropped.
+///
+/// ```
+/// # use aqs::{Policy, Request, Synchronizer, Verdict};
+/// # struct Seats;
+/// # impl Policy for Seats {
+/// #     fn try_acquire(&self, free: u64, request: Request) -> Verdict {
+/// #         Verdict::grant_or_wait(free.checked_sub(request.arg()))
+/// #     }
+/// #     fn release(&self, free: u64, request: Request) -> u64 { free + request.arg() }
+/// # }
+/// let table = Synchronizer::new(Seats, 4);
+/// let mut party = table.try_acquire_shared(3).unwrap();
+///
+/// // One leaves early.
+/// party.set_request(Request::Shared(2));
+/// table.release_shared(1);
+///
+/// drop(party);
+/// assert_eq!(table.state(), 4);
+/// ```
+///
+/// Anyone who can reach a synchronizer can release or update it, so a guard proves exclusion only
+/// if you keep the synchronizer private.
+#[must_use = "the grant is released as soon as the guard is dropped"]
+pub struct Guard<H: Handle> {
+    /// `None` only while the guard is being forgotten.
+    handle: Option<H>,
+    request: Request,
+}
+
+impl<H: Handle> Guard<H> {
+    /// Takes a grant of `request` on the synchronizer behind any [`Handle`], without waiting.
+    ///
+    /// # Errors
+    ///
+    /// If the policy rejects the request, or it would have to wait: for another state, or behind
+    /// others. A waiter counts until the thread that serves it is done with the queue.
+    #[inline]
+    pub fn try_new(handle: H, request: Request) -> Result<Self, Refusal> {
+        match handle.queue().try_acquire(request) {
+            Attempt::Granted(arg) => Ok(Self::adopt(handle, request.with_arg(arg))),
+            Attempt::Rejected(reason) => Err(Refusal::Rejected(reason)),
+            Attempt::Wait(_) | Attempt::Enlist => Err(Refusal::WouldWait),
+        }
+    }
+
+    /// Makes a guard for a hold that has none: the inverse of [`forget`](Self::forget).
+    #[inline]
+    pub const fn adopt(handle: H, request: Request) -> Self {
+        Self { handle: Some(handle), request }
+    }
+
+    #[inline]
+    pub(super) fn from_outcome(outcome: Outcome<H>) -> Result<Self, Rejection> {
+        outcome.map(|(handle, request)| Self::adopt(handle, request))
+    }
+
+    /// The handle that it was acquired through.
+    #[inline]
+    pub fn handle(&self) -> &H {
+        self.handle.as_ref().expect("a live guard has its handle")
+    }
+
+    /// What will be released: the request, with the argument that the grant
+    /// [gave it](crate::Verdict::with_arg), if any.
+    #[inline]
+    pub const fn request(&self) -> Request {
+        self.request
+    }
+
+    /// Changes what will be released, and not the state. Splitting, merging and downgrading are
+    /// made of this.
+    #[inline]
+    pub const fn set_request(&mut self, request: Request) {
+        self.request = request;
+    }
+
+    /// Keeps the hold without a guard, and returns the handle.
+    #[inline]
+    pub fn forget(mut self) -> H {
+        self.handle.take().expect("a live guard has its handle")
+    }
+}
+
+impl<H: Handle> Drop for Guard<H> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(handle) = &self.handle {
+            handle.queue().release(self.request);
+        }
+    }
+}
+
+impl<H: Handle> fmt::Debug for Guard<H> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Guard").field("request", &self.request).finish_non_exhaustive()
+    }
+}
+
+/// Why a request that would not wait got no grant.
+///
+/// ```
+/// # use aqs::{Policy, Refusal, Request, Synchronizer, Verdict};
+/// # struct Seats;
+/// # impl Policy for Seats {
+/// #     fn try_acquire(&self, free: u64, request: Request) -> Verdict {
+/// #         Verdict::grant_or_wait(free.checked_sub(request.arg()))
+/// #     }
+/// #     fn release(&self, free: u64, request: Request) -> u64 { free + request.arg() }
+/// # }
+/// let table = Synchronizer::new(Seats, 4);
+/// assert_eq!(table.try_acquire_shared(5).unwrap_err(), Refusal::WouldWait);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Refusal {
+    /// It would have had to wait.
+    WouldWait,
+    /// The policy rejected it.
+    Rejected(Rejection),
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::WouldWait => f.write_str("the request would have to wait"),
+            Self::Rejected(reason) => reason.fmt(f),
+        }
+    }
+}
+
+impl core::error::Error for Refusal {}

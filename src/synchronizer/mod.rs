@@ -1,0 +1,214 @@
+//! The safe framework over the queue. Every primitive is written against this and nothing lower.
+
+mod acquire;
+mod condition;
+mod condition_wait;
+mod guard;
+mod handle;
+mod listen;
+mod via;
+
+#[cfg(feature = "alloc")]
+use alloc::{sync::Arc, vec::Vec};
+use core::fmt;
+
+pub use acquire::Acquire;
+pub use condition::Condition;
+pub use condition_wait::ConditionWait;
+pub use guard::{Guard, Refusal};
+pub use handle::Handle;
+pub use listen::Listen;
+pub(crate) use via::{Primitive, Via};
+
+use crate::policy::{self, Fairness, Policy, Request};
+use crate::queue::Queue;
+
+/// A state, a [`Policy`] that gives it meaning, and a queue of those who wait for it to change.
+///
+/// This is Java's `AbstractQueuedSynchronizer`. You write the rules; it supplies the atomics, the
+/// queue, fairness, cancellation and timeouts.
+///
+/// ```
+/// use aqs::{Policy, Request, Synchronizer, Verdict};
+///
+/// /// A latch: the state counts down, and everyone passes at zero.
+/// struct Latch;
+///
+/// impl Policy for Latch {
+///     fn try_acquire(&self, count: u64, _: Request) -> Verdict {
+///         if count == 0 { Verdict::grant(0) } else { Verdict::wait() }
+///     }
+///
+///     fn release(&self, count: u64, _: Request) -> u64 {
+///         count // Passing took nothing.
+///     }
+/// }
+///
+/// let ready = Synchronizer::new(Latch, 2);
+/// std::thread::scope(|scope| {
+///     for _ in 0..2 {
+///         scope.spawn(|| ready.update(|count| count.checked_sub(1)));
+///     }
+///     assert!(ready.acquire_shared(1).block().is_ok());
+/// });
+/// ```
+///
+/// Whatever a thread did before a release or an update is visible to whoever is granted after it.
+pub struct Synchronizer<P> {
+    queue: Queue<P>,
+}
+
+impl<P> Synchronizer<P> {
+    /// The largest state: 2<sup>52</sup> − 1.
+    pub const MAX_STATE: u64 = policy::MAX_STATE;
+
+    /// A [`Fifo`](Fairness::Fifo) synchronizer that starts in `state`.
+    ///
+    /// # Panics
+    ///
+    /// If `state` is above [`MAX_STATE`](Self::MAX_STATE).
+    #[track_caller]
+    pub const fn new(policy: P, state: u64) -> Self {
+        Self::with_fairness(policy, state, Fairness::Fifo)
+    }
+
+    /// As [`new`](Self::new), with a choice of [`Fairness`].
+    #[track_caller]
+    pub const fn with_fairness(policy: P, state: u64, fairness: Fairness) -> Self {
+        Self { queue: Queue::new(policy, state, fairness) }
+    }
+
+    /// The policy that it was made with.
+    pub const fn policy(&self) -> &P {
+        self.queue.policy()
+    }
+
+    /// The state, which may have changed by the time it is used.
+    #[inline]
+    pub fn state(&self) -> u64 {
+        self.queue.state()
+    }
+
+    /// Whether anyone is waiting: one load, which may lag while another thread serves the queue.
+    #[inline]
+    pub fn has_waiters(&self) -> bool {
+        self.queue.has_waiters()
+    }
+}
+
+impl<P: Policy> Synchronizer<P> {
+    /// Waits for a grant of [`Request::Exclusive`]`(arg)`.
+    ///
+    /// [`Acquire`] states the cancel safety, fairness and panics.
+    #[inline]
+    pub fn acquire(&self, arg: u64) -> Acquire<&Self> {
+        Acquire::new(self, Request::Exclusive(arg))
+    }
+
+    /// As [`acquire`](Self::acquire), for [`Request::Shared`]`(arg)`.
+    #[inline]
+    pub fn acquire_shared(&self, arg: u64) -> Acquire<&Self> {
+        Acquire::new(self, Request::Shared(arg))
+    }
+
+    /// Takes a grant of [`Request::Exclusive`]`(arg)`, if [`acquire`](Self::acquire) would not wait.
+    ///
+    /// # Errors
+    ///
+    /// See [`Guard::try_new`].
+    #[inline]
+    pub fn try_acquire(&self, arg: u64) -> Result<Guard<&Self>, Refusal> {
+        Guard::try_new(self, Request::Exclusive(arg))
+    }
+
+    /// As [`try_acquire`](Self::try_acquire), for [`Request::Shared`]`(arg)`.
+    #[inline]
+    pub fn try_acquire_shared(&self, arg: u64) -> Result<Guard<&Self>, Refusal> {
+        Guard::try_new(self, Request::Shared(arg))
+    }
+
+    /// Releases an exclusive hold that has no guard, such as one kept by [`Guard::forget`].
+    ///
+    /// # Panics
+    ///
+    /// If the policy does, or returns a state above [`MAX_STATE`](Self::MAX_STATE).
+    #[inline]
+    pub fn release(&self, arg: u64) {
+        self.queue.release(Request::Exclusive(arg));
+    }
+
+    /// As [`release`](Self::release), for a shared hold.
+    #[inline]
+    pub fn release_shared(&self, arg: u64) {
+        self.queue.release(Request::Shared(arg));
+    }
+
+    /// Replaces the state with what `change` makes of it, and serves the waiters who can then go.
+    ///
+    /// Waiters see every update in turn: all who can proceed on one state are served before the
+    /// next update is applied. Like a rule, `change` may run more than once, and must be quick and
+    /// not use this synchronizer.
+    ///
+    /// Returns the state that `change` was last given: as `Ok` if it was replaced, and as `Err` if
+    /// `change` declined by returning `None`.
+    ///
+    /// # Panics
+    ///
+    /// If the new state is above [`MAX_STATE`](Self::MAX_STATE). The state is then unchanged.
+    #[inline]
+    pub fn update(&self, change: impl FnMut(u64) -> Option<u64>) -> Result<u64, u64> {
+        self.queue.update(change)
+    }
+
+    /// How many are waiting. It walks the queue, so it is for monitoring and not for hot paths.
+    pub fn queue_len(&self) -> usize {
+        self.queue.len()
+    }
+}
+
+#[cfg(feature = "alloc")]
+impl<P: Policy> Synchronizer<P> {
+    /// As [`acquire`](Self::acquire), with a wait and a guard that own the `Arc`.
+    #[inline]
+    pub fn acquire_owned(self: Arc<Self>, arg: u64) -> Acquire<Arc<Self>> {
+        Acquire::new(self, Request::Exclusive(arg))
+    }
+
+    /// As [`acquire_shared`](Self::acquire_shared), with a wait and a guard that own the `Arc`.
+    #[inline]
+    pub fn acquire_shared_owned(self: Arc<Self>, arg: u64) -> Acquire<Arc<Self>> {
+        Acquire::new(self, Request::Shared(arg))
+    }
+
+    /// As [`try_acquire`](Self::try_acquire), with a guard that owns the `Arc`.
+    #[inline]
+    pub fn try_acquire_owned(self: Arc<Self>, arg: u64) -> Result<Guard<Arc<Self>>, Refusal> {
+        Guard::try_new(self, Request::Exclusive(arg))
+    }
+
+    /// As [`try_acquire_shared`](Self::try_acquire_shared), with a guard that owns the `Arc`.
+    #[inline]
+    pub fn try_acquire_shared_owned(
+        self: Arc<Self>,
+        arg: u64,
+    ) -> Result<Guard<Arc<Self>>, Refusal> {
+        Guard::try_new(self, Request::Shared(arg))
+    }
+
+    /// A snapshot of the waiting requests, first to last.
+    pub fn waiting_requests(&self) -> Vec<Request> {
+        let mut requests = Vec::new();
+        self.queue.for_each_waiter(|request| requests.push(request));
+        requests
+    }
+}
+
+impl<P> fmt::Debug for Synchronizer<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Synchronizer")
+            .field("state", &self.state())
+            .field("has_waiters", &self.has_waiters())
+            .field("fairness", &self.queue.fairness())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,47 @@
+//! A future that waits for the real clock.
+
+use core::pin::Pin;
+use core::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use super::timer::Alarm;
+
+/// Reads no clock and sets no alarm until it is polled.
+pub(crate) struct Sleep(Stage);
+
+enum Stage {
+    After(Duration),
+    Until(Instant),
+    Armed(Alarm),
+    /// The deadline lies beyond what an `Instant` can hold.
+    Forever,
+}
+
+impl Sleep {
+    #[inline]
+    pub(crate) const fn after(duration: Duration) -> Self {
+        Self(Stage::After(duration))
+    }
+
+    #[inline]
+    pub(crate) const fn until(deadline: Instant) -> Self {
+        Self(Stage::Until(deadline))
+    }
+}
+
+impl Future for Sleep {
+    type Output = ();
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        let deadline = match &self.0 {
+            Stage::Armed(alarm) => return alarm.poll(cx.waker()),
+            Stage::Forever => return Poll::Pending,
+            Stage::After(Duration::ZERO) => return Poll::Ready(()),
+            Stage::Until(deadline) if *deadline <= Instant::now() => return Poll::Ready(()),
+            Stage::After(duration) => Instant::now().checked_add(*duration),
+            Stage::Until(deadline) => Some(*deadline),
+        };
+        self.0 = deadline.map_or(Stage::Forever, |at| Stage::Armed(Alarm::set(at, cx.waker())));
+        Poll::Pending
+    }
+}
