@@ -21,10 +21,61 @@ unsafe impl<H: Handle + Send, U: ?Sized + Sync> Send for Shared<H, U> {}
 unsafe impl<H: Handle + Sync, U: ?Sized + Sync> Sync for Shared<H, U> {}
 
 impl<H: Handle, U: ?Sized> Shared<H, U> {
+    /// # Safety
+    ///
+    /// For as long as `hold` lasts, `value` must be valid and nobody else may write to it.
+    #[inline]
+    pub(super) unsafe fn new(hold: Guard<H>, value: *const U) -> Self {
+        // SAFETY: a valid pointer is not null.
+        Self { hold, value: unsafe { NonNull::new_unchecked(value.cast_mut()) } }
+    }
+
+    #[inline]
+    pub(super) fn handle(&self) -> &H {
+        self.hold.handle()
+    }
+
+    #[inline]
+    pub(super) fn into_hold(self) -> Guard<H> {
+        self.hold
+    }
+
     #[inline]
     pub(super) fn get(&self) -> &U {
         // SAFETY: `hold` keeps the value alive and keeps writers out, as its maker promised.
         unsafe { self.value.as_ref() }
+    }
+
+    #[inline]
+    pub(super) fn map<V: ?Sized>(self, part: impl FnOnce(&U) -> &V) -> Shared<H, V> {
+        Shared { value: part(self.get()).into(), hold: self.hold }
+    }
+
+    #[inline]
+    pub(super) fn try_map<V: ?Sized>(
+        self,
+        part: impl FnOnce(&U) -> Option<&V>,
+    ) -> Result<Shared<H, V>, Self> {
+        let Some(value) = part(self.get()).map(NonNull::from) else { return Err(self) };
+        Ok(Shared { hold: self.hold, value })
+    }
+
+    /// # Safety
+    ///
+    /// The hold must go on keeping the value alive and writers out, whatever is done to it.
+    #[inline]
+    pub(super) unsafe fn hold_mut(&mut self) -> &mut Guard<H> {
+        &mut self.hold
+    }
+}
+
+impl<'a, L: Primitive + ?Sized, U: ?Sized> Shared<Via<&'a L>, U> {
+    /// Forgets the lock's type, which a borrowed guard no longer names once it can be mapped.
+    #[inline]
+    pub(super) fn erase(self) -> Shared<&'a Synchronizer<L::Policy>, U> {
+        let request = self.hold.request();
+        let hold = Guard::adopt(self.hold.forget().0.synchronizer(), request);
+        Shared { hold, value: self.value }
     }
 }
 
@@ -45,14 +96,18 @@ impl<H: Handle, U: ?Sized> Unique<H, U> {
     /// For as long as `hold` lasts, `value` must be valid and nobody else may use it.
     #[inline]
     pub(super) unsafe fn new(hold: Guard<H>, value: *mut U) -> Self {
-        // SAFETY: a valid pointer is not null.
-        let value = unsafe { NonNull::new_unchecked(value) };
-        Self { shared: Shared { hold, value }, _invariant: PhantomData }
+        // SAFETY: the caller promises more than this needs.
+        Self { shared: unsafe { Shared::new(hold, value) }, _invariant: PhantomData }
     }
 
     #[inline]
     pub(super) fn handle(&self) -> &H {
-        self.shared.hold.handle()
+        self.shared.handle()
+    }
+
+    #[inline]
+    pub(super) fn into_shared(self) -> Shared<H, U> {
+        self.shared
     }
 
     #[inline]
@@ -82,17 +137,22 @@ impl<H: Handle, U: ?Sized> Unique<H, U> {
         // SAFETY: as in `map`.
         Ok(unsafe { Unique::new(self.shared.hold, part) })
     }
+
+    /// As [`into_shared`](Self::into_shared), if there is such a part.
+    #[inline]
+    pub(super) fn try_map_shared<V: ?Sized>(
+        self,
+        part: impl FnOnce(&U) -> Option<&V>,
+    ) -> Result<Shared<H, V>, Self> {
+        self.shared.try_map(part).map_err(|shared| Self { shared, _invariant: PhantomData })
+    }
 }
 
 impl<'a, L: Primitive + ?Sized, U: ?Sized> Unique<Via<&'a L>, U> {
-    /// Forgets the lock's type, which a borrowed guard no longer names once it is mapped.
+    /// As [`Shared::erase`].
     #[inline]
     pub(super) fn erase(self) -> Unique<&'a Synchronizer<L::Policy>, U> {
-        let Shared { hold, value } = self.shared;
-        let request = hold.request();
-        let hold = Guard::adopt(hold.forget().0.synchronizer(), request);
-        // SAFETY: it is the same hold, on a lock that is borrowed for just as long.
-        unsafe { Unique::new(hold, value.as_ptr()) }
+        Unique { shared: self.shared.erase(), _invariant: PhantomData }
     }
 }
 

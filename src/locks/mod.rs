@@ -1,11 +1,14 @@
 //! Locks, which guard a value.
 
 mod access;
+mod lending;
 mod mutex;
+mod rwlock;
 
 use core::fmt;
 
 pub use mutex::*;
+pub use rwlock::*;
 
 /// The error of a `try_` method that found the lock taken, or others waiting for it.
 ///

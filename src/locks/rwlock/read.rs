@@ -1,0 +1,103 @@
+//! Reading through a reference.
+
+use super::RwLock;
+use super::holds::{reading, try_hold};
+use super::policy::{READ, Sharing};
+use crate::locks::access::{Shared, guard_traits};
+use crate::locks::{TryLockError, granted};
+use crate::synchronizer::Via;
+use crate::wait::wrap_wait;
+use crate::{Acquire, Synchronizer};
+
+impl<T: ?Sized> RwLock<T> {
+    /// Waits to share the lock with other readers.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the wait loses only its place in the queue. If it had been let in, it leaves.
+    ///
+    /// # Fairness
+    ///
+    /// It waits behind all who are queued, [even while others read](Self#fairness).
+    ///
+    /// # Panics
+    ///
+    /// If the wait is polled after it finished.
+    #[inline]
+    pub fn read(&self) -> RwLockRead<'_, T> {
+        RwLockRead { wait: Acquire::new(Via(self), READ) }
+    }
+
+    /// Shares the lock if [`read`](Self::read) would not wait.
+    ///
+    /// # Errors
+    ///
+    /// If a writer holds it, it has all the readers that it allows, or others wait for it.
+    #[inline]
+    pub fn try_read(&self) -> Result<RwLockReadGuard<'_, T>, TryLockError> {
+        try_hold(Via(self), READ).map(|hold| RwLockReadGuard { access: reading(hold).erase() })
+    }
+
+    /// tokio's spelling of `read().block()`.
+    #[cfg(feature = "std")]
+    pub fn blocking_read(&self) -> RwLockReadGuard<'_, T> {
+        self.read().block()
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`RwLock::read`], which states its cancel safety, fairness and panics.
+    ///
+    /// ```
+    /// let lock = aqs::RwLock::new(1);
+    /// let guard = lock.read().timeout(std::time::Duration::from_secs(1)).block();
+    /// assert_eq!(*guard.unwrap(), 1);
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct RwLockRead<'a, T: ?Sized> {
+        #[pin]
+        wait: Acquire<Via<&'a RwLock<T>>>,
+    }
+}
+
+wrap_wait!(
+    impl['a, T: ?Sized] RwLockRead<'a, T> => RwLockReadGuard<'a, T>,
+    |_, outcome| RwLockReadGuard { access: reading(granted(outcome)).erase() },
+);
+
+/// A share of an [`RwLock`], and its value or a part of that. Dropping it gives the share back.
+///
+/// ```
+/// use aqs::{RwLock, RwLockReadGuard};
+///
+/// let pair = RwLock::new((1, 2));
+/// let second = RwLockReadGuard::map(pair.try_read().unwrap(), |pair| &pair.1);
+/// assert_eq!(*second, 2);
+/// assert!(pair.try_write().is_err());
+/// ```
+#[must_use = "the lock is released as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct RwLockReadGuard<'a, T: ?Sized> {
+    pub(super) access: Shared<&'a Synchronizer<Sharing>, T>,
+}
+
+guard_traits!(impl[T: ?Sized] RwLockReadGuard<'_, T> => T);
+
+impl<'a, T: ?Sized> RwLockReadGuard<'a, T> {
+    /// Narrows the guard to a part of the value.
+    pub fn map<F, U: ?Sized>(this: Self, part: F) -> RwLockReadGuard<'a, U>
+    where
+        F: FnOnce(&T) -> &U,
+    {
+        RwLockReadGuard { access: this.access.map(part) }
+    }
+
+    /// As [`map`](Self::map), but gives the guard back if there is no such part.
+    pub fn try_map<F, U: ?Sized>(this: Self, part: F) -> Result<RwLockReadGuard<'a, U>, Self>
+    where
+        F: FnOnce(&T) -> Option<&U>,
+    {
+        let access = this.access.try_map(part).map_err(|access| Self { access })?;
+        Ok(RwLockReadGuard { access })
+    }
+}

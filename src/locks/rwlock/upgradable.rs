@@ -1,0 +1,150 @@
+//! Reading with the right to write next, through a reference.
+
+use super::holds::{Upgrade, downgrade, reading, try_hold, try_upgrade};
+use super::policy::{READ, UPGRADABLE};
+use super::{RwLock, RwLockReadGuard, RwLockWriteGuard};
+use crate::Acquire;
+use crate::locks::access::{Shared, guard_traits};
+use crate::locks::lending::wrap_lent_wait;
+use crate::locks::{TryLockError, granted};
+use crate::synchronizer::Via;
+use crate::wait::wrap_wait;
+
+impl<T: ?Sized> RwLock<T> {
+    /// Waits for a read that can [become a write](RwLockUpgradableReadGuard::upgrade), with no
+    /// other writer in between.
+    ///
+    /// It shares the lock with plain readers, but not with another upgradable one: two upgrades
+    /// would wait for each other.
+    ///
+    /// # Cancel safety
+    ///
+    /// As [`write`](Self::write).
+    ///
+    /// # Fairness
+    ///
+    /// It waits behind all who are queued, and while it does, [later readers wait](Self#fairness).
+    ///
+    /// # Panics
+    ///
+    /// If the wait is polled after it finished.
+    #[inline]
+    pub fn upgradable_read(&self) -> RwLockUpgradableRead<'_, T> {
+        RwLockUpgradableRead { wait: Acquire::new(Via(self), UPGRADABLE) }
+    }
+
+    /// Shares the lock if [`upgradable_read`](Self::upgradable_read) would not wait.
+    ///
+    /// # Errors
+    ///
+    /// As [`try_read`](Self::try_read), and if there is an upgradable reader already.
+    #[inline]
+    pub fn try_upgradable_read(&self) -> Result<RwLockUpgradableReadGuard<'_, T>, TryLockError> {
+        let hold = try_hold(Via(self), UPGRADABLE)?;
+        Ok(RwLockUpgradableReadGuard { access: reading(hold) })
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`RwLock::upgradable_read`], which states its cancel safety, fairness
+    /// and panics.
+    ///
+    /// ```
+    /// let lock = aqs::RwLock::new(1);
+    /// let _first = lock.upgradable_read().block();
+    /// assert!(lock.upgradable_read().timeout(std::time::Duration::ZERO).block().is_err());
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct RwLockUpgradableRead<'a, T: ?Sized> {
+        #[pin]
+        wait: Acquire<Via<&'a RwLock<T>>>,
+    }
+}
+
+wrap_wait!(
+    impl['a, T: ?Sized] RwLockUpgradableRead<'a, T> => RwLockUpgradableReadGuard<'a, T>,
+    |_, outcome| RwLockUpgradableReadGuard { access: reading(granted(outcome)) },
+);
+
+/// A share of an [`RwLock`] with the right to write next. Dropping it gives both back.
+///
+/// ```
+/// use aqs::{RwLock, RwLockUpgradableReadGuard};
+///
+/// # #[tokio::main] async fn main() {
+/// let names = RwLock::new(vec!["ada"]);
+/// let seen = names.upgradable_read().await;
+/// if !seen.contains(&"grace") {
+///     // Nobody can have added it since the check.
+///     RwLockUpgradableReadGuard::upgrade(seen).await.push("grace");
+/// }
+/// assert_eq!(*names.read().await, ["ada", "grace"]);
+/// # }
+/// ```
+#[must_use = "the lock is released as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct RwLockUpgradableReadGuard<'a, T: ?Sized> {
+    // The handle names `T`, so that `Send` needs `T: Send`: an upgrade can move the value.
+    pub(super) access: Shared<Via<&'a RwLock<T>>, T>,
+}
+
+guard_traits!(impl[T: ?Sized] RwLockUpgradableReadGuard<'_, T> => T);
+
+impl<'a, T: ?Sized> RwLockUpgradableReadGuard<'a, T> {
+    /// Waits for the other readers to leave, and becomes the writer.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the wait releases the read too. One that times out or is interrupted hands the
+    /// guard back inside the error, and has held it throughout.
+    ///
+    /// # Fairness
+    ///
+    /// It goes ahead of all who are queued, and later readers wait for it. Under
+    /// [`Barging`](crate::Fairness::Barging), a bounded number of them may still go first.
+    ///
+    /// # Panics
+    ///
+    /// If the wait is polled after it finished. A task that also holds a plain read deadlocks.
+    #[inline]
+    pub fn upgrade(this: Self) -> RwLockUpgrade<'a, T> {
+        RwLockUpgrade { wait: Upgrade::new(this.access) }
+    }
+
+    /// Becomes the writer if there is no other reader, and gives the guard back if there is.
+    pub fn try_upgrade(this: Self) -> Result<RwLockWriteGuard<'a, T>, Self> {
+        let access = try_upgrade(this.access).map_err(|access| Self { access })?;
+        Ok(RwLockWriteGuard { access })
+    }
+
+    /// Becomes a plain reader, which makes room for another upgradable one.
+    pub fn downgrade(this: Self) -> RwLockReadGuard<'a, T> {
+        RwLockReadGuard { access: downgrade(this.access, READ).erase() }
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`RwLockUpgradableReadGuard::upgrade`], which states its cancel safety,
+    /// fairness and panics.
+    ///
+    /// ```
+    /// use aqs::{RwLock, RwLockUpgradableReadGuard, TimedOut};
+    /// use std::time::Duration;
+    ///
+    /// let lock = RwLock::new(1);
+    /// let _other = lock.read().block();
+    /// let upgrade = RwLockUpgradableReadGuard::upgrade(lock.upgradable_read().block());
+    /// let TimedOut(guard) = upgrade.timeout(Duration::from_millis(1)).block().unwrap_err();
+    /// assert_eq!(*guard, 1);
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct RwLockUpgrade<'a, T: ?Sized> {
+        #[pin]
+        wait: Upgrade<&'a RwLock<T>, T>,
+    }
+}
+
+wrap_lent_wait!(impl['a, T: ?Sized] RwLockUpgrade<'a, T> {
+    Output = RwLockWriteGuard<'a, T>: |access| RwLockWriteGuard { access },
+    Kept = RwLockUpgradableReadGuard<'a, T>: |access| RwLockUpgradableReadGuard { access },
+});
