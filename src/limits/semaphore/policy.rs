@@ -40,3 +40,39 @@ impl Policy for Permits {
         released
     }
 }
+
+#[cfg(all(test, feature = "alloc"))]
+mod tests {
+    use super::*;
+    use crate::{Checker, Snapshot};
+
+    fn held(now: &Snapshot) -> i64 {
+        now.holders.iter().map(|held| held.arg() as i64).sum()
+    }
+
+    fn checker(permits: i64) -> Checker<'static, Permits> {
+        (0..=3)
+            .map(Request::Shared)
+            .fold(Checker::new(Permits, with_balance(0, permits)), Checker::request)
+            .update("close", |state| Some(state | CLOSED))
+    }
+
+    #[test]
+    fn every_permit_is_free_or_held() {
+        let checker = checker(3)
+            .invariant("three in all", |now| balance(now.state) + held(now) == 3)
+            .invariant("no grant makes a debt", |now| balance(now.state) >= 0);
+        assert!(checker.run().unwrap().is_complete());
+    }
+
+    #[test]
+    fn a_debt_admits_nobody_more() {
+        let checker = checker(3)
+            .update("reduce", |state| {
+                (balance(state) > -4).then(|| with_balance(state, balance(state) - 1))
+            })
+            .invariant("no permit is made", |now| balance(now.state) + held(now) <= 3)
+            .invariant("no grant deepens a debt", |now| balance(now.state) >= -4);
+        assert!(checker.run().unwrap().is_complete());
+    }
+}

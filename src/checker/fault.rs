@@ -1,0 +1,178 @@
+//! What went wrong, and the steps that lead there.
+
+use alloc::vec::Vec;
+use core::fmt;
+
+use super::Snapshot;
+use crate::policy::Request;
+
+/// A fault that a [`Checker`](crate::Checker) found, with the fewest steps that cause it.
+///
+/// ```
+/// use aqs::{Checker, Policy, Request, Verdict};
+///
+/// /// Meant to admit two.
+/// struct Pair;
+///
+/// impl Policy for Pair {
+///     fn try_acquire(&self, inside: u64, _: Request) -> Verdict {
+///         Verdict::grant_or_wait((inside <= 2).then_some(inside + 1))
+///     }
+///
+///     fn release(&self, inside: u64, _: Request) -> u64 {
+///         inside - 1
+///     }
+/// }
+///
+/// let fault = Checker::new(Pair, 0)
+///     .request(Request::Shared(1))
+///     .invariant("two at most", |now| now.holders.len() <= 2)
+///     .run()
+///     .unwrap_err();
+/// assert_eq!(
+///     fault.to_string(),
+///     r#"the invariant "two at most" is broken
+///   0. start: state 0
+///   1. acquire Shared(1): state 1, holders [Shared(1)]
+///   2. acquire Shared(1): state 2, holders [Shared(1), Shared(1)]
+///   3. acquire Shared(1): state 3, holders [Shared(1), Shared(1), Shared(1)]"#
+/// );
+/// ```
+///
+/// `Debug` prints the same, so that `unwrap` shows the steps.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Fault {
+    kind: FaultKind,
+    start: u64,
+    trace: Vec<(Step, Snapshot)>,
+}
+
+impl Fault {
+    pub(super) const fn new(kind: FaultKind, start: u64, trace: Vec<(Step, Snapshot)>) -> Self {
+        Self { kind, start, trace }
+    }
+
+    /// What went wrong.
+    pub const fn kind(&self) -> FaultKind {
+        self.kind
+    }
+
+    /// The steps from the start. The fault is in the last, or in the start if there are none.
+    pub fn steps(&self) -> Vec<Step> {
+        self.trace.iter().map(|&(step, _)| step).collect()
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}\n  0. start: state {}", self.kind, State(self.start))?;
+        (1..).zip(&self.trace).try_for_each(|(n, (step, now))| write!(f, "\n{n:3}. {step}: {now}"))
+    }
+}
+
+impl fmt::Debug for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl core::error::Error for Fault {}
+
+/// The ways in which a policy can fail a [`Checker`](crate::Checker).
+///
+/// ```
+/// use aqs::FaultKind;
+///
+/// let kind = FaultKind::Invariant("one writer");
+/// assert_eq!(kind.to_string(), r#"the invariant "one writer" is broken"#);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FaultKind {
+    /// The invariant of this name does not hold.
+    Invariant(&'static str),
+    /// This state is above [`MAX_STATE`](crate::Synchronizer::MAX_STATE).
+    OutOfRange(u64),
+    /// Releasing a grant at once does not restore the state, so a wait that is dropped after being
+    /// granted would leave a mark.
+    ///
+    /// The release of an enlisted request may take its enlistment back as well. A barrier's trip
+    /// cannot be undone, so two grants are exempt: one that ends an enlisted wait of another, and
+    /// one that lets an enlisted request pass with the state unchanged. See also
+    /// [`unrestored_bits`](crate::Checker::unrestored_bits).
+    NotGivenBack {
+        /// The request as it was granted.
+        held: Request,
+        /// The state had the request never been made.
+        expected: u64,
+        /// The state that the release returns.
+        released: u64,
+    },
+    /// This request's grant would free an enlisted waiter, but has to queue behind that waiter.
+    /// It should [enlist](crate::Verdict::enlist) too, or [overtake](crate::Policy::overtakes).
+    Deadlock(Request),
+    /// A rule or an update panicked, as when a count goes below zero in a debug build. Every grant
+    /// is released on trial, so the rule may be `release` though the step is not.
+    Panicked,
+}
+
+impl fmt::Display for FaultKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Invariant(name) => write!(f, "the invariant {name:?} is broken"),
+            Self::OutOfRange(state) => {
+                write!(f, "the state {} exceeds Synchronizer::MAX_STATE", State(state))
+            }
+            Self::NotGivenBack { held, expected, released } => write!(
+                f,
+                "releasing {held:?} as soon as it is granted gives state {} instead of {}",
+                State(released),
+                State(expected),
+            ),
+            Self::Deadlock(request) => {
+                write!(f, "{request:?} queues behind the enlisted waiter that its grant would free")
+            }
+            Self::Panicked => f.write_str("a rule or an update panicked"),
+        }
+    }
+}
+
+/// One thing that a task does to a synchronizer, on the way to a [`Fault`].
+///
+/// ```
+/// use aqs::{Request, Step};
+///
+/// assert_eq!(Step::Release(Request::Shared(2)).to_string(), "release Shared(2)");
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Step {
+    /// This request is made, and is granted or enlisted.
+    Acquire(Request),
+    /// This hold is released.
+    Release(Request),
+    /// This enlisted wait is dropped, times out or is interrupted.
+    GiveUp(Request),
+    /// The update of this name is applied.
+    Update(&'static str),
+}
+
+impl fmt::Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Acquire(request) => write!(f, "acquire {request:?}"),
+            Self::Release(request) => write!(f, "release {request:?}"),
+            Self::GiveUp(request) => write!(f, "give up {request:?}"),
+            Self::Update(name) => write!(f, "update {name:?}"),
+        }
+    }
+}
+
+/// Shows a large state in hexadecimal, since it is most likely made of fields.
+pub(super) struct State(pub(super) u64);
+
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0 < 1 << 16 { write!(f, "{}", self.0) } else { write!(f, "{:#x}", self.0) }
+    }
+}

@@ -1,0 +1,186 @@
+//! What the queue does with a policy's answers, played out on plain data.
+
+use alloc::vec::Vec;
+use core::fmt;
+
+use super::fault::{FaultKind, State};
+use super::{Checker, Step};
+use crate::policy::{MAX_STATE, Policy, Request, Ruling};
+
+/// A synchronizer between two steps, as a [`Checker`]'s invariants see it.
+///
+/// ```
+/// use aqs::Snapshot;
+///
+/// fn one_holder_at_most(now: &Snapshot) -> bool {
+///     now.holders.len() <= 1
+/// }
+/// assert!(one_holder_at_most(&Snapshot::default()));
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Snapshot {
+    /// The state.
+    pub state: u64,
+    /// The grants that have not been released, as their guards show them, sorted.
+    pub holders: Vec<Request>,
+    /// The requests that have [enlisted](crate::Verdict::enlist) and still wait, first to last.
+    pub enlisted: Vec<Request>,
+}
+
+impl Snapshot {
+    pub(super) fn set_state(&mut self, state: u64) -> Result<(), FaultKind> {
+        self.state = state;
+        in_range(state).map(drop)
+    }
+}
+
+impl fmt::Display for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "state {}", State(self.state))?;
+        for (name, requests) in [("holders", &self.holders), ("enlisted", &self.enlisted)] {
+            if !requests.is_empty() {
+                write!(f, ", {name} {requests:?}")?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn in_range(state: u64) -> Result<u64, FaultKind> {
+    if state <= MAX_STATE { Ok(state) } else { Err(FaultKind::OutOfRange(state)) }
+}
+
+/// A step, with the position of whatever takes it.
+#[derive(Clone, Copy)]
+pub(super) enum Move {
+    Acquire(Request),
+    Release { holder: usize },
+    GiveUp { waiter: usize },
+    Update { update: usize },
+}
+
+impl<P: Policy> Checker<'_, P> {
+    /// Everything that could happen next.
+    pub(super) fn moves(&self, now: &Snapshot) -> Vec<(Step, Move)> {
+        let has_idle_task = now.holders.len() + now.enlisted.len() < self.max_tasks;
+        let acquires = (self.requests.iter())
+            .filter(|(_, allowed)| has_idle_task && allowed(now))
+            .map(|&(request, _)| (Step::Acquire(request), Move::Acquire(request)));
+        let releases = (now.holders.iter().enumerate())
+            .map(|(holder, &held)| (Step::Release(held), Move::Release { holder }));
+        let give_ups = (now.enlisted.iter().enumerate())
+            .map(|(waiter, &request)| (Step::GiveUp(request), Move::GiveUp { waiter }));
+        let updates = (self.updates.iter().enumerate())
+            .map(|(update, &(name, _))| (Step::Update(name), Move::Update { update }));
+        acquires.chain(releases).chain(give_ups).chain(updates).collect()
+    }
+
+    /// Makes a move, and then serves the enlisted until the first must wait.
+    pub(super) fn play(&self, now: &mut Snapshot, next: Move) -> Result<(), FaultKind> {
+        match next {
+            Move::Acquire(request) => self.acquire(now, request)?,
+            Move::Release { holder } => {
+                let held = now.holders.remove(holder);
+                now.set_state(self.policy.release(now.state, held))?;
+            }
+            Move::GiveUp { waiter } => {
+                let request = now.enlisted.remove(waiter);
+                match self.rule(now.state, request) {
+                    Ruling::Pass { arg } => now.holders.push(request.with_arg(arg)),
+                    _ => now.set_state(self.policy.withdraw(now.state, request))?,
+                }
+            }
+            Move::Update { update } => {
+                now.set_state((self.updates[update].1)(now.state).unwrap_or(now.state))?;
+            }
+        }
+        while !now.enlisted.is_empty() && self.serve(now, 0)? {}
+        now.holders.sort_unstable();
+        Ok(())
+    }
+
+    fn rule(&self, state: u64, request: Request) -> Ruling {
+        Ruling::of(&self.policy, state, request)
+    }
+
+    fn acquire(&self, now: &mut Snapshot, request: Request) -> Result<(), FaultKind> {
+        let before = now.state;
+        match self.rule(before, request) {
+            Ruling::Pass { arg } => self.grant(now, request.with_arg(arg), before, before),
+            Ruling::Take { state, arg } => {
+                // With a holder left, its release might free the waiter instead.
+                let is_stuck = now.holders.is_empty()
+                    && self.is_trip(now, in_range(state)?)
+                    && !self.policy.overtakes(before, request);
+                if is_stuck {
+                    return Err(FaultKind::Deadlock(request));
+                }
+                self.grant(now, request.with_arg(arg), state, before)
+            }
+            Ruling::Enlist { state, arg } => {
+                now.set_state(state)?;
+                now.enlisted.push(request.with_arg(arg));
+                self.serve(now, now.enlisted.len() - 1).map(drop)
+            }
+            Ruling::Wait | Ruling::Reject(_) => Ok(()),
+        }
+    }
+
+    /// Judges an enlisted waiter, and returns whether its wait is over.
+    fn serve(&self, now: &mut Snapshot, waiter: usize) -> Result<bool, FaultKind> {
+        let (before, request) = (now.state, now.enlisted[waiter]);
+        match self.rule(before, request) {
+            Ruling::Take { state, arg }
+                if waiter == 0 || self.policy.overtakes(before, request) =>
+            {
+                now.enlisted.remove(waiter);
+                let withdrawn = self.policy.withdraw(before, request);
+                self.grant(now, request.with_arg(arg), state, withdrawn)?;
+            }
+            // Its arrival is spent, or is counted until it releases: only an invariant can tell.
+            Ruling::Pass { arg } => {
+                now.enlisted.remove(waiter);
+                now.holders.push(request.with_arg(arg));
+            }
+            Ruling::Reject(_) => {
+                now.enlisted.remove(waiter);
+                now.set_state(self.policy.withdraw(before, request))?;
+            }
+            Ruling::Take { .. } | Ruling::Enlist { .. } | Ruling::Wait => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    /// Grants `held`, and tests that releasing it at once would undo that, or else lead to
+    /// `unasked`: the state had the request never been made.
+    fn grant(
+        &self,
+        now: &mut Snapshot,
+        held: Request,
+        state: u64,
+        unasked: u64,
+    ) -> Result<(), FaultKind> {
+        let (before, is_trip) = (now.state, self.is_trip(now, in_range(state)?));
+        now.state = state;
+        now.holders.push(held);
+        if is_trip {
+            return Ok(());
+        }
+        let released = self.policy.release(state, held);
+        let restores = |target: u64| (released ^ target) & !self.unrestored_bits == 0;
+        if restores(before) || restores(unasked) {
+            Ok(())
+        } else {
+            Err(FaultKind::NotGivenBack { held, expected: unasked, released })
+        }
+    }
+
+    /// Whether changing to `state` ends the first enlisted wait, which no release could undo.
+    fn is_trip(&self, now: &Snapshot, state: u64) -> bool {
+        let waits = |state, request| {
+            matches!(self.rule(state, request), Ruling::Wait | Ruling::Enlist { .. })
+        };
+        now.enlisted.first().is_some_and(|&first| waits(now.state, first) && !waits(state, first))
+    }
+}
