@@ -1,6 +1,11 @@
 //! Time that needs no runtime.
 
+mod clock;
+mod manual;
+mod schedule;
 mod sleep;
 mod timer;
 
+pub use clock::{Clock, MonotonicClock};
+pub use manual::ManualClock;
 pub(crate) use sleep::Sleep;

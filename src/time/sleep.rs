@@ -1,5 +1,6 @@
 //! A future that waits for the real clock.
 
+use core::fmt;
 use core::pin::Pin;
 use core::task::{Context, Poll};
 use std::time::{Duration, Instant};
@@ -7,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::timer::Alarm;
 
 /// Reads no clock and sets no alarm until it is polled.
-pub(crate) struct Sleep(Stage);
+pub struct Sleep(Stage);
 
 enum Stage {
     After(Duration),
@@ -27,6 +28,10 @@ impl Sleep {
     pub(crate) const fn until(deadline: Instant) -> Self {
         Self(Stage::Until(deadline))
     }
+
+    pub(super) const fn forever() -> Self {
+        Self(Stage::Forever)
+    }
 }
 
 impl Future for Sleep {
@@ -43,5 +48,11 @@ impl Future for Sleep {
         };
         self.0 = deadline.map_or(Stage::Forever, |at| Stage::Armed(Alarm::set(at, cx.waker())));
         Poll::Pending
+    }
+}
+
+impl fmt::Debug for Sleep {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sleep").finish_non_exhaustive()
     }
 }

@@ -1,0 +1,121 @@
+//! A clock for tests.
+
+use core::pin::Pin;
+use core::task::{Context, Poll};
+use core::{fmt, iter};
+use std::panic;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use super::Clock;
+use super::schedule::{Bell, Key, Schedule};
+
+/// A [`Clock`] that moves only when it is told to. Its clones show the same time.
+///
+/// ```
+/// use aqs::{ManualClock, Rate, RateLimiter};
+/// use std::time::Duration;
+///
+/// let clock = ManualClock::new();
+/// let limiter = RateLimiter::with_clock(Rate::per_second(1), clock.clone());
+/// assert!(limiter.try_acquire().is_ok());
+/// assert!(limiter.try_acquire().is_err());
+/// clock.advance(Duration::from_secs(1));
+/// assert!(limiter.try_acquire().is_ok());
+/// ```
+#[derive(Clone)]
+pub struct ManualClock(Arc<Mutex<Dial>>);
+
+struct Dial {
+    now: Duration,
+    schedule: Schedule<Duration>,
+}
+
+impl ManualClock {
+    /// A clock that shows zero.
+    pub fn new() -> Self {
+        Self(Arc::new(Mutex::new(Dial { now: Duration::ZERO, schedule: Schedule::new() })))
+    }
+
+    /// Moves the time on in one jump, and wakes every sleep that is then due, the earliest first.
+    ///
+    /// # Panics
+    ///
+    /// If the time would pass [`Duration::MAX`], in which case it stays as it was. If a waker
+    /// panics, the others are woken first.
+    #[track_caller]
+    pub fn advance(&self, by: Duration) {
+        let mut dial = self.dial();
+        let now = dial.now.checked_add(by);
+        dial.now = now.unwrap_or(dial.now);
+        drop(dial);
+        let now = now.expect("a ManualClock cannot pass Duration::MAX");
+
+        let due = iter::from_fn(|| self.dial().schedule.take_due(now));
+        if let Err(payload) = due.map(Bell::ring).fold(Ok(()), Result::and) {
+            panic::resume_unwind(payload);
+        }
+    }
+
+    /// No foreign code runs under this lock.
+    fn dial(&self) -> MutexGuard<'_, Dial> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Default for ManualClock {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Clock for ManualClock {
+    type Sleep = ManualSleep;
+
+    fn now(&self) -> Duration {
+        self.dial().now
+    }
+
+    fn sleep_until(&self, deadline: Duration) -> ManualSleep {
+        let bell = Arc::default();
+        let mut dial = self.dial();
+        let key = (dial.now < deadline).then(|| dial.schedule.insert(deadline, &bell));
+        ManualSleep { clock: self.clone(), key, bell }
+    }
+}
+
+impl fmt::Debug for ManualClock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ManualClock").field("now", &self.now()).finish()
+    }
+}
+
+/// Completes when its clock has been advanced to its deadline.
+pub struct ManualSleep {
+    clock: ManualClock,
+    /// `None` if it was due from the start.
+    key: Option<Key<Duration>>,
+    bell: Arc<Bell>,
+}
+
+impl Future for ManualSleep {
+    type Output = ();
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        self.key.map_or(Poll::Ready(()), |_| self.bell.poll(cx.waker()))
+    }
+}
+
+impl Drop for ManualSleep {
+    fn drop(&mut self) {
+        if let Some(key) = self.key {
+            self.clock.dial().schedule.remove(key);
+        }
+    }
+}
+
+impl fmt::Debug for ManualSleep {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ManualSleep").finish_non_exhaustive()
+    }
+}
