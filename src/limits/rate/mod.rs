@@ -1,0 +1,21 @@
+//! The rate limiter: a token bucket, and a turnstile in front of it.
+//!
+//! A request that finds its tokens in the bucket, and nobody waiting, takes them and touches
+//! nothing else. Any other leaves a claim in the bucket and queues at the turnstile. The one that
+//! holds the turnstile sleeps until its tokens are due, takes them, and lets the next one in.
+
+mod acquire;
+mod bucket;
+mod error;
+mod limiter;
+mod spec;
+mod spin;
+mod take;
+mod ticks;
+
+pub use acquire::RateLimiterAcquire;
+pub use error::{RateError, TryRateError};
+pub use limiter::RateLimiter;
+pub use spec::Rate;
+pub(super) use take::Take;
+pub use ticks::TickStream;

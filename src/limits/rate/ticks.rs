@@ -1,0 +1,71 @@
+//! Tokens as a stream.
+
+use alloc::sync::Arc;
+use core::fmt;
+use core::pin::Pin;
+use core::task::{Context, Poll};
+
+use futures_core::Stream;
+
+use super::{RateLimiter, Take};
+use crate::limits::slot::WaitSlot;
+use crate::{Clock, MonotonicClock};
+
+impl<C: Clock> RateLimiter<C> {
+    /// A stream that takes one token for each item, and ends when the limiter is closed.
+    pub fn ticks(self: Arc<Self>) -> TickStream<C> {
+        TickStream { limiter: self, slot: WaitSlot::new() }
+    }
+}
+
+/// The [`Stream`] returned by [`RateLimiter::ticks`]. Zip it with another stream to pace that one.
+///
+/// ```
+/// use aqs::{Rate, RateLimiter};
+/// use futures::{StreamExt, stream};
+/// use std::sync::Arc;
+///
+/// # futures::executor::block_on(async {
+/// let ticks = Arc::new(RateLimiter::new(Rate::per_second(1000).with_burst(1))).ticks();
+/// let paced = stream::iter(["a", "b", "c"]).zip(ticks).map(|(job, ())| job);
+/// assert_eq!(paced.collect::<String>().await, "abc");
+/// # });
+/// ```
+///
+/// It is `Unpin`, for which it allocates once. A clone shares the limiter, and not the place in
+/// its queue.
+///
+/// # Cancel safety
+///
+/// Once polled, the stream keeps its place in the queue until it yields or is dropped, and holds up
+/// those behind it if it is no longer polled. Dropping it costs no token.
+///
+/// # Fairness
+///
+/// As [`RateLimiter::acquire_many`]. Each token is queued for afresh.
+#[must_use = "a stream does nothing until it is polled"]
+pub struct TickStream<C: Clock = MonotonicClock> {
+    limiter: Arc<RateLimiter<C>>,
+    slot: WaitSlot<Take<Arc<RateLimiter<C>>, C>>,
+}
+
+impl<C: Clock> Stream for TickStream<C> {
+    type Item = ();
+
+    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<()>> {
+        let Self { limiter, slot } = self.get_mut();
+        slot.poll(cx, || Take::new(Arc::clone(limiter), 1)).map(Result::ok)
+    }
+}
+
+impl<C: Clock> Clone for TickStream<C> {
+    fn clone(&self) -> Self {
+        Arc::clone(&self.limiter).ticks()
+    }
+}
+
+impl<C: Clock> fmt::Debug for TickStream<C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TickStream").field("limiter", &self.limiter).finish_non_exhaustive()
+    }
+}
