@@ -42,7 +42,7 @@ impl Report {
         self.snapshots
     }
 
-    /// No fault can be reached in this many steps. If the search is complete, every snapshot can.
+    /// The number of steps up to which every sequence was explored.
     pub const fn depth(&self) -> usize {
         self.depth
     }
