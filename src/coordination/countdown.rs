@@ -1,0 +1,20 @@
+//! The policy of the latch, the wait group and the event.
+
+use crate::{Policy, Request, Verdict};
+
+/// The state counts what is outstanding, and everyone passes at zero.
+///
+/// Only updates change the count, so waiters see each zero, however soon it is left.
+pub(crate) struct Countdown;
+
+impl Policy for Countdown {
+    #[inline]
+    fn try_acquire(&self, count: u64, _: Request) -> Verdict {
+        Verdict::grant_or_wait((count == 0).then_some(0))
+    }
+
+    #[inline]
+    fn release(&self, count: u64, _: Request) -> u64 {
+        count
+    }
+}

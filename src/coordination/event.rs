@@ -1,0 +1,106 @@
+//! A flag that can be waited for.
+
+use core::fmt;
+
+use super::countdown::Countdown;
+use super::passed;
+use crate::wait::wrap_wait;
+use crate::{Acquire, Synchronizer};
+
+const SET: u64 = 0;
+const UNSET: u64 = 1;
+
+/// A flag that lets everyone pass while it is set.
+///
+/// ```
+/// use aqs::Event;
+///
+/// static ONLINE: Event = Event::new();
+///
+/// # #[tokio::main] async fn main() {
+/// let sender = tokio::spawn(async { ONLINE.wait().await });
+/// ONLINE.set();
+/// sender.await.unwrap();
+///
+/// ONLINE.reset();
+/// assert!(!ONLINE.is_set());
+/// # }
+/// ```
+///
+/// Whatever a thread did before it called [`set`](Self::set) is visible to all who pass after that.
+pub struct Event {
+    sync: Synchronizer<Countdown>,
+}
+
+impl Event {
+    /// An event that is not set.
+    pub const fn new() -> Self {
+        Self { sync: Synchronizer::new(Countdown, UNSET) }
+    }
+
+    /// Sets the flag. This frees all who wait, even if [`reset`](Self::reset) follows at once.
+    #[inline]
+    pub fn set(&self) {
+        let _ = self.sync.update(|_| Some(SET));
+    }
+
+    /// Clears the flag, so that those who come from now on wait.
+    #[inline]
+    pub fn reset(&self) {
+        let _ = self.sync.update(|_| Some(UNSET));
+    }
+
+    /// Whether the flag is set.
+    #[inline]
+    pub fn is_set(&self) -> bool {
+        self.sync.state() == SET
+    }
+
+    /// Waits until the flag is set. The wait starts at its first poll, and misses a `set` that was
+    /// reset before then.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the wait affects neither the flag nor other waiters.
+    ///
+    /// # Fairness
+    ///
+    /// All waiters are woken, in the order of their first poll.
+    ///
+    /// # Panics
+    ///
+    /// If the wait is polled after it finished.
+    #[inline]
+    pub fn wait(&self) -> EventWait<'_> {
+        EventWait { wait: self.sync.acquire_shared(0) }
+    }
+}
+
+impl Default for Event {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Event").field("is_set", &self.is_set()).finish()
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`Event::wait`], which states its cancel safety, fairness and panics.
+    ///
+    /// ```
+    /// let event = aqs::Event::new();
+    /// event.set();
+    /// assert!(event.wait().timeout(std::time::Duration::ZERO).block().is_ok());
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct EventWait<'a> {
+        #[pin]
+        wait: Acquire<&'a Synchronizer<Countdown>>,
+    }
+}
+
+wrap_wait!(impl['a] EventWait<'a> => (), |_, outcome| _ = passed(outcome));
