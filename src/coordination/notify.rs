@@ -1,0 +1,187 @@
+//! Waking a task, with no data and no lock.
+
+#[cfg(feature = "alloc")]
+use alloc::sync::Arc;
+use core::fmt;
+use core::pin::Pin;
+
+use crate::wait::wrap_wait;
+use crate::{Condition, Listen};
+
+/// Wakes one task or all of them, and keeps one notification for a task that has yet to wait.
+///
+/// ```
+/// use aqs::Notify;
+///
+/// static WORK: Notify = Notify::new();
+///
+/// # #[tokio::main] async fn main() {
+/// let worker = tokio::spawn(async { WORK.notified().await });
+/// WORK.notify_one(); // Heard whether or not the worker is waiting yet.
+/// worker.await.unwrap();
+/// # }
+/// ```
+///
+/// It has the API of `tokio::sync::Notify`. Whatever a thread did before it notified is visible to
+/// those who hear it.
+pub struct Notify {
+    condition: Condition,
+}
+
+impl Notify {
+    /// A `Notify` with no notification kept.
+    pub const fn new() -> Self {
+        Self { condition: Condition::latching() }
+    }
+
+    /// tokio's spelling of [`new`](Self::new).
+    pub const fn const_new() -> Self {
+        Self::new()
+    }
+
+    /// Waits for a notification.
+    ///
+    /// The wait hears [`notify_waiters`](Self::notify_waiters) from the moment it is made. It joins
+    /// the queue for the other two when it is first polled or [enabled](Notified::enable).
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the wait loses only its place in the queue. If it had been chosen by
+    /// [`notify_one`](Self::notify_one) or [`notify_last`](Self::notify_last), and neither a poll
+    /// nor `enable` has reported that, the notification is made again in the same way.
+    ///
+    /// # Fairness
+    ///
+    /// Waiters are ordered by when they were first polled or enabled.
+    ///
+    /// # Panics
+    ///
+    /// If the wait is polled after it gave up. Once notified, it stays ready.
+    #[inline]
+    pub fn notified(&self) -> Notified<'_> {
+        Notified { wait: self.condition.listen() }
+    }
+
+    /// As [`notified`](Self::notified), with a wait that owns the `Arc`.
+    #[cfg(feature = "alloc")]
+    #[inline]
+    pub fn notified_owned(self: Arc<Self>) -> OwnedNotified {
+        OwnedNotified { wait: Listen::new(OwnedCondition(self)) }
+    }
+
+    /// Wakes the task that has waited longest. If none waits, the next to come passes at once; at
+    /// most one such notification is kept.
+    #[inline]
+    pub fn notify_one(&self) {
+        self.condition.notify_one();
+    }
+
+    /// As [`notify_one`](Self::notify_one), for the task that joined last.
+    #[inline]
+    pub fn notify_last(&self) {
+        self.condition.notify_last();
+    }
+
+    /// Completes every wait that exists, polled or not. Nothing is kept for later ones.
+    #[inline]
+    pub fn notify_waiters(&self) {
+        self.condition.notify_all();
+    }
+}
+
+impl Default for Notify {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Notify {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let has_waiters = self.condition.has_waiters();
+        f.debug_struct("Notify").field("has_waiters", &has_waiters).finish_non_exhaustive()
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`Notify::notified`], which states its cancel safety, fairness and
+    /// panics.
+    ///
+    /// ```
+    /// let notify = aqs::Notify::new();
+    /// let notified = notify.notified();
+    /// notify.notify_waiters();
+    /// notified.block();
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct Notified<'a> {
+        #[pin]
+        wait: Listen<&'a Condition>,
+    }
+}
+
+wrap_wait!(impl['a] Notified<'a> => (), |_, ()| ());
+
+impl Notified<'_> {
+    /// Joins the queue without being polled, and returns whether the wait has been notified.
+    ///
+    /// Call this before looking for work, so that notifications which come in between each find a
+    /// waiter of their own instead of merging into the one that is kept.
+    ///
+    /// ```
+    /// use std::pin::pin;
+    ///
+    /// let notify = aqs::Notify::new();
+    /// let (mut first, mut second) = (pin!(notify.notified()), pin!(notify.notified()));
+    /// assert!(!first.as_mut().enable() && !second.as_mut().enable());
+    /// notify.notify_one();
+    /// notify.notify_one();
+    /// assert!(first.enable() && second.enable());
+    /// ```
+    #[inline]
+    pub fn enable(self: Pin<&mut Self>) -> bool {
+        self.project().wait.enable()
+    }
+}
+
+#[cfg(feature = "alloc")]
+struct OwnedCondition(Arc<Notify>);
+
+#[cfg(feature = "alloc")]
+impl core::ops::Deref for OwnedCondition {
+    type Target = Condition;
+
+    #[inline]
+    fn deref(&self) -> &Condition {
+        &self.0.condition
+    }
+}
+
+#[cfg(feature = "alloc")]
+pin_project_lite::pin_project! {
+    /// A [`Notified`] that owns an `Arc` of its [`Notify`].
+    ///
+    /// ```
+    /// let notify = std::sync::Arc::new(aqs::Notify::new());
+    /// let notified = notify.clone().notified_owned();
+    /// let worker = std::thread::spawn(|| notified.block());
+    /// notify.notify_waiters();
+    /// worker.join().unwrap();
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct OwnedNotified {
+        #[pin]
+        wait: Listen<OwnedCondition>,
+    }
+}
+
+#[cfg(feature = "alloc")]
+wrap_wait!(impl[] OwnedNotified => (), |_, ()| ());
+
+#[cfg(feature = "alloc")]
+impl OwnedNotified {
+    /// As [`Notified::enable`].
+    #[inline]
+    pub fn enable(self: Pin<&mut Self>) -> bool {
+        self.project().wait.enable()
+    }
+}

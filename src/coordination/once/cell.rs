@@ -1,0 +1,94 @@
+//! The cell whose first reader makes the value.
+
+use super::slot::Slot;
+use super::{GetOrInit, GetOrTryInit, SetError, once_methods};
+use crate::Refusal;
+
+/// A value that is made once, by async code, when it is first needed.
+///
+/// ```
+/// use aqs::OnceCell;
+///
+/// static GREETING: OnceCell<String> = OnceCell::new();
+///
+/// # #[tokio::main] async fn main() {
+/// assert_eq!(GREETING.get_or_init(|| async { "hello".into() }).await, "hello");
+/// assert_eq!(GREETING.get_or_init(|| async { unreachable!() }).await, "hello");
+/// # }
+/// ```
+///
+/// It has the API of `tokio::sync::OnceCell`, and like that one it is not poisoned by a panic.
+pub struct OnceCell<T> {
+    slot: Slot<T>,
+}
+
+once_methods!(OnceCell);
+
+impl<T> OnceCell<T> {
+    /// Gives the value, and first makes it with `init` if nobody else has.
+    ///
+    /// One initialiser runs at a time, while other callers wait. One that asks its own cell for the
+    /// value deadlocks.
+    ///
+    /// # Cancel safety
+    ///
+    /// A wait that is dropped or gives up drops its initialiser, if that has started. The cell stays
+    /// empty, and the next waiter runs its own. So a time limit covers both waiting and initialising.
+    ///
+    /// # Fairness
+    ///
+    /// Callers get their turn in the order of their first poll.
+    ///
+    /// # Panics
+    ///
+    /// If `init` or its future does, which passes the turn on, or if the wait is polled after it
+    /// finished.
+    #[inline]
+    pub fn get_or_init<F, Fut>(&self, init: F) -> GetOrInit<'_, T, F, Fut>
+    where
+        F: FnOnce() -> Fut,
+        Fut: Future<Output = T>,
+    {
+        GetOrInit::new(&self.slot, init)
+    }
+
+    /// As [`get_or_init`](Self::get_or_init), with an initialiser that may fail.
+    ///
+    /// # Errors
+    ///
+    /// If this caller's own initialiser fails. The cell stays empty, and the next waiter runs its own.
+    #[inline]
+    pub fn get_or_try_init<E, F, Fut>(&self, init: F) -> GetOrTryInit<'_, T, F, Fut>
+    where
+        F: FnOnce() -> Fut,
+        Fut: Future<Output = Result<T, E>>,
+    {
+        GetOrTryInit::new(&self.slot, init)
+    }
+
+    /// Gives the cell its value.
+    ///
+    /// # Errors
+    ///
+    /// If the cell has one, or someone is making one.
+    pub fn set(&self, value: T) -> Result<(), SetError<T>> {
+        match self.slot.try_claim() {
+            Ok(claim) => {
+                Slot::fill(claim, value);
+                Ok(())
+            }
+            Err(Refusal::WouldWait) => Err(SetError::InitializingError(value)),
+            Err(Refusal::Rejected(_)) => Err(SetError::AlreadyInitializedError(value)),
+        }
+    }
+
+    /// The value, if the cell has it, to change: the borrow proves that nobody else is reading.
+    pub fn get_mut(&mut self) -> Option<&mut T> {
+        self.slot.get_mut()
+    }
+
+    /// Takes the value out, if there is one, and leaves the cell as good as new.
+    pub fn take(&mut self) -> Option<T> {
+        core::mem::take(self).into_inner()
+    }
+}

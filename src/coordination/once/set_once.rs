@@ -1,0 +1,86 @@
+//! The cell whose readers wait for someone else to set it.
+
+use super::policy::{Once, READ};
+use super::slot::Slot;
+use super::{SetOnceError, once_methods};
+use crate::shim::Backoff;
+use crate::synchronizer::Primitive;
+use crate::wait::wrap_wait;
+use crate::{Acquire, Synchronizer};
+
+/// A value that one task sets and any number wait for.
+///
+/// ```
+/// use aqs::SetOnce;
+///
+/// static PORT: SetOnce<u16> = SetOnce::new();
+///
+/// # #[tokio::main] async fn main() {
+/// tokio::spawn(async { PORT.set(8080) });
+/// assert_eq!(*PORT.wait().await, 8080);
+/// assert!(PORT.set(80).is_err());
+/// # }
+/// ```
+///
+/// It has the API of `tokio::sync::SetOnce`. For a value that its first reader makes, see
+/// [`OnceCell`](crate::OnceCell).
+pub struct SetOnce<T> {
+    slot: Slot<T>,
+}
+
+once_methods!(SetOnce);
+
+impl<T> SetOnce<T> {
+    /// Gives the cell its value, and frees all who wait. Whatever this returns, the cell is set.
+    ///
+    /// # Errors
+    ///
+    /// If another call came first.
+    pub fn set(&self, value: T) -> Result<(), SetOnceError<T>> {
+        if let Ok(claim) = self.slot.try_claim() {
+            Slot::fill(claim, value);
+            return Ok(());
+        }
+        // The winner has only to move its value in, and runs no one else's code before then.
+        let mut backoff = Backoff::default();
+        while !self.initialized() {
+            backoff.pause();
+        }
+        Err(SetOnceError(value))
+    }
+
+    /// Waits for the value.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the wait affects neither the cell nor other waiters.
+    ///
+    /// # Fairness
+    ///
+    /// All waiters are woken, in the order of their first poll.
+    ///
+    /// # Panics
+    ///
+    /// If the wait is polled after it finished.
+    #[inline]
+    pub fn wait(&self) -> SetOnceWait<'_, T> {
+        SetOnceWait { slot: &self.slot, wait: Acquire::new(self.slot.synchronizer(), READ) }
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`SetOnce::wait`], which states its cancel safety, fairness and panics.
+    ///
+    /// ```
+    /// let never = aqs::SetOnce::<u16>::new();
+    /// assert!(never.wait().timeout(std::time::Duration::ZERO).block().is_err());
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct SetOnceWait<'a, T> {
+        slot: &'a Slot<T>,
+        #[pin]
+        wait: Acquire<&'a Synchronizer<Once>>,
+    }
+}
+
+wrap_wait!(impl['a, T] SetOnceWait<'a, T> => &'a T, |this, _| this.slot.awaited());

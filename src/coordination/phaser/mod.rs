@@ -1,0 +1,219 @@
+//! The barrier whose parties come and go.
+
+mod error;
+mod policy;
+
+use core::fmt;
+
+pub use error::PhaserError;
+
+use super::{arg_of, polled_after_panic};
+use crate::wait::wrap_wait;
+use crate::{Acquire, Rejection, Synchronizer};
+use policy::{ARRIVE, Phases, Roll, TERMINATED};
+
+/// A barrier with numbered phases, whose parties can join, leave, and arrive without waiting.
+///
+/// ```
+/// use aqs::Phaser;
+///
+/// static STEPS: Phaser = Phaser::new(1);
+///
+/// # #[tokio::main] async fn main() -> Result<(), aqs::PhaserError> {
+/// STEPS.register()?;
+/// tokio::spawn(async {
+///     STEPS.arrive_and_wait().await?;
+///     STEPS.arrive_and_deregister()
+/// });
+/// for phase in 1..=3 {
+///     assert_eq!(STEPS.arrive_and_wait().await?, phase);
+/// }
+/// assert_eq!(STEPS.parties(), 1);
+/// # Ok(()) }
+/// ```
+///
+/// The phase starts at zero, and advances when there are as many arrivals as parties. Parties are
+/// counted and not named, so each must arrive once in a phase. Whatever a party did before it
+/// arrived is visible to all who see that phase end.
+///
+/// Unlike Java's, it does not terminate when its last party leaves: it rests until one registers.
+pub struct Phaser {
+    sync: Synchronizer<Phases>,
+}
+
+impl Phaser {
+    /// The most parties that can be registered: 65,535.
+    pub const MAX_PARTIES: usize = u16::MAX as usize;
+
+    /// The last phase number, 2<sup>19</sup> − 1, after which comes zero again.
+    ///
+    /// A wait that has been polled sees its phase end, however many follow.
+    pub const MAX_PHASE: u32 = policy::MAX_PHASE;
+
+    /// A phaser in phase zero, with `parties` registered, which may be none.
+    ///
+    /// # Panics
+    ///
+    /// If `parties` is above [`MAX_PARTIES`](Self::MAX_PARTIES).
+    #[track_caller]
+    pub const fn new(parties: usize) -> Self {
+        assert!(parties <= Self::MAX_PARTIES, "more parties than Phaser::MAX_PARTIES");
+        let roll = Roll { arrived: 0, parties: parties as u16, phase: 0 };
+        Self { sync: Synchronizer::new(Phases, roll.state()) }
+    }
+
+    /// Adds one party, as [`register_many`](Self::register_many) does several.
+    pub fn register(&self) -> Result<u32, PhaserError> {
+        self.register_many(1)
+    }
+
+    /// Adds `parties`, and returns the phase that now waits for them.
+    ///
+    /// # Errors
+    ///
+    /// If the phaser is terminated, or would have over [`MAX_PARTIES`](Self::MAX_PARTIES).
+    pub fn register_many(&self, parties: usize) -> Result<u32, PhaserError> {
+        self.step(|roll| roll.register(parties))
+    }
+
+    /// Arrives without waiting, and returns the phase that it arrived in.
+    ///
+    /// # Errors
+    ///
+    /// If the phaser is terminated, or has no parties.
+    #[inline]
+    pub fn arrive(&self) -> Result<u32, PhaserError> {
+        self.step(Roll::arrive)
+    }
+
+    /// As [`arrive`](Self::arrive), and leaves, so that later phases do not wait for this party.
+    pub fn arrive_and_deregister(&self) -> Result<u32, PhaserError> {
+        self.step(Roll::deregister)
+    }
+
+    /// Arrives, at the first poll, and waits for the other parties. Gives the phase that follows.
+    ///
+    /// # Errors
+    ///
+    /// If the phaser has no parties, or is terminated before the phase ends.
+    ///
+    /// # Cancel safety
+    ///
+    /// A wait that is dropped or gives up before the phase ends takes its arrival back, and its
+    /// party stays registered. One that gives up as the phase ends has passed. For an arrival that
+    /// stands, use [`arrive`](Self::arrive) and [`wait_for_advance`](Self::wait_for_advance).
+    ///
+    /// # Fairness
+    ///
+    /// All waiters are woken, in the order of their first poll.
+    ///
+    /// # Panics
+    ///
+    /// If the wait is polled after it finished.
+    #[inline]
+    pub fn arrive_and_wait(&self) -> PhaserWait<'_> {
+        PhaserWait { wait: self.sync.acquire_shared(ARRIVE) }
+    }
+
+    /// Waits until the phase is not `phase`, and gives the one that it is then. The caller need not
+    /// be a party.
+    ///
+    /// Any other number passes at once, even that of a later phase or one above
+    /// [`MAX_PHASE`](Self::MAX_PHASE). An old number that has come round again waits.
+    ///
+    /// # Errors
+    ///
+    /// If the phaser is terminated in `phase`.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the wait affects neither the phaser nor other waiters.
+    ///
+    /// # Fairness and panics
+    ///
+    /// As for [`arrive_and_wait`](Self::arrive_and_wait).
+    #[inline]
+    pub fn wait_for_advance(&self, phase: u32) -> PhaserWait<'_> {
+        PhaserWait { wait: self.sync.acquire_shared(phase.into()) }
+    }
+
+    /// Stops the phaser for good. Waits for the present phase fail, as does every later step.
+    pub fn terminate(&self) {
+        let _ = self.sync.update(|state| Some(state | TERMINATED));
+    }
+
+    /// Whether it has been [terminated](Self::terminate).
+    pub fn is_terminated(&self) -> bool {
+        self.sync.state() >= TERMINATED
+    }
+
+    /// The number of the present phase.
+    pub fn phase(&self) -> u32 {
+        Roll::of(self.sync.state()).phase
+    }
+
+    /// How many parties are registered.
+    pub fn parties(&self) -> usize {
+        Roll::of(self.sync.state()).parties.into()
+    }
+
+    /// How many parties have arrived in the present phase.
+    pub fn arrived(&self) -> usize {
+        Roll::of(self.sync.state()).arrived.into()
+    }
+
+    /// [`Synchronizer::update`], in terms of the roll. Returns the phase that it acted in.
+    #[inline]
+    fn step(&self, step: impl Fn(Roll) -> Result<Roll, PhaserError>) -> Result<u32, PhaserError> {
+        let next = |state| Roll::live(state).and_then(&step);
+        let (Ok(before) | Err(before)) =
+            self.sync.update(|state| next(state).ok().map(Roll::state));
+        next(before).map(|_| Roll::of(before).phase)
+    }
+}
+
+impl Default for Phaser {
+    /// A phaser with no parties.
+    fn default() -> Self {
+        Self::new(0)
+    }
+}
+
+impl fmt::Debug for Phaser {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let state = self.sync.state();
+        let Roll { arrived, parties, phase } = Roll::of(state);
+        f.debug_struct("Phaser")
+            .field("phase", &phase)
+            .field("parties", &parties)
+            .field("arrived", &arrived)
+            .field("is_terminated", &(state >= TERMINATED))
+            .finish()
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`Phaser::arrive_and_wait`] and [`Phaser::wait_for_advance`], which
+    /// state its cancel safety, fairness and panics.
+    ///
+    /// ```
+    /// let phaser = aqs::Phaser::new(1);
+    /// let phase = phaser.arrive().unwrap();
+    /// assert_eq!(phaser.wait_for_advance(phase).block(), Ok(1));
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct PhaserWait<'a> {
+        #[pin]
+        wait: Acquire<&'a Synchronizer<Phases>>,
+    }
+}
+
+wrap_wait!(
+    impl['a] PhaserWait<'a> => Result<u32, PhaserError>,
+    |_, outcome| match outcome {
+        Ok(grant) => Ok(arg_of(grant) as u32),
+        Err(Rejection::Closed) => Err(PhaserError::Terminated),
+        Err(Rejection::Impossible) => Err(PhaserError::NoParties),
+        Err(_) => polled_after_panic(),
+    },
+);

@@ -1,0 +1,96 @@
+//! A phaser's state.
+//!
+//! | Bits | Meaning |
+//! | --- | --- |
+//! | 0..16 | how many parties have arrived: fewer than are registered, or none |
+//! | 16..32 | how many are registered |
+//! | 32..51 | the phase |
+//! | 51 | terminated |
+
+use super::PhaserError;
+use crate::{Policy, Rejection, Request, Verdict};
+
+pub(super) const MAX_PHASE: u32 = (1 << 19) - 1;
+pub(super) const TERMINATED: u64 = 1 << 51;
+
+/// The argument of a party that has not been counted. Every other argument is a phase to outlast.
+pub(super) const ARRIVE: u64 = u64::MAX;
+
+#[derive(Clone, Copy)]
+pub(super) struct Roll {
+    pub(super) arrived: u16,
+    pub(super) parties: u16,
+    pub(super) phase: u32,
+}
+
+impl Roll {
+    #[inline]
+    pub(super) const fn of(state: u64) -> Self {
+        let phase = (state >> 32) as u32 & MAX_PHASE;
+        Self { arrived: state as u16, parties: (state >> 16) as u16, phase }
+    }
+
+    /// The roll of a phaser that can still change.
+    #[inline]
+    pub(super) const fn live(state: u64) -> Result<Self, PhaserError> {
+        if state < TERMINATED { Ok(Self::of(state)) } else { Err(PhaserError::Terminated) }
+    }
+
+    #[inline]
+    pub(super) const fn state(self) -> u64 {
+        self.arrived as u64 | (self.parties as u64) << 16 | (self.phase as u64) << 32
+    }
+
+    pub(super) fn register(self, parties: usize) -> Result<Self, PhaserError> {
+        let parties = u16::try_from(parties).ok().and_then(|more| self.parties.checked_add(more));
+        Ok(Self { parties: parties.ok_or(PhaserError::TooManyParties)?, ..self })
+    }
+
+    #[inline]
+    pub(super) fn arrive(self) -> Result<Self, PhaserError> {
+        self.account_for_one(|| Self { arrived: self.arrived + 1, ..self })
+    }
+
+    pub(super) fn deregister(self) -> Result<Self, PhaserError> {
+        self.account_for_one(|| Self { parties: self.parties - 1, ..self })
+    }
+
+    /// Takes a party's `step`, and advances if nobody else is missing.
+    #[inline]
+    fn account_for_one(self, step: impl FnOnce() -> Self) -> Result<Self, PhaserError> {
+        match self.parties - self.arrived {
+            0 => Err(PhaserError::NoParties),
+            1 => Ok(Self { arrived: 0, phase: (self.phase + 1) & MAX_PHASE, ..step() }),
+            _ => Ok(step()),
+        }
+    }
+}
+
+pub(crate) struct Phases;
+
+impl Policy for Phases {
+    #[inline]
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        let phase = u64::from(Roll::of(state).phase);
+        match request.arg() {
+            // The last party enlists too, so that waiters see each phase before the next.
+            ARRIVE => match Roll::live(state).and_then(Roll::arrive) {
+                Ok(roll) => Verdict::enlist(roll.state()).with_arg(phase),
+                Err(PhaserError::Terminated) => Verdict::reject(Rejection::Closed),
+                Err(_) => Verdict::reject(Rejection::Impossible),
+            },
+            awaited if awaited != phase => Verdict::grant(state).with_arg(phase),
+            _ if state >= TERMINATED => Verdict::reject(Rejection::Closed),
+            _ => Verdict::wait(),
+        }
+    }
+
+    #[inline]
+    fn release(&self, state: u64, _: Request) -> u64 {
+        state
+    }
+
+    fn withdraw(&self, state: u64, _: Request) -> u64 {
+        state - 1
+    }
+}
