@@ -1,0 +1,127 @@
+//! Runs the same workloads on `aqs` and its peers, and prints the results as Markdown.
+
+#![forbid(unsafe_code)]
+
+mod contestants;
+mod measure;
+mod report;
+mod suite;
+mod target;
+mod workloads;
+
+use std::{num::NonZeroUsize, path::PathBuf, process::ExitCode};
+
+use clap::Parser;
+
+use report::{chart, tables};
+use suite::{Layout, Section};
+
+/// Runs the same workloads on aqs and its peers, and prints the results as Markdown.
+#[derive(Parser)]
+struct Options {
+    /// Run the workload with this key or, if there is none, all whose keys contain it
+    filter: Option<String>,
+
+    /// Take the median of this many interleaved rounds
+    #[arg(long, value_name = "N", default_value = "9")]
+    rounds: NonZeroUsize,
+
+    /// Draw the main workloads as an SVG chart
+    #[arg(long, value_name = "PATH")]
+    chart: Option<PathBuf>,
+
+    /// Print the workloads' keys and contestants, and run nothing
+    #[arg(long, conflicts_with_all = ["rounds", "chart", "once"])]
+    list: bool,
+
+    /// The contestant for --once
+    #[arg(long, value_name = "CONTESTANT", requires = "once")]
+    only: Option<String>,
+
+    /// Run one contestant a single time, with no warm-up: a fixed amount of work for a profiler
+    #[arg(long, requires = "only", conflicts_with_all = ["rounds", "chart"])]
+    once: bool,
+}
+
+fn main() -> ExitCode {
+    match run(&Options::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(message) => {
+            eprintln!("error: {message}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(options: &Options) -> Result<(), String> {
+    let sections = select(options.filter.as_deref().unwrap_or_default())?;
+    if options.list {
+        list(&sections);
+        return Ok(());
+    }
+    if cfg!(debug_assertions) {
+        eprintln!("warning: without --release these figures mean nothing");
+    }
+    match &options.only {
+        Some(contestant) => run_once(&sections, contestant),
+        None => compare(&sections, options),
+    }
+}
+
+fn select(filter: &str) -> Result<Vec<Section>, String> {
+    let mut sections = suite::sections();
+    let exact = sections.iter().flat_map(|s| &s.benchmarks).any(|b| b.key == filter);
+    for section in &mut sections {
+        section.benchmarks.retain(|b| if exact { b.key == filter } else { b.key.contains(filter) });
+    }
+    sections.retain(|section| !section.benchmarks.is_empty());
+    if sections.is_empty() {
+        return Err(format!("no workload's key contains `{filter}`; see --list"));
+    }
+    Ok(sections)
+}
+
+fn list(sections: &[Section]) {
+    for benchmark in sections.iter().flat_map(|section| &section.benchmarks) {
+        let mut names: Vec<_> = benchmark.entries.iter().map(|entry| entry.id.name).collect();
+        names.dedup();
+        println!("{:<24}{}", benchmark.key, names.join(" "));
+    }
+}
+
+fn run_once(sections: &[Section], contestant: &str) -> Result<(), String> {
+    let mut found = false;
+    for benchmark in sections.iter().flat_map(|section| &section.benchmarks) {
+        for entry in benchmark.entries.iter().filter(|entry| entry.id.name == contestant) {
+            println!("{} {contestant} {:.2?}", benchmark.key, (entry.run)().0);
+            found = true;
+        }
+    }
+    found.then_some(()).ok_or(format!("no chosen workload has `{contestant}`; see --list"))
+}
+
+fn compare(sections: &[Section], options: &Options) -> Result<(), String> {
+    let rounds = options.rounds.get();
+    println!("Medians of {rounds} interleaved rounds. {}\n", tables::LEGEND);
+    let mut charted = Vec::new();
+    for section in sections {
+        let outcomes: Vec<_> = (section.benchmarks.iter())
+            .inspect(|benchmark| eprintln!("running {}", benchmark.key))
+            .map(|benchmark| benchmark.measure(rounds))
+            .collect();
+        println!("## {}\n", section.heading);
+        match section.layout {
+            Layout::Comparison { charted: in_chart } => {
+                tables::print_comparison(&outcomes);
+                if in_chart {
+                    charted.extend(outcomes);
+                }
+            }
+            Layout::Profile { columns } => {
+                outcomes.iter().for_each(|outcome| tables::print_profile(columns, outcome));
+            }
+        }
+    }
+    let Some(path) = &options.chart else { return Ok(()) };
+    chart::draw(path, &charted).map_err(|error| format!("cannot draw {}: {error}", path.display()))
+}

@@ -1,0 +1,102 @@
+//! Benchmarks, and how they are run.
+
+use crate::{contestants::Id, target::Target};
+
+/// What one run of a workload yields: a figure for each column of its table.
+pub struct Figures(pub Vec<f64>);
+
+impl From<f64> for Figures {
+    fn from(figure: f64) -> Self {
+        Self(vec![figure])
+    }
+}
+
+impl<const N: usize> From<[f64; N]> for Figures {
+    fn from(figures: [f64; N]) -> Self {
+        Self(figures.into())
+    }
+}
+
+/// One workload, compiled for one contestant.
+pub struct Entry {
+    pub id: Id,
+    pub run: fn() -> Figures,
+}
+
+/// One workload, and all who run it.
+pub struct Benchmark {
+    /// What the command line calls it.
+    pub key: &'static str,
+    pub title: &'static str,
+    pub targets: Vec<Target>,
+    /// The `aqs` that is judged comes first.
+    pub entries: Vec<Entry>,
+}
+
+/// A contestant's medians.
+pub struct Score {
+    pub id: Id,
+    pub figures: Vec<f64>,
+}
+
+/// A benchmark that has been run.
+pub struct Outcome<'a> {
+    pub benchmark: &'a Benchmark,
+    pub scores: Vec<Score>,
+}
+
+impl Benchmark {
+    /// Runs every entry once a round, each round starting one entry later, so that noise and the
+    /// warmth of caches fall on all alike.
+    pub fn measure(&self, rounds: usize) -> Outcome<'_> {
+        // This run starts threads and touches memory for the first time, so it does not count.
+        for entry in &self.entries {
+            (entry.run)();
+        }
+        let mut runs: Vec<Vec<Figures>> = self.entries.iter().map(|_| Vec::new()).collect();
+        for round in 0..rounds {
+            for turn in 0..self.entries.len() {
+                let index = (round + turn) % self.entries.len();
+                runs[index].push((self.entries[index].run)());
+            }
+        }
+        let score =
+            |(entry, runs): (&Entry, Vec<_>)| Score { id: entry.id, figures: medians(&runs) };
+        Outcome { benchmark: self, scores: self.entries.iter().zip(runs).map(score).collect() }
+    }
+}
+
+impl Outcome<'_> {
+    pub fn ours(&self) -> &Score {
+        &self.scores[0]
+    }
+
+    pub fn of(&self, name: &str) -> Option<&Score> {
+        self.scores.iter().find(|score| score.id.name == name)
+    }
+
+    /// The other contestants with the same fairness as ours, fastest first.
+    pub fn rivals(&self) -> Vec<&Score> {
+        let order = self.ours().id.order;
+        let mut rivals: Vec<_> = self.scores[1..].iter().filter(|s| s.id.order == order).collect();
+        rivals.sort_by(|a, b| a.nanos().total_cmp(&b.nanos()));
+        rivals
+    }
+}
+
+impl Score {
+    /// The figure of a workload that yields only one.
+    pub fn nanos(&self) -> f64 {
+        self.figures[0]
+    }
+}
+
+/// The median of each column.
+fn medians(runs: &[Figures]) -> Vec<f64> {
+    let median = |column: usize| {
+        let mut values: Vec<_> = runs.iter().map(|run| run.0[column]).collect();
+        values.sort_by(f64::total_cmp);
+        values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
+    };
+    (0..runs[0].0.len()).map(median).collect()
+}

@@ -1,0 +1,30 @@
+//! Every benchmark: its workload, its contestants and its targets.
+
+mod comparisons;
+mod profiles;
+
+use crate::measure::Benchmark;
+
+/// Benchmarks that are reported under one heading.
+pub struct Section {
+    pub heading: &'static str,
+    pub layout: Layout,
+    pub benchmarks: Vec<Benchmark>,
+}
+
+pub enum Layout {
+    /// Each workload yields one figure, and is a row.
+    Comparison { charted: bool },
+    /// Each workload yields a figure to a column, and is a table.
+    Profile { columns: &'static [&'static str] },
+}
+
+pub fn sections() -> Vec<Section> {
+    vec![
+        comparisons::main_workloads(),
+        comparisons::other_executors(),
+        profiles::waiting_times(),
+        profiles::long_queues(),
+        profiles::memory(),
+    ]
+}

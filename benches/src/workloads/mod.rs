@@ -1,0 +1,16 @@
+//! The workloads. Each is written once, checks its own result, and unless it says otherwise
+//! returns nanoseconds per operation.
+
+pub mod by_hand;
+pub mod contended;
+pub mod executor;
+pub mod footprint;
+pub mod gate;
+pub mod one_task;
+
+use std::time::Instant;
+
+/// Nanoseconds since `start`, for each of `operations`.
+fn nanos_each(start: Instant, operations: u64) -> f64 {
+    start.elapsed().as_nanos() as f64 / operations as f64
+}
