@@ -106,6 +106,11 @@ impl<H: Handle, U: ?Sized> Unique<H, U> {
     }
 
     #[inline]
+    pub(super) fn hold(&self) -> &Guard<H> {
+        &self.shared.hold
+    }
+
+    #[inline]
     pub(super) fn into_shared(self) -> Shared<H, U> {
         self.shared
     }

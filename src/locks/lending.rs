@@ -34,7 +34,7 @@ macro_rules! wrap_lent_wait {
 
         impl<$($generics)*> futures_core::FusedFuture for $name<$($argument),*> {
             fn is_terminated(&self) -> bool {
-                self.wait.is_terminated()
+                futures_core::FusedFuture::is_terminated(&self.wait)
             }
         }
 

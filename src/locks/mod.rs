@@ -1,13 +1,17 @@
 //! Locks, which guard a value.
 
 mod access;
+mod condvar;
 mod lending;
 mod mutex;
+mod reentrant;
 mod rwlock;
 
 use core::fmt;
 
+pub use condvar::*;
 pub use mutex::*;
+pub use reentrant::*;
 pub use rwlock::*;
 
 /// The error of a `try_` method that found the lock taken, or others waiting for it.

@@ -2,6 +2,7 @@
 
 use super::{Exclusion, LOCK, Mutex, access, try_access};
 use crate::locks::access::{Unique, guard_traits};
+use crate::locks::condvar::guard::condvar_guard;
 use crate::locks::{TryLockError, granted};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
@@ -79,6 +80,7 @@ pub struct MutexGuard<'a, T: ?Sized> {
 }
 
 guard_traits!(impl[T: ?Sized] MutexGuard<'_, T> => mut T);
+condvar_guard!(impl['a, T: ?Sized] MutexGuard<'a, T> => T, Via<&'a Mutex<T>>, access);
 
 impl<'a, T: ?Sized> MutexGuard<'a, T> {
     /// Narrows the guard to a part of the value.

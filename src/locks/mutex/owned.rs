@@ -5,6 +5,7 @@ use alloc::sync::Arc;
 use super::{LOCK, Mutex, access, try_access};
 use crate::Acquire;
 use crate::locks::access::{Unique, guard_traits};
+use crate::locks::condvar::guard::condvar_guard;
 use crate::locks::{TryLockError, granted};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
@@ -67,6 +68,7 @@ pub struct OwnedMutexGuard<T: ?Sized> {
 }
 
 guard_traits!(impl[T: ?Sized] OwnedMutexGuard<T> => mut T);
+condvar_guard!(impl[T: ?Sized] OwnedMutexGuard<T> => T, Via<Arc<Mutex<T>>>, access);
 
 impl<T: ?Sized> OwnedMutexGuard<T> {
     /// Narrows the guard to a part of the value.

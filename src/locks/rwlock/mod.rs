@@ -58,7 +58,8 @@ use crate::{Fairness, Synchronizer};
 /// starves. Only an [upgrade](RwLockUpgradableReadGuard::upgrade) goes ahead, and under
 /// [`Barging`](Fairness::Barging) a bounded number of newcomers.
 ///
-/// So a task that reads twice deadlocks if a writer queues in between.
+/// So a task that reads twice deadlocks if a writer queues in between, unless the lock is a
+/// [`ReentrantRwLock`](crate::ReentrantRwLock).
 pub struct RwLock<T: ?Sized> {
     sync: Synchronizer<Sharing>,
     value: UnsafeCell<T>,

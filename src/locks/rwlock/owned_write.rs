@@ -7,6 +7,7 @@ use super::policy::{READ, UPGRADABLE, WRITE};
 use super::{OwnedRwLockReadGuard, OwnedRwLockUpgradableReadGuard, RwLock};
 use crate::Acquire;
 use crate::locks::access::{Unique, guard_traits};
+use crate::locks::condvar::guard::condvar_guard;
 use crate::locks::{TryLockError, granted};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
@@ -63,6 +64,7 @@ pub struct OwnedRwLockWriteGuard<T: ?Sized> {
 }
 
 guard_traits!(impl[T: ?Sized] OwnedRwLockWriteGuard<T> => mut T);
+condvar_guard!(impl[T: ?Sized] OwnedRwLockWriteGuard<T> => T, Via<Arc<RwLock<T>>>, writing);
 
 impl<T: ?Sized> OwnedRwLockWriteGuard<T> {
     /// Narrows the guard to a part of the value.

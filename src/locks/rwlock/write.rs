@@ -4,6 +4,7 @@ use super::holds::{downgrade, try_hold, writing};
 use super::policy::{READ, Sharing, UPGRADABLE, WRITE};
 use super::{RwLock, RwLockReadGuard, RwLockUpgradableReadGuard};
 use crate::locks::access::{Unique, guard_traits};
+use crate::locks::condvar::guard::condvar_guard;
 use crate::locks::{TryLockError, granted};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
@@ -83,6 +84,7 @@ pub struct RwLockWriteGuard<'a, T: ?Sized> {
 }
 
 guard_traits!(impl[T: ?Sized] RwLockWriteGuard<'_, T> => mut T);
+condvar_guard!(impl['a, T: ?Sized] RwLockWriteGuard<'a, T> => T, Via<&'a RwLock<T>>, writing);
 
 impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
     /// Narrows the guard to a part of the value.

@@ -1,0 +1,124 @@
+//! The guards that can wait on a condition.
+
+use core::fmt;
+
+use crate::{Guard, Handle};
+
+/// A guard that a [`Condvar`](super::Condvar) can release and take back: one that holds its lock
+/// alone, and is not mapped.
+///
+/// ```
+/// use aqs::{Condvar, CondvarGuard, Mutex, RwLock};
+///
+/// fn publish(guard: impl CondvarGuard, changed: &Condvar) {
+///     changed.signal_all(&guard);
+/// }
+///
+/// let changed = Condvar::new();
+/// publish(Mutex::new(1).try_lock().unwrap(), &changed);
+/// publish(RwLock::new(1).try_write().unwrap(), &changed);
+/// ```
+///
+/// A mapped guard is not one, because its part may be gone when the lock comes back. The trait is
+/// sealed; a lock of your own can use a [`Condition`](crate::Condition).
+#[expect(private_bounds, reason = "a public supertrait would let anyone take a guard apart")]
+pub trait CondvarGuard: Relock {
+    /// What the predicate of a [`wait_while`](super::Condvar::wait_while) gets a `&mut` to: the
+    /// value, or for a reentrant lock, whose value is only ever shared, the guard itself.
+    type Value: ?Sized;
+
+    /// What a wait for an `O` gives: just `O`, or for a reentrant lock,
+    /// `Result<O, NestedHoldError<Self>>`.
+    type Checked<O>;
+}
+
+/// How a guard is taken apart and put together again.
+pub(crate) trait Relock: Sized {
+    type Handle: Handle;
+
+    fn hold(&self) -> &Guard<Self::Handle>;
+
+    /// Fails if releasing the hold would not unlock.
+    fn into_hold(self) -> Result<Guard<Self::Handle>, NestedHoldError<Self>>;
+
+    /// `hold` must be a grant of the request that [`into_hold`](Self::into_hold) gave up.
+    fn from_hold(hold: Guard<Self::Handle>) -> Self;
+
+    fn value(&mut self) -> &mut <Self as CondvarGuard>::Value
+    where
+        Self: CondvarGuard;
+
+    fn checked<O>(result: Result<O, NestedHoldError<Self>>) -> <Self as CondvarGuard>::Checked<O>
+    where
+        Self: CondvarGuard;
+}
+
+/// [`CondvarGuard`] for a guard whose field `access` is a `Unique`, made of a hold by `$access`.
+macro_rules! condvar_guard {
+    (impl[$($generics:tt)*] $guard:ty => $value:ident, $handle:ty, $access:ident) => {
+        impl<$($generics)*> $crate::CondvarGuard for $guard {
+            type Value = $value;
+            type Checked<O> = O;
+        }
+
+        impl<$($generics)*> $crate::locks::condvar::guard::Relock for $guard {
+            type Handle = $handle;
+
+            fn hold(&self) -> &$crate::Guard<$handle> {
+                self.access.hold()
+            }
+
+            fn into_hold(self) -> Result<$crate::Guard<$handle>, $crate::NestedHoldError<Self>> {
+                Ok(self.access.into_shared().into_hold())
+            }
+
+            fn from_hold(hold: $crate::Guard<$handle>) -> Self {
+                Self { access: $access(hold) }
+            }
+
+            fn value(&mut self) -> &mut <Self as $crate::CondvarGuard>::Value {
+                self
+            }
+
+            fn checked<O>(
+                result: Result<O, $crate::NestedHoldError<Self>>,
+            ) -> <Self as $crate::CondvarGuard>::Checked<O> {
+                result.unwrap_or_else(|_| unreachable!("only a reentrant lock nests its holds"))
+            }
+        }
+    };
+}
+
+pub(in crate::locks) use condvar_guard;
+
+/// The error of a condition wait whose [`Owner`](crate::Owner) has another guard of the same lock.
+///
+/// ```
+/// use aqs::{Condvar, NestedHoldError, Owner, ReentrantLock};
+///
+/// let (lock, never, mut me) = (ReentrantLock::new(()), Condvar::new(), Owner::new());
+/// let outer = lock.lock(&mut me).block();
+/// let inner = lock.lock(&mut me).block();
+/// let NestedHoldError(inner) = never.wait(inner).block().unwrap_err();
+/// assert_eq!(lock.hold_count(&me), 2);
+/// ```
+///
+/// Java releases every hold for such a wait. Here the other guard could still reach the value.
+pub struct NestedHoldError<G>(
+    /// The guard that the wait was given.
+    pub G,
+);
+
+impl<G> fmt::Debug for NestedHoldError<G> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("NestedHoldError")
+    }
+}
+
+impl<G> fmt::Display for NestedHoldError<G> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("cannot wait on a condition while holding the lock more than once")
+    }
+}
+
+impl<G> core::error::Error for NestedHoldError<G> {}

@@ -1,0 +1,119 @@
+//! Timed waits in the shape of `std`: the guard comes back beside a flag, not inside an error.
+
+use core::convert::identity;
+use core::time::Duration;
+
+use super::cycle::{Cycle, NoLonger, Notification};
+use super::{Condvar, CondvarGuard, NestedHoldError};
+use crate::locks::lending::wrap_lent_wait;
+use crate::{TimedOut, Timeout, Wait};
+
+impl Condvar {
+    /// `std`'s spelling of [`wait`](Self::wait)`(guard).timeout(duration)`, with the same errors,
+    /// cancel safety, fairness and panics.
+    pub fn wait_timeout<G: CondvarGuard>(
+        &self,
+        guard: G,
+        duration: Duration,
+    ) -> CondvarWaitTimeout<'_, G> {
+        CondvarWaitTimeout { wait: self.wait(guard).wait.timeout(duration) }
+    }
+
+    /// `std`'s spelling of [`wait_while`](Self::wait_while)`(guard, condition).timeout(duration)`,
+    /// with the same errors, cancel safety, fairness and panics. `duration` covers all rounds.
+    pub fn wait_timeout_while<G, F>(
+        &self,
+        guard: G,
+        duration: Duration,
+        condition: F,
+    ) -> CondvarWaitTimeoutWhile<'_, G, F>
+    where
+        G: CondvarGuard,
+        F: FnMut(&mut G::Value) -> bool,
+    {
+        CondvarWaitTimeoutWhile { wait: self.wait_while(guard, condition).wait.timeout(duration) }
+    }
+}
+
+/// Whether a timed wait on a [`Condvar`] ran out of time.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let (mutex, never) = (aqs::Mutex::new(()), aqs::Condvar::new());
+/// let (_guard, result) = never.wait_timeout(mutex.lock().block(), Duration::ZERO).block();
+/// assert!(result.timed_out());
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct WaitTimeoutResult(bool);
+
+impl WaitTimeoutResult {
+    /// Whether the wait ended with no notification or, if it had a condition, with that still true.
+    #[must_use]
+    pub const fn timed_out(&self) -> bool {
+        self.0
+    }
+}
+
+fn flagged<G: CondvarGuard>(
+    result: Result<Result<G, NestedHoldError<G>>, TimedOut<G>>,
+) -> G::Checked<(G, WaitTimeoutResult)> {
+    G::checked(match result {
+        Ok(in_time) => in_time.map(|guard| (guard, WaitTimeoutResult(false))),
+        Err(TimedOut(guard)) => Ok((guard, WaitTimeoutResult(true))),
+    })
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`Condvar::wait_timeout`]. [`Condvar::wait`] states its cancel safety,
+    /// fairness and panics.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// let (mutex, never) = (aqs::Mutex::new(1), aqs::Condvar::new());
+    /// let (guard, _) = never.wait_timeout(mutex.lock().block(), Duration::from_millis(1)).block();
+    /// assert_eq!(*guard, 1);
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct CondvarWaitTimeout<'a, G>
+    where
+        G: CondvarGuard,
+    {
+        #[pin]
+        wait: Timeout<Cycle<'a, G, Notification>>,
+    }
+}
+
+wrap_lent_wait!(impl['a, G: CondvarGuard] CondvarWaitTimeout<'a, G> {
+    Output = G::Checked<(G, WaitTimeoutResult)>: flagged,
+    Kept = G: identity,
+});
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`Condvar::wait_timeout_while`]. [`Condvar::wait`] states its cancel
+    /// safety, fairness and panics.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// let (count, changed) = (aqs::Mutex::new(1), aqs::Condvar::new());
+    /// let wait = changed.wait_timeout_while(count.lock().block(), Duration::ZERO, |n| *n == 0);
+    /// assert!(!wait.block().1.timed_out());
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct CondvarWaitTimeoutWhile<'a, G, F>
+    where
+        G: CondvarGuard,
+    {
+        #[pin]
+        wait: Timeout<Cycle<'a, G, NoLonger<F>>>,
+    }
+}
+
+wrap_lent_wait!(
+    impl['a, G: CondvarGuard, F: FnMut(&mut G::Value) -> bool] CondvarWaitTimeoutWhile<'a, G, F> {
+        Output = G::Checked<(G, WaitTimeoutResult)>: flagged,
+        Kept = G: identity,
+    }
+);

@@ -1,0 +1,160 @@
+//! The exclusive reentrant lock, whose every hold is a write.
+
+use core::fmt;
+
+use super::Owner;
+use super::enter::Enter;
+use super::hold::{Hold, Reentrant, reentrant_condvar_guard};
+use super::ledger::OneOwner;
+use crate::locks::TryLockError;
+use crate::locks::access::guard_traits;
+use crate::locks::rwlock::policy::WRITE;
+use crate::wait::wrap_wait;
+
+/// A fair lock that its [`Owner`] can lock again: Java's `ReentrantLock`.
+///
+/// ```
+/// use aqs::{Owner, ReentrantLock};
+/// use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+///
+/// async fn deposit(balance: &ReentrantLock<AtomicU32>, me: &mut Owner, amount: u32) {
+///     balance.lock(me).await.fetch_add(amount, Relaxed);
+/// }
+///
+/// # #[tokio::main] async fn main() {
+/// let (balance, mut me) = (ReentrantLock::new(AtomicU32::new(0)), Owner::new());
+/// let both = balance.lock(&mut me).await; // Nobody sees one deposit without the other.
+/// deposit(&balance, &mut me, 1).await;
+/// deposit(&balance, &mut me, 2).await;
+/// assert_eq!(both.load(Relaxed), 3);
+/// # }
+/// ```
+///
+/// An owner can have several guards at once, and send them to other threads. So they give only
+/// `&T`, and sharing the lock needs `T: Send + Sync`. Its conditions are
+/// [`Condvar`](crate::Condvar)s.
+///
+/// It never allocates. Locking and unlocking may spin briefly for the record of who holds it.
+pub struct ReentrantLock<T: ?Sized> {
+    inner: Reentrant<OneOwner, T>,
+}
+
+impl<T> ReentrantLock<T> {
+    /// An unlocked lock.
+    pub const fn new(value: T) -> Self {
+        Self { inner: Reentrant::new(None, value) }
+    }
+
+    /// Takes the value out.
+    pub fn into_inner(self) -> T {
+        self.inner.value
+    }
+}
+
+impl<T: ?Sized> ReentrantLock<T> {
+    /// Waits for the lock, unless `owner` holds it already.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the wait loses only its place in the queue. If it had been handed the lock, the
+    /// next waiter gets it.
+    ///
+    /// # Fairness
+    ///
+    /// An owner that has a guard at the first poll gets another at once. Others get the lock in the
+    /// order of their first poll. A guard that is away in a condition wait does not count.
+    ///
+    /// # Panics
+    ///
+    /// If `owner` has `u32::MAX` guards already, or the wait is polled after it finished.
+    #[inline]
+    pub fn lock<'o>(&self, owner: &'o mut Owner) -> ReentrantLockAcquire<'_, 'o, T> {
+        ReentrantLockAcquire { wait: Enter::new(&self.inner, owner, WRITE) }
+    }
+
+    /// Takes the lock if [`lock`](Self::lock) would not wait, and panics as that does.
+    ///
+    /// # Errors
+    ///
+    /// If another owner holds it, or it is promised to a waiter.
+    #[inline]
+    pub fn try_lock(&self, owner: &mut Owner) -> Result<ReentrantLockGuard<'_, T>, TryLockError> {
+        self.inner.tenant(owner).try_enter(WRITE).map(|access| ReentrantLockGuard { access })
+    }
+
+    /// How many guards `owner` has.
+    pub fn hold_count(&self, owner: &Owner) -> u32 {
+        self.inner.tenant(owner).counts().writes
+    }
+
+    /// How many are waiting. It walks the queue, so it is for monitoring and not for hot paths.
+    pub fn queue_len(&self) -> usize {
+        self.inner.queue_len()
+    }
+
+    /// The value, with no locking: the borrow proves that nobody else has it.
+    pub fn get_mut(&mut self) -> &mut T {
+        &mut self.inner.value
+    }
+}
+
+impl<T: Default> Default for ReentrantLock<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T> From<T> for ReentrantLock<T> {
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for ReentrantLock<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.inner.debug(f, "ReentrantLock", WRITE)
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`ReentrantLock::lock`], which states its cancel safety, fairness and
+    /// panics.
+    ///
+    /// ```
+    /// use aqs::{Owner, ReentrantLock};
+    /// use std::time::Duration;
+    ///
+    /// let lock = ReentrantLock::new(());
+    /// let _held = lock.lock(&mut Owner::new()).block();
+    /// assert!(lock.lock(&mut Owner::new()).timeout(Duration::from_millis(1)).block().is_err());
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct ReentrantLockAcquire<'a, 'o, T: ?Sized> {
+        #[pin]
+        wait: Enter<'a, 'o, OneOwner, T>,
+    }
+}
+
+wrap_wait!(
+    impl['a, 'o, T: ?Sized] ReentrantLockAcquire<'a, 'o, T> => ReentrantLockGuard<'a, T>,
+    |_, hold| ReentrantLockGuard { access: hold.expect("this lock has no readers") },
+);
+
+/// One hold on a [`ReentrantLock`]. The lock is free when all of its owner's guards are dropped,
+/// in any order.
+///
+/// ```
+/// let (lock, mut me) = (aqs::ReentrantLock::new(7), aqs::Owner::new());
+/// let outer = lock.try_lock(&mut me).unwrap();
+/// let inner = lock.try_lock(&mut me).unwrap();
+/// drop(outer);
+/// assert_eq!((*inner, lock.hold_count(&me)), (7, 1));
+/// ```
+#[must_use = "the hold is released as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct ReentrantLockGuard<'a, T: ?Sized> {
+    access: Hold<'a, OneOwner, T>,
+}
+
+guard_traits!(impl[T: ?Sized] ReentrantLockGuard<'_, T> => T);
+reentrant_condvar_guard!(ReentrantLockGuard, OneOwner);
