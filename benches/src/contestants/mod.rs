@@ -3,12 +3,16 @@
 //! An adapter returns the crate's own future, so a generic workload compiles to what a user of
 //! that crate would write.
 
+mod coordination;
+mod limiter;
 mod mutex;
 mod rwlock;
 mod semaphore;
 
+pub use coordination::{Barrier, Latch};
+pub use limiter::{Governor, Limiter};
 pub use mutex::Mutex;
-pub use rwlock::RwLock;
+pub use rwlock::{RwLock, WriteSide};
 pub use semaphore::Semaphore;
 
 pub const AQS: &str = "aqs";
@@ -18,6 +22,8 @@ pub const ASYNCBAND: &str = "asyncband";
 pub const INTRUSIVE: &str = "futures-intrusive";
 pub const MAITAKE: &str = "maitake-sync";
 pub const XUTEX: &str = "xutex";
+pub const GOVERNOR: &str = "governor";
+pub const LEAKY_BUCKET: &str = "leaky-bucket";
 pub const BARE_CAS: &str = "bare-cas";
 
 /// Who a figure belongs to.
@@ -97,6 +103,24 @@ macro_rules! entries {
             async_lock::RwLock<u64>,
             asyncband::rwlock::RwLock<u64>,
             maitake_sync::RwLock<u64>
+        ], $($run)*)
+    };
+    (barriers, $($run:tt)*) => {
+        entries!([
+            aqs::Barrier,
+            tokio::sync::Barrier,
+            async_lock::Barrier,
+            asyncband::barrier::Barrier
+        ], $($run)*)
+    };
+    (latches, $($run:tt)*) => {
+        entries!([aqs::CountDownLatch, asyncband::latch::Latch], $($run)*)
+    };
+    (limiters, $($run:tt)*) => {
+        entries!([
+            aqs::RateLimiter,
+            $crate::contestants::Governor,
+            leaky_bucket::RateLimiter
         ], $($run)*)
     };
     ([$($type:ty),*], |$alias:ident| $run:expr) => {

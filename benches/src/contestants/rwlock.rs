@@ -1,6 +1,6 @@
 use std::ops::{Deref, DerefMut};
 
-use super::{Contestant, identify};
+use super::{Contestant, Id, Mutex, identify};
 
 /// A readers-writer lock around a counter that starts at zero.
 pub trait RwLock: Contestant {
@@ -47,3 +47,23 @@ macro_rules! adapt {
 }
 
 adapt!(aqs, tokio::sync, async_lock, asyncband::rwlock, maitake_sync);
+
+/// A readers-writer lock, as the mutex that it is to its writers.
+pub struct WriteSide<R>(pub R);
+
+impl<R: RwLock> Contestant for WriteSide<R> {
+    const ID: Id = R::ID;
+}
+
+impl<R: RwLock> Mutex for WriteSide<R> {
+    type Guard<'a> = R::WriteGuard<'a>;
+
+    fn new() -> Self {
+        Self(R::new())
+    }
+
+    #[inline]
+    fn lock(&self) -> impl Future<Output = Self::Guard<'_>> + Send {
+        self.0.write()
+    }
+}

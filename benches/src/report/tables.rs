@@ -26,10 +26,14 @@ pub fn print_comparison(outcomes: &[Outcome<'_>]) {
     }
     println!();
 
-    let columns = ["tokio ÷ aqs", "Target", "Fastest other of the same fairness", "Place"];
-    print_header("Workload", &columns, "---");
-    for outcome in outcomes {
-        print_row(outcome.benchmark.title, standing(outcome).map(|c| c.unwrap_or(ABSENT.into())));
+    let headings = ["tokio ÷ aqs", "Target", "Fastest other of the same fairness", "Place"];
+    let standings: Vec<_> = outcomes.iter().map(standing).collect();
+    let filled = |&column: &usize| standings.iter().any(|cells| cells[column].is_some());
+    let columns: Vec<_> = (0..headings.len()).filter(filled).collect();
+    print_header("Workload", &Vec::from_iter(columns.iter().map(|&c| headings[c])), "---");
+    for (outcome, cells) in outcomes.iter().zip(&standings) {
+        let cell = |&column: &usize| cells[column].as_deref().unwrap_or(ABSENT).into();
+        print_row(outcome.benchmark.title, columns.iter().map(cell));
     }
     println!();
 }

@@ -2,14 +2,18 @@
 
 use super::{Layout, Section};
 use crate::{
-    contestants::{ASYNC_LOCK, BARE_CAS, Barging, Id, Order, TOKIO, entries},
+    contestants::{
+        ASYNC_LOCK, BARE_CAS, Barging, GOVERNOR, Id, LEAKY_BUCKET, Order, TOKIO, entries,
+    },
     measure::{Benchmark, Entry},
     target::Bound::{self, AheadOf, Times, Within},
     workloads::{
         by_hand::{cancel_scattered, hand_over},
         contended::{held_across_yield, one_write_in_ten, released_at_once},
+        coordination::barrier_tasks,
         executor::{AsyncStd, CrowdedTokio, Smol, Tokio},
         gate::{Locking, Permits, Reading},
+        limiting,
         one_task::{timed_hand_over, timed_on_free_lock, two_bare_cas, uncontended},
     },
 };
@@ -27,7 +31,7 @@ pub fn main_workloads() -> Section {
     Section {
         heading: "Main workloads, in ns per operation",
         layout: Layout::Comparison { charted: true },
-        benchmarks: [alone(), without_executor(), contended(), timed()]
+        benchmarks: [alone(), without_executor(), contended(), timed(), barriers()]
             .into_iter()
             .flatten()
             .collect(),
@@ -153,6 +157,45 @@ fn timed() -> Vec<Benchmark> {
             entries!(mutexes, |M| timed_on_free_lock::<M>()),
         ),
     ]
+}
+
+fn barriers() -> Vec<Benchmark> {
+    vec![
+        row(
+            "barrier-1k",
+            "Barrier round of 1,000 tasks, per party",
+            [Times(2.0, TOKIO)],
+            entries!(barriers, |B| barrier_tasks::<Tokio, B>(1_000)),
+        ),
+        row(
+            "barrier-10k",
+            "Barrier round of 10,000 tasks, per party",
+            [AheadOf(TOKIO)],
+            entries!(barriers, |B| barrier_tasks::<Tokio, B>(10_000)),
+        ),
+    ]
+}
+
+pub fn limiters() -> Section {
+    let benchmarks = vec![
+        row(
+            "limiter-try",
+            "Uncontended `try_acquire`",
+            [Within(1.2, GOVERNOR)],
+            entries!(limiters, |L| limiting::try_acquire::<L>()),
+        ),
+        row(
+            "limiter-acquire",
+            "Uncontended `acquire`",
+            [AheadOf(LEAKY_BUCKET)],
+            entries!(limiters, |L| limiting::acquire::<L>()),
+        ),
+    ];
+    Section {
+        heading: "Rate limiters with tokens to spare, in ns per token",
+        layout: Layout::Comparison { charted: false },
+        benchmarks,
+    }
 }
 
 pub fn other_executors() -> Section {

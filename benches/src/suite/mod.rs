@@ -25,6 +25,9 @@ pub fn sections() -> Vec<Section> {
         comparisons::other_executors(),
         profiles::waiting_times(),
         profiles::long_queues(),
+        profiles::growth(),
+        comparisons::limiters(),
+        profiles::backlog(),
         profiles::memory(),
     ]
 }

@@ -2,15 +2,17 @@
 
 use super::{Layout, Section};
 use crate::{
-    contestants::{Barging, entries},
+    contestants::{Barging, LEAKY_BUCKET, WriteSide, entries},
     measure::Benchmark,
-    target::Bound::AtMost,
+    target::Bound::{AheadOf, AtMost},
     workloads::{
         by_hand::queue_and_serve,
         contended,
+        coordination::{at_two_sizes, barrier_by_hand, open_latch},
         executor::Tokio,
         footprint::sizes_and_allocations,
-        gate::{Locking, Permits, Writing},
+        gate::{Locking, Permits},
+        limiting,
     },
 };
 
@@ -42,6 +44,50 @@ pub fn long_queues() -> Section {
             entries: entries!(mutexes, |M| {
                 [100, 1_000, 10_000, 100_000, 1_000_000].map(queue_and_serve::<Locking<M>>)
             }),
+        }],
+    }
+}
+
+pub fn growth() -> Section {
+    // Linear is 10 and quadratic 100. The margin is for caches, which the larger size outgrows.
+    let linear = || vec![AtMost(20.0).in_column(2)];
+    Section {
+        heading: "Growth with ten times the waiters",
+        layout: Layout::Profile {
+            columns: &[
+                "Smaller, ns per waiter",
+                "Larger, ns per waiter",
+                "Total time, larger ÷ smaller",
+            ],
+        },
+        benchmarks: vec![
+            Benchmark {
+                key: "growth-latch",
+                title: "Opening a latch on 10,000 and on 100,000 waiters, with no executor",
+                targets: linear(),
+                entries: entries!(latches, |L| at_two_sizes(10_000, open_latch::<L>)),
+            },
+            Benchmark {
+                key: "growth-barrier",
+                title: "A barrier round of 1,000 and of 10,000 parties, with no executor",
+                targets: linear(),
+                entries: entries!(barriers, |B| at_two_sizes(1_000, barrier_by_hand::<B>)),
+            },
+        ],
+    }
+}
+
+pub fn backlog() -> Section {
+    Section {
+        heading: "Rate limiters with a backlog",
+        layout: Layout::Profile {
+            columns: &["Tokens a second", "Off the rate, %", "Processor ns per token"],
+        },
+        benchmarks: vec![Benchmark {
+            key: "limiter-backlog",
+            title: "1,000 tasks on 2 threads wait for 50,000 tokens a second, with a burst of 500",
+            targets: vec![AtMost(1.0).in_column(1), AheadOf(LEAKY_BUCKET).in_column(2)],
+            entries: entries!(limiters, |L| limiting::backlog::<Tokio, L>()),
         }],
     }
 }
@@ -78,7 +124,7 @@ pub fn memory() -> Section {
                 key: "memory-rwlock",
                 title: "A `RwLock<u64>`, its 8 bytes included, with 1,000 waiting writers",
                 targets: vec![AtMost(0.0).in_column(2)],
-                entries: entries!(rwlocks, |R| sizes_and_allocations::<Writing<R>>()),
+                entries: entries!(rwlocks, |R| sizes_and_allocations::<Locking<WriteSide<R>>>()),
             },
         ],
     }

@@ -6,13 +6,15 @@ use std::{
     time::Instant,
 };
 
+use smol::future::yield_now;
+
 use super::{
     by_hand::expect_ready,
     executor::{Executor, join_all},
-    gate::{Gate, Writing},
+    gate::{Gate, Locking},
     nanos_each,
 };
-use crate::contestants::RwLock;
+use crate::contestants::{RwLock, WriteSide};
 
 const TASKS: u64 = 64;
 
@@ -50,12 +52,15 @@ where
 }
 
 /// Every holder yields to the executor before it releases.
+///
+/// The yield is a task waking itself, on every executor. tokio's own `yield_now` goes through its
+/// worker's parking, which costs several times as much as any of the locks.
 pub fn held_across_yield<E: Executor, G: Gate>() -> f64 {
-    const USES: u64 = 1_500;
+    const USES: u64 = 3_000;
     let task = |gate: Arc<G>| async move {
         for _ in 0..USES {
             let mut hold = gate.enter().await;
-            E::yield_now().await;
+            yield_now().await;
             G::work(&mut hold);
         }
     };
@@ -78,19 +83,20 @@ pub fn released_at_once<E: Executor, G: Gate>() -> f64 {
 pub fn one_write_in_ten<E: Executor, R: RwLock>() -> f64 {
     const WRITES: u64 = 500;
     const READS_PER_WRITE: u64 = 9;
-    let task = |lock: Arc<Writing<R>>| async move {
+    let task = |gate: Arc<Locking<WriteSide<R>>>| async move {
+        let Locking(WriteSide(lock)) = &*gate;
         for _ in 0..WRITES {
             let written = {
-                let mut guard = lock.0.write().await;
+                let mut guard = lock.write().await;
                 *guard += 1;
                 *guard
             };
             for _ in 0..READS_PER_WRITE {
-                assert!(*lock.0.read().await >= written, "a reader missed a write");
+                assert!(*lock.read().await >= written, "a reader missed a write");
             }
         }
     };
-    contend::<E, Writing<R>, _>(WRITES, task).0 / (1 + READS_PER_WRITE) as f64
+    contend::<E, _, _>(WRITES, task).0 / (1 + READS_PER_WRITE) as f64
 }
 
 /// As [`released_at_once`], with a clock around each wait. Gives nanoseconds per operation, and

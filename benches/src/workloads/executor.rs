@@ -14,8 +14,6 @@ pub trait Executor: 'static {
     fn spawn<T: Send + 'static>(
         task: impl Future<Output = T> + Send + 'static,
     ) -> impl Future<Output = T>;
-
-    fn yield_now() -> impl Future<Output = ()> + Send;
 }
 
 /// Sleeps until the spawned `tasks` have ended, and gives their results in no particular order.
@@ -46,10 +44,6 @@ macro_rules! tokio_executor {
                 });
                 RUNTIME.spawn(task).map(|result| result.expect("the task passes its checks"))
             }
-
-            fn yield_now() -> impl Future<Output = ()> + Send {
-                tokio::task::yield_now()
-            }
         }
     };
 }
@@ -79,10 +73,6 @@ impl Executor for AsyncStd {
         });
         async_std::task::spawn(task)
     }
-
-    fn yield_now() -> impl Future<Output = ()> + Send {
-        async_std::task::yield_now()
-    }
 }
 
 /// smol on two threads.
@@ -100,9 +90,5 @@ impl Executor for Smol {
             }
         });
         EXECUTOR.spawn(task)
-    }
-
-    fn yield_now() -> impl Future<Output = ()> + Send {
-        smol::future::yield_now()
     }
 }

@@ -1,4 +1,4 @@
-//! What mutexes, semaphores and both sides of a `RwLock` have in common, so that one workload serves them all.
+//! What mutexes, semaphores and read locks have in common, so that one workload serves them all.
 
 use std::pin::pin;
 
@@ -105,32 +105,5 @@ impl<R: RwLock> Gate for Reading<R> {
     fn verify(&self, _uses: u64) {
         // Only a writer would notice a read that was never released.
         expect_ready(pin!(self.0.write()));
-    }
-}
-
-/// The write side of a lock, whose writers count themselves.
-pub struct Writing<R>(pub R);
-
-impl<R: RwLock> Gate for Writing<R> {
-    type Hold<'a> = R::WriteGuard<'a>;
-
-    const EXCLUSIVE: bool = true;
-
-    fn new() -> Self {
-        Self(R::new())
-    }
-
-    #[inline]
-    fn enter(&self) -> impl Future<Output = Self::Hold<'_>> + Send {
-        self.0.write()
-    }
-
-    #[inline]
-    fn work(hold: &mut Self::Hold<'_>) {
-        **hold += 1;
-    }
-
-    fn verify(&self, uses: u64) {
-        assert_eq!(*expect_ready(pin!(self.enter())), uses, "a write was lost");
     }
 }

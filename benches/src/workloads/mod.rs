@@ -3,9 +3,11 @@
 
 pub mod by_hand;
 pub mod contended;
+pub mod coordination;
 pub mod executor;
 pub mod footprint;
 pub mod gate;
+pub mod limiting;
 pub mod one_task;
 
 use std::time::Instant;
