@@ -289,8 +289,8 @@ pub enum Fairness {
 }
 
 impl Fairness {
-    /// How often the first waiter can be overtaken under [`Barging`](Self::Barging).
-    pub const MAX_OVERTAKES: u32 = 128;
+    /// How often the first waiter can be overtaken under [`Barging`](Self::Barging): 128 times.
+    pub const MAX_OVERTAKES: u32 = if cfg!(aqs_loom) { 2 } else { 128 };
 }
 
 /// A verdict as the framework acts on it: compared with the state that it was given for.

@@ -59,10 +59,17 @@ mod model {
     pub(crate) use loom::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize};
 
     #[derive(Default)]
-    pub(crate) struct Backoff {}
+    pub(crate) struct Backoff {
+        rounds: u32,
+    }
 
     impl Backoff {
         pub(crate) fn pause(&mut self) {
+            // Two threads can take turns at spinning without end, which shows nothing new.
+            self.rounds += 1;
+            if self.rounds > 2 {
+                loom::skip_branch();
+            }
             loom::thread::yield_now();
         }
     }

@@ -1,6 +1,6 @@
 //! Policies for testing the framework itself.
 
-use aqs::{Policy, Request, Verdict};
+use aqs::{Policy, Rejection, Request, Verdict};
 
 /// The state counts free seats, and the argument is how many are wanted.
 pub struct Seats;
@@ -12,5 +12,89 @@ impl Policy for Seats {
 
     fn release(&self, free: u64, request: Request) -> u64 {
         free + request.arg()
+    }
+}
+
+/// Seats that can be shut: [`Door::SHUT`] in the state rejects everyone.
+pub struct Door;
+
+impl Door {
+    pub const SHUT: u64 = 1 << 40;
+}
+
+impl Policy for Door {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        if state >= Self::SHUT {
+            return Verdict::reject(Rejection::Closed);
+        }
+        Seats.try_acquire(state, request)
+    }
+
+    fn release(&self, state: u64, request: Request) -> u64 {
+        Seats.release(state, request)
+    }
+}
+
+/// Seats where exclusive requests go ahead of the queue.
+pub struct Priority;
+
+impl Policy for Priority {
+    fn try_acquire(&self, free: u64, request: Request) -> Verdict {
+        Seats.try_acquire(free, request)
+    }
+
+    fn release(&self, free: u64, request: Request) -> u64 {
+        Seats.release(free, request)
+    }
+
+    fn overtakes(&self, _: u64, request: Request) -> bool {
+        matches!(request, Request::Exclusive(_))
+    }
+}
+
+/// Everyone passes, taking nothing, while the state equals their argument.
+pub struct Level;
+
+impl Policy for Level {
+    fn try_acquire(&self, level: u64, request: Request) -> Verdict {
+        Verdict::grant_or_wait((level == request.arg()).then_some(level))
+    }
+
+    fn release(&self, level: u64, _: Request) -> u64 {
+        level
+    }
+}
+
+/// A meeting that an update ends. The state is `round * ROUND + arrivals`, and a request of zero
+/// enlists with its round plus one.
+pub struct Meeting;
+
+impl Meeting {
+    pub const ROUND: u64 = 1 << 20;
+    /// In the state, rejects everyone.
+    pub const CALLED_OFF: u64 = 1 << 40;
+
+    pub fn next_round(state: u64) -> Option<u64> {
+        Some((state / Self::ROUND + 1) * Self::ROUND)
+    }
+}
+
+impl Policy for Meeting {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        let ticket = state / Self::ROUND + 1;
+        match request.arg() {
+            _ if state >= Self::CALLED_OFF => Verdict::reject(Rejection::Broken),
+            0 => Verdict::enlist(state + 1).with_arg(ticket),
+            mine if mine == ticket => Verdict::wait(),
+            _ => Verdict::grant(state),
+        }
+    }
+
+    fn release(&self, state: u64, _: Request) -> u64 {
+        state
+    }
+
+    fn withdraw(&self, state: u64, _: Request) -> u64 {
+        state - 1
     }
 }

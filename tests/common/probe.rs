@@ -78,3 +78,18 @@ impl<F: Future> Probe<F> {
         output
     }
 }
+
+impl<W: aqs::Wait> Probe<W> {
+    pub fn poll_give_up(&mut self) -> Poll<Result<W::Output, W::Kept>> {
+        self.wakes.0.store(0, SeqCst);
+        let waker = Waker::from(Arc::clone(&self.wakes));
+        self.future.as_mut().poll_give_up(&mut Context::from_waker(&waker))
+    }
+
+    /// Asserts that giving up takes no further poll.
+    #[track_caller]
+    pub fn give_up(&mut self) -> Result<W::Output, W::Kept> {
+        let Poll::Ready(result) = self.poll_give_up() else { panic!("it is still giving up") };
+        result
+    }
+}

@@ -123,3 +123,10 @@ impl<F: Future> Task<F> {
 pub fn block_on<F: Future>(future: F) -> F::Output {
     Task::new(future).run()
 }
+
+impl<W: aqs::Wait> Task<W> {
+    pub fn poll_give_up(&mut self) -> Poll<Result<W::Output, W::Kept>> {
+        let waker = Waker::from(Arc::clone(&self.signal));
+        self.future.as_mut().poll_give_up(&mut Context::from_waker(&waker))
+    }
+}

@@ -2,8 +2,15 @@
 
 #![cfg(aqs_loom)]
 
+mod barging;
+mod condition;
 mod coordination;
 mod harness;
 mod limits;
 mod locks;
 mod queue;
+mod rulings;
+
+#[path = "../common/policies.rs"]
+#[allow(dead_code, reason = "shared with the other suites")]
+mod policies;

@@ -9,3 +9,4 @@ mod coordination;
 mod harness;
 mod limits;
 mod locks;
+mod semaphore;

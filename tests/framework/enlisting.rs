@@ -1,0 +1,67 @@
+//! Requests that are counted in while they wait.
+
+use aqs::{Policy, Refusal, Rejection, Request, Synchronizer, Verdict};
+
+use crate::common::{Meeting, Probe, queue};
+
+#[test]
+fn an_arrival_is_counted_once_and_knows_its_round() {
+    let meeting = Synchronizer::new(Meeting, 0);
+    let mut parties = [(); 2].map(|()| queue(meeting.acquire_shared(0)));
+    parties[0].change_waker();
+    parties[0].assert_waits();
+    assert_eq!(meeting.waiting_requests(), [Request::Shared(1); 2]);
+    assert_eq!(meeting.update(Meeting::next_round), Ok(2));
+    assert!(parties.iter_mut().all(|party| party.woken().is_ok()));
+}
+
+#[test]
+fn a_request_that_does_not_wait_is_not_counted() {
+    let meeting = Synchronizer::new(Meeting, 0);
+    assert_eq!(meeting.try_acquire(0).unwrap_err(), Refusal::WouldWait);
+    assert!(Probe::new(meeting.acquire(0)).give_up().is_err());
+    assert_eq!(meeting.state(), 0);
+}
+
+#[test]
+fn a_wait_that_ends_without_a_grant_is_withdrawn() {
+    let meeting = Synchronizer::new(Meeting, 0);
+    let [mut rejected, dropped, mut impatient] = [(); 3].map(|()| queue(meeting.acquire(0)));
+    drop(dropped);
+    assert_eq!(meeting.state(), 2);
+    assert!(impatient.give_up().is_err());
+    assert_eq!(meeting.update(|state| Some(state | Meeting::CALLED_OFF)), Ok(1));
+    assert_eq!(rejected.woken().unwrap_err(), Rejection::Broken);
+    assert_eq!(meeting.state(), Meeting::CALLED_OFF);
+}
+
+#[test]
+fn a_drop_after_the_round_leaves_the_next_alone() {
+    let meeting = Synchronizer::new(Meeting, 0);
+    let early = queue(meeting.acquire(0));
+    meeting.update(Meeting::next_round).unwrap();
+    let mut late = queue(meeting.acquire(0));
+    drop(early);
+    assert_eq!(meeting.state(), Meeting::ROUND + 1);
+    late.assert_waits();
+}
+
+#[test]
+fn a_request_enlists_only_once() {
+    struct Eager;
+
+    impl Policy for Eager {
+        fn try_acquire(&self, count: u64, _: Request) -> Verdict {
+            Verdict::enlist(count + 1)
+        }
+
+        fn release(&self, count: u64, _: Request) -> u64 {
+            count
+        }
+    }
+
+    let eager = Synchronizer::new(Eager, 0);
+    let _waiter = queue(eager.acquire(0));
+    assert_eq!(eager.update(Some), Ok(1));
+    assert_eq!(eager.state(), 1);
+}

@@ -1,0 +1,21 @@
+//! The queue, through `Synchronizer` and `Condition`. It needs no runtime, so it builds quickly.
+
+#![cfg(not(aqs_loom))]
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod barging;
+mod cancelling;
+mod condition;
+mod enlisting;
+mod granting;
+mod hook;
+mod hostile_handles;
+mod hostile_rules;
+mod hostile_wakers;
+mod leaking;
+mod listening;
+mod overtaking;
+mod updating;
+mod waiting;

@@ -1,0 +1,68 @@
+//! Requests that the policy lets go ahead.
+
+use aqs::{Policy, Request, Synchronizer, Verdict};
+
+use crate::common::{FAIRNESSES, Priority, at_once, queue};
+
+#[test]
+fn an_overtaking_request_is_granted_past_the_queue() {
+    let seats = Synchronizer::new(Priority, 2);
+    let mut large = queue(seats.acquire_shared(3));
+    let held = (seats.try_acquire(1).unwrap(), at_once(seats.acquire(1)).unwrap());
+    drop(held);
+    large.assert_waits();
+}
+
+#[test]
+fn an_overtaking_request_waits_at_the_front_and_the_latest_is_first() {
+    for fairness in FAIRNESSES {
+        let seats = Synchronizer::with_fairness(Priority, 0, fairness);
+        let mut alone = queue(seats.acquire(1));
+        let mut ordinary = queue(seats.acquire_shared(1));
+        let mut latest = queue(seats.acquire(2));
+        let expected = [Request::Exclusive(2), Request::Exclusive(1), Request::Shared(1)];
+        assert_eq!(seats.waiting_requests(), expected);
+
+        seats.release(2);
+        assert_eq!(seats.state(), 0, "it is handed over, even under barging");
+        alone.assert_waits();
+        drop(latest.woken());
+        assert!(alone.woken().is_ok() && ordinary.woken().is_ok());
+    }
+}
+
+#[test]
+fn dropping_the_front_waiter_lets_the_next_go() {
+    let seats = Synchronizer::new(Priority, 0);
+    let mut ordinary = queue(seats.acquire_shared(1));
+    let front = queue(seats.acquire(2));
+    seats.release(1);
+    ordinary.assert_waits();
+    drop(front);
+    assert!(ordinary.woken().is_ok());
+}
+
+/// An exclusive request opens the gate, past those who wait for it.
+pub struct Opener;
+
+impl Policy for Opener {
+    fn try_acquire(&self, open: u64, request: Request) -> Verdict {
+        Verdict::grant_or_wait((open == 1 || self.overtakes(open, request)).then_some(1))
+    }
+
+    fn release(&self, open: u64, request: Request) -> u64 {
+        if self.overtakes(open, request) { 0 } else { open }
+    }
+
+    fn overtakes(&self, _: u64, request: Request) -> bool {
+        matches!(request, Request::Exclusive(_))
+    }
+}
+
+#[test]
+fn a_grant_past_the_queue_serves_those_whom_it_frees() {
+    let gate = Synchronizer::new(Opener, 0);
+    let mut waiter = queue(gate.acquire_shared(0));
+    let _open = gate.try_acquire(0).unwrap();
+    assert!(waiter.woken().is_ok());
+}

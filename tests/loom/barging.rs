@@ -1,0 +1,74 @@
+//! Retries, against hand-over and against each other.
+
+use aqs::Fairness::Barging;
+use aqs::Semaphore;
+
+use crate::harness::{Task, model, shared, spawn};
+use crate::queue::{self, assert_quiet, lock, unlock_elsewhere};
+
+#[test]
+fn three_lockers() {
+    queue::lockers_exclude_each_other(Barging);
+}
+
+#[test]
+fn drop_against_release() {
+    queue::a_drop_races_a_release(Barging);
+}
+
+#[test]
+fn change_of_waker_against_release() {
+    queue::a_change_of_waker_races_a_release(Barging);
+}
+
+#[test]
+fn giving_up_against_release() {
+    queue::giving_up_races_a_release(Barging);
+}
+
+/// The bound is two under loom, so the last release hands over directly.
+#[test]
+fn a_barger_races_a_retry_and_then_a_hand_over() {
+    model(|| {
+        let mutex = lock(Barging);
+        let held = mutex.clone().try_lock_owned().unwrap();
+        let waiter = Task::queued(mutex.lock());
+        let barger = spawn(&mutex, |mutex| {
+            drop(held);
+            (0..3).filter_map(|_| mutex.try_lock().ok()).map(|guard| guard.bump()).count() as u32
+        });
+        let guard = waiter.finish();
+        assert!(guard.get() <= aqs::Fairness::MAX_OVERTAKES);
+        guard.bump();
+        drop(guard);
+        assert_quiet(&mutex, 1 + barger.join().unwrap());
+    });
+}
+
+#[test]
+fn a_woken_waiter_is_dropped_while_a_barger_comes_and_goes() {
+    model(|| {
+        let mutex = lock(Barging);
+        let held = mutex.try_lock().unwrap();
+        let [woken, next] = [(); 2].map(|()| Task::queued(mutex.lock()));
+        drop(held);
+        let barger = unlock_elsewhere(mutex.clone().try_lock_owned().unwrap());
+        drop(woken);
+        next.finish().bump();
+        barger.join().unwrap();
+        assert_quiet(&mutex, 2);
+    });
+}
+
+#[test]
+fn a_release_during_a_retry_is_not_lost() {
+    model(|| {
+        let semaphore = shared(Semaphore::with_fairness(2, Barging));
+        let [early, late] = [(); 2].map(|()| semaphore.clone().try_acquire_owned().unwrap());
+        let waiters = [(); 2].map(|()| Task::queued(semaphore.acquire()));
+        drop(early);
+        let releaser = loom::thread::spawn(move || drop(late));
+        waiters.into_iter().for_each(|waiter| waiter.finish().unwrap().forget());
+        releaser.join().unwrap();
+    });
+}
