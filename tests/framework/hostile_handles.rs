@@ -1,9 +1,13 @@
-//! Handles that name another queue each time they are asked.
+//! Handles that name another queue each time they are asked, or would take one across threads.
 
 use std::cell::Cell;
 use std::ops::Deref;
 
-use aqs::{Acquire, Condition, Guard, Handle, Listen, Request, Synchronizer};
+use aqs::{
+    Acquire, Condition, ConditionWait, Guard, Handle, Listen, Policy, Request, Synchronizer,
+    Verdict,
+};
+use static_assertions::{assert_impl_all, assert_not_impl_any};
 
 use crate::common::{Seats, queue};
 
@@ -53,3 +57,35 @@ fn a_node_leaves_the_queue_that_it_joined() {
         assert!(!conditions.iter().any(Condition::has_waiters));
     }
 }
+
+/// `Send`, but not `Sync`. A waiter's rule runs on the releaser's thread, so that is not enough.
+struct Unshared(Cell<u64>);
+
+impl Policy for Unshared {
+    fn try_acquire(&self, _: u64, _: Request) -> Verdict {
+        Verdict::grant(self.0.get())
+    }
+
+    fn release(&self, state: u64, _: Request) -> u64 {
+        state
+    }
+}
+
+/// A handle that may cross threads, to a synchronizer that may not.
+struct Smuggler;
+
+impl Handle for Smuggler {
+    type Policy = Unshared;
+
+    fn synchronizer(&self) -> &Synchronizer<Unshared> {
+        Box::leak(Box::new(Synchronizer::new(Unshared(Cell::new(0)), 0)))
+    }
+}
+
+assert_impl_all!(Synchronizer<Unshared>: Send);
+assert_not_impl_any!(Synchronizer<Unshared>: Sync);
+assert_not_impl_any!(Guard<&Synchronizer<Unshared>>: Send, Sync);
+assert_not_impl_any!(Acquire<&Synchronizer<Unshared>>: Send, Sync);
+assert_not_impl_any!(Acquire<Smuggler>: Send);
+assert_not_impl_any!(ConditionWait<'_, Smuggler>: Send);
+assert_not_impl_any!(Listen<std::rc::Rc<Condition>>: Send, Sync);
