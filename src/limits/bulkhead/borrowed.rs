@@ -1,0 +1,92 @@
+//! Entering a bulkhead through a reference.
+
+use super::{Bulkhead, BulkheadError};
+use crate::synchronizer::Via;
+use crate::wait::wrap_wait;
+use crate::{Acquire, Guard};
+
+impl Bulkhead {
+    /// Waits for a permit to run, if there is room to wait.
+    ///
+    /// # Errors
+    ///
+    /// [`Full`](BulkheadError::Full) on the first poll, and never later, if as many are waiting as
+    /// may. [`Closed`](BulkheadError::Closed) before or during the wait.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the wait frees its place among the waiters at once. A permit that it had been
+    /// handed goes to the next waiter.
+    ///
+    /// # Fairness
+    ///
+    /// Waiters are served in the order of their first poll.
+    ///
+    /// # Panics
+    ///
+    /// If the wait is polled after it finished.
+    #[inline]
+    pub fn acquire(&self) -> BulkheadAcquire<'_> {
+        BulkheadAcquire { wait: Acquire::new(Via(self), self.request()) }
+    }
+
+    /// Takes a permit if [`acquire`](Self::acquire) would not wait.
+    ///
+    /// # Errors
+    ///
+    /// If the bulkhead is closed, or there is no room to run.
+    #[inline]
+    pub fn try_acquire(&self) -> Result<BulkheadPermit<'_>, BulkheadError> {
+        Guard::try_new(Via(self), self.request()).map(BulkheadPermit).map_err(BulkheadError::of)
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`Bulkhead::acquire`], which states its cancel safety, fairness and
+    /// panics.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// let bulkhead = aqs::Bulkhead::new(1, 1);
+    /// let _running = bulkhead.acquire().block().unwrap();
+    /// assert!(bulkhead.acquire().timeout(Duration::from_millis(1)).block().is_err());
+    /// assert_eq!(bulkhead.waiting(), 0);
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct BulkheadAcquire<'a> {
+        #[pin]
+        wait: Acquire<Via<&'a Bulkhead>>,
+    }
+}
+
+wrap_wait!(
+    impl['a] BulkheadAcquire<'a> => Result<BulkheadPermit<'a>, BulkheadError>,
+    |_, outcome| outcome.map(BulkheadPermit).map_err(BulkheadError::rejected),
+);
+
+/// A place among those who run in a [`Bulkhead`], given up when this is dropped.
+///
+/// ```
+/// let bulkhead = aqs::Bulkhead::new(1, 0);
+/// let permit = bulkhead.try_acquire().unwrap();
+/// assert_eq!(permit.bulkhead().running(), 1);
+/// drop(permit);
+/// assert_eq!(bulkhead.running(), 0);
+/// ```
+#[must_use = "the place is given up as soon as this is dropped"]
+#[clippy::has_significant_drop]
+pub struct BulkheadPermit<'a>(Guard<Via<&'a Bulkhead>>);
+
+impl<'a> BulkheadPermit<'a> {
+    /// The bulkhead that it came from.
+    pub fn bulkhead(&self) -> &'a Bulkhead {
+        self.0.handle().0
+    }
+}
+
+impl core::fmt::Debug for BulkheadPermit<'_> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.debug_tuple("BulkheadPermit").field(self.bulkhead()).finish()
+    }
+}

@@ -1,0 +1,163 @@
+//! The bulkhead: its limits and its counts.
+
+mod borrowed;
+mod error;
+#[cfg(feature = "alloc")]
+mod owned;
+mod policy;
+
+use core::fmt;
+#[cfg(not(feature = "portable-atomic"))]
+use core::sync::atomic::AtomicU32;
+use core::sync::atomic::Ordering::Relaxed;
+
+pub use borrowed::{BulkheadAcquire, BulkheadPermit};
+pub use error::BulkheadError;
+#[cfg(feature = "alloc")]
+pub use owned::{OwnedBulkheadAcquire, OwnedBulkheadPermit};
+#[cfg(feature = "portable-atomic")]
+use portable_atomic::AtomicU32;
+
+use crate::synchronizer::Primitive;
+use crate::{Request, Synchronizer};
+use policy::{Admission, CLOSED, Counts, MAX_COUNT};
+
+/// A limit on how many run at once, and on how many wait to. The rest are refused at once.
+///
+/// ```
+/// use aqs::{Bulkhead, BulkheadError};
+///
+/// static DATABASE: Bulkhead = Bulkhead::new(8, 100);
+///
+/// async fn query() -> Result<&'static str, BulkheadError> {
+///     let _permit = DATABASE.acquire().await?;
+///     assert_eq!(DATABASE.running(), 1);
+///     Ok("a row")
+/// }
+///
+/// # #[tokio::main] async fn main() {
+/// assert_eq!(query().await, Ok("a row"));
+/// assert_eq!(DATABASE.running(), 0);
+/// # }
+/// ```
+///
+/// Behind a [`Semaphore`](crate::Semaphore), an overload makes the queue and every wait in it grow
+/// without bound. A bulkhead sheds that load instead.
+pub struct Bulkhead {
+    sync: Synchronizer<Admission>,
+    max_waiting: AtomicU32,
+}
+
+impl Bulkhead {
+    /// The largest value of either limit: 131,071.
+    pub const MAX_LIMIT: usize = MAX_COUNT as usize;
+
+    /// A bulkhead in which `max_running` can run and `max_waiting` more can wait.
+    ///
+    /// # Panics
+    ///
+    /// If `max_running` is zero, or either is above [`MAX_LIMIT`](Self::MAX_LIMIT).
+    #[track_caller]
+    pub const fn new(max_running: usize, max_waiting: usize) -> Self {
+        let state = Counts(0).with_max_running(running_limit(max_running));
+        let max_waiting = AtomicU32::new(limit(max_waiting));
+        Self { sync: Synchronizer::new(Admission, state), max_waiting }
+    }
+
+    /// How many permits are out, including those handed to waiters that have yet to be polled.
+    pub fn running(&self) -> usize {
+        self.counts().running() as usize
+    }
+
+    /// How many are waiting. Like the other counts, this is one load.
+    pub fn waiting(&self) -> usize {
+        self.counts().waiting() as usize
+    }
+
+    /// How many may run at once.
+    pub fn max_running(&self) -> usize {
+        self.counts().max_running() as usize
+    }
+
+    /// How many may wait.
+    #[inline]
+    pub fn max_waiting(&self) -> usize {
+        self.max_waiting.load(Relaxed) as usize
+    }
+
+    /// Changes how many may run. If more are running, they go on, and nobody starts until there
+    /// is room under the new limit.
+    ///
+    /// # Panics
+    ///
+    /// If `max_running` is zero or above [`MAX_LIMIT`](Self::MAX_LIMIT). Nothing changes then.
+    #[track_caller]
+    pub fn set_max_running(&self, max_running: usize) {
+        let limit = running_limit(max_running);
+        let _ = self.sync.update(|state| Some(Counts(state).with_max_running(limit)));
+    }
+
+    /// Changes how many may wait, for calls of [`acquire`](Self::acquire) from now on. Those who
+    /// are waiting keep their places.
+    ///
+    /// # Panics
+    ///
+    /// If `max_waiting` is above [`MAX_LIMIT`](Self::MAX_LIMIT). Nothing changes then.
+    #[track_caller]
+    pub fn set_max_waiting(&self, max_waiting: usize) {
+        self.max_waiting.store(limit(max_waiting), Relaxed);
+    }
+
+    /// Fails every request, waiting or still to come. Permits that are out stay valid.
+    pub fn close(&self) {
+        let _ = self.sync.update(|state| Some(state | CLOSED));
+    }
+
+    /// Whether it has been [closed](Self::close).
+    pub fn is_closed(&self) -> bool {
+        self.sync.state() >= CLOSED
+    }
+
+    fn counts(&self) -> Counts {
+        Counts(self.sync.state())
+    }
+
+    #[inline]
+    fn request(&self) -> Request {
+        Request::Shared(self.max_waiting() as u64)
+    }
+}
+
+#[track_caller]
+const fn limit(count: usize) -> u32 {
+    assert!(count <= Bulkhead::MAX_LIMIT, "the limit is above Bulkhead::MAX_LIMIT (131,071)");
+    count as u32
+}
+
+#[track_caller]
+const fn running_limit(count: usize) -> u64 {
+    assert!(count > 0, "a bulkhead must let at least one run, not zero");
+    limit(count) as u64
+}
+
+impl Primitive for Bulkhead {
+    type Policy = Admission;
+
+    #[inline]
+    fn synchronizer(&self) -> &Synchronizer<Admission> {
+        &self.sync
+    }
+}
+
+impl fmt::Debug for Bulkhead {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let counts = self.counts();
+        f.debug_struct("Bulkhead")
+            .field("running", &counts.running())
+            .field("max_running", &counts.max_running())
+            .field("waiting", &counts.waiting())
+            .field("max_waiting", &self.max_waiting())
+            .field("closed", &self.is_closed())
+            .finish()
+    }
+}

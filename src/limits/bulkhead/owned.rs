@@ -1,0 +1,73 @@
+//! Entering a bulkhead through an `Arc`.
+
+use alloc::sync::Arc;
+use core::fmt;
+
+use super::{Bulkhead, BulkheadError};
+use crate::synchronizer::Via;
+use crate::wait::wrap_wait;
+use crate::{Acquire, Guard};
+
+impl Bulkhead {
+    /// As [`acquire`](Self::acquire), with a wait and a permit that own the `Arc`. Its errors,
+    /// cancel safety, fairness and panics are the same.
+    #[inline]
+    pub fn acquire_owned(self: Arc<Self>) -> OwnedBulkheadAcquire {
+        let request = self.request();
+        OwnedBulkheadAcquire { wait: Acquire::new(Via(self), request) }
+    }
+
+    /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
+    #[inline]
+    pub fn try_acquire_owned(self: Arc<Self>) -> Result<OwnedBulkheadPermit, BulkheadError> {
+        let request = self.request();
+        Guard::try_new(Via(self), request).map(OwnedBulkheadPermit).map_err(BulkheadError::of)
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The wait returned by [`Bulkhead::acquire_owned`]. [`Bulkhead::acquire`] states its cancel
+    /// safety, fairness and panics.
+    ///
+    /// ```
+    /// let wait = std::sync::Arc::new(aqs::Bulkhead::new(1, 0)).acquire_owned();
+    /// assert!(std::thread::spawn(|| wait.block().is_ok()).join().unwrap());
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct OwnedBulkheadAcquire {
+        #[pin]
+        wait: Acquire<Via<Arc<Bulkhead>>>,
+    }
+}
+
+wrap_wait!(
+    impl[] OwnedBulkheadAcquire => Result<OwnedBulkheadPermit, BulkheadError>,
+    |_, outcome| outcome.map(OwnedBulkheadPermit).map_err(BulkheadError::rejected),
+);
+
+/// A place in a [`Bulkhead`] that is kept alive by an `Arc`, given up when this is dropped.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// let bulkhead = Arc::new(aqs::Bulkhead::new(1, 1));
+/// let permit = Arc::clone(&bulkhead).try_acquire_owned().unwrap();
+/// std::thread::spawn(move || drop(permit));
+/// assert!(bulkhead.acquire().block().is_ok());
+/// ```
+#[must_use = "the place is given up as soon as this is dropped"]
+#[clippy::has_significant_drop]
+pub struct OwnedBulkheadPermit(Guard<Via<Arc<Bulkhead>>>);
+
+impl OwnedBulkheadPermit {
+    /// The bulkhead that it came from.
+    pub fn bulkhead(&self) -> &Arc<Bulkhead> {
+        &self.0.handle().0
+    }
+}
+
+impl fmt::Debug for OwnedBulkheadPermit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("OwnedBulkheadPermit").field(self.bulkhead()).finish()
+    }
+}
