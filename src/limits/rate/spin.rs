@@ -1,5 +1,6 @@
 //! The lock around the bucket.
 
+use core::panic::RefUnwindSafe;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::shim::{AtomicU8, Backoff, UnsafeCell};
@@ -16,6 +17,9 @@ pub(super) struct SpinLock<T> {
 
 // SAFETY: `with` lends the value to one thread at a time.
 unsafe impl<T: Send> Sync for SpinLock<T> {}
+
+// No step panics halfway.
+impl<T> RefUnwindSafe for SpinLock<T> {}
 
 struct Unlock<'a>(&'a AtomicU8);
 

@@ -1,0 +1,183 @@
+//! A rate limiter in front of a service.
+
+use alloc::sync::Arc;
+use core::pin::Pin;
+use core::task::{Context, Poll, ready};
+use core::time::Duration;
+
+use tower_layer::Layer;
+use tower_service::Service;
+
+use super::LimitError;
+use super::call::{Call, Entry, wrap_call};
+use crate::limits::rate::Take;
+use crate::{Clock, MonotonicClock, RateLimiter, Timeout, TryRateError, Wait};
+
+/// Puts services behind one [`RateLimiter`], at a token a request.
+///
+/// ```
+/// use aqs::{LimitError, Rate, RateLimitLayer, RateLimiter};
+/// use std::time::Duration;
+/// use tower::{Layer, ServiceExt, service_fn};
+///
+/// # #[tokio::main] async fn main() {
+/// let hourly = RateLimiter::new(Rate::new(1, Duration::from_secs(3600)));
+/// let layer = RateLimitLayer::new(hourly).with_timeout(Duration::from_secs(1));
+/// let service = layer.layer(service_fn(async |n: u32| Ok::<_, ()>(n + 1)));
+/// assert_eq!(service.clone().oneshot(1).await, Ok(2));
+/// assert!(matches!(service.oneshot(1).await, Err(LimitError::RateLimited { .. })));
+/// # }
+/// ```
+///
+/// All services that it makes, and their clones, share the limiter.
+#[derive(Debug)]
+pub struct RateLimitLayer<C = MonotonicClock> {
+    limiter: Arc<RateLimiter<C>>,
+    timeout: Duration,
+}
+
+impl<C> RateLimitLayer<C> {
+    /// A layer whose requests wait for as long as it takes, however many they are.
+    ///
+    /// Pass an `Arc` and keep a clone of it to change the rate or close the limiter.
+    pub fn new(limiter: impl Into<Arc<RateLimiter<C>>>) -> Self {
+        Self { limiter: limiter.into(), timeout: Duration::MAX }
+    }
+
+    /// Lets no request wait longer than `timeout`, which also bounds the queue.
+    ///
+    /// One whose token is not due within that time fails at once with
+    /// [`LimitError::RateLimited`], so with [`Duration::ZERO`] nobody waits. One that joined the
+    /// queue and is still there after `timeout`, on the real clock, fails with
+    /// [`LimitError::TimedOut`].
+    #[must_use]
+    pub fn with_timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+}
+
+impl<C> Clone for RateLimitLayer<C> {
+    fn clone(&self) -> Self {
+        Self { limiter: Arc::clone(&self.limiter), timeout: self.timeout }
+    }
+}
+
+impl<S, C> Layer<S> for RateLimitLayer<C> {
+    type Service = RateLimitService<S, C>;
+
+    fn layer(&self, inner: S) -> Self::Service {
+        RateLimitService { inner, limit: self.clone() }
+    }
+}
+
+/// The service made by a [`RateLimitLayer`].
+///
+/// ```
+/// use aqs::{Rate, RateLimitLayer, RateLimitService, RateLimiter};
+/// use tower::{Layer, ServiceExt, service_fn};
+///
+/// let layer = RateLimitLayer::new(RateLimiter::new(Rate::per_second(100)));
+/// let service: RateLimitService<_> = layer.layer(service_fn(async |()| Ok::<_, ()>("hello")));
+/// assert_eq!(futures::executor::block_on(service.oneshot(())), Ok("hello"));
+/// ```
+///
+/// It is ready whenever the inner service is. The wait is in the
+/// [response future](RateLimitFuture), so a clone that is never called takes no token.
+#[derive(Debug)]
+pub struct RateLimitService<S, C = MonotonicClock> {
+    inner: S,
+    limit: RateLimitLayer<C>,
+}
+
+impl<S: Clone, C> Clone for RateLimitService<S, C> {
+    fn clone(&self) -> Self {
+        self.limit.layer(self.inner.clone())
+    }
+}
+
+impl<S: Service<R> + Clone, R, C: Clock> Service<R> for RateLimitService<S, C> {
+    type Response = S::Response;
+    type Error = LimitError<S::Error>;
+    type Future = RateLimitFuture<S, R, C>;
+
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Self::Error>> {
+        self.inner.poll_ready(cx).map_err(LimitError::Inner)
+    }
+
+    fn call(&mut self, request: R) -> Self::Future {
+        let entry = TokenEntry { limit: self.limit.clone(), wait: None };
+        RateLimitFuture { call: Call::new(entry, &mut self.inner, request) }
+    }
+}
+
+pin_project_lite::pin_project! {
+    struct TokenEntry<C>
+    where
+        C: Clock,
+    {
+        limit: RateLimitLayer<C>,
+        // Begun only if the token is worth waiting for.
+        #[pin]
+        wait: Option<Timeout<Take<Arc<RateLimiter<C>>, C>>>,
+    }
+}
+
+impl<C: Clock> Entry for TokenEntry<C> {
+    type Permit = ();
+
+    /// Every burst holds one token, so a limiter fails this request only by being closed.
+    fn poll_enter<E>(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<(), LimitError<E>>> {
+        let mut this = self.project();
+        loop {
+            if let Some(wait) = this.wait.as_mut().as_pin_mut() {
+                let outcome = ready!(wait.poll(cx)).map_err(|_| LimitError::TimedOut)?;
+                return Poll::Ready(outcome.map_err(|_| LimitError::Closed));
+            }
+            let RateLimitLayer { limiter, timeout } = this.limit;
+            match limiter.try_acquire() {
+                Err(TryRateError::Limited { retry_after }) if retry_after >= *timeout => {
+                    return Poll::Ready(Err(LimitError::RateLimited { retry_after }));
+                }
+                Err(TryRateError::Limited { .. }) => {
+                    this.wait.set(Some(Take::new(Arc::clone(limiter), 1).timeout(*timeout)));
+                }
+                settled => return Poll::Ready(settled.map_err(|_| LimitError::Closed)),
+            }
+        }
+    }
+}
+
+pin_project_lite::pin_project! {
+    /// The response future of a [`RateLimitService`].
+    ///
+    /// ```
+    /// use aqs::{Rate, RateLimitLayer, RateLimiter};
+    /// use std::sync::Arc;
+    /// use tower::{Layer, Service, ServiceExt, service_fn};
+    ///
+    /// # futures::executor::block_on(async {
+    /// let limiter = Arc::new(RateLimiter::new(Rate::per_second(1)));
+    /// let layer = RateLimitLayer::new(Arc::clone(&limiter));
+    /// let mut service = layer.layer(service_fn(async |()| Ok::<_, ()>(())));
+    /// drop(service.ready().await.unwrap().call(()));
+    /// assert_eq!(limiter.available_tokens(), 1);
+    /// # });
+    /// ```
+    ///
+    /// It joins the queue when it is first polled, and is served in that order. Dropping it before
+    /// the inner service is called costs no token. It panics if it is polled after it finished.
+    #[must_use = "a request is not made until its future is polled"]
+    pub struct RateLimitFuture<S, R, C = MonotonicClock>
+    where
+        S: Service<R>,
+        C: Clock,
+    {
+        #[pin]
+        call: Call<TokenEntry<C>, S, R>,
+    }
+}
+
+wrap_call!(impl[S: Service<R>, R, C: Clock] RateLimitFuture<S, R, C>);
