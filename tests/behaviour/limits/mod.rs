@@ -1,1 +1,28 @@
-//! Behaviour of the limits.
+mod bulkhead;
+mod clock;
+mod hooks;
+mod rate;
+mod rate_hostile;
+mod rate_waits;
+#[cfg(feature = "tower")]
+mod tower;
+
+use std::time::Duration;
+
+use aqs::{ManualClock, Rate, RateLimiter};
+
+const SECOND: Duration = Duration::from_secs(1);
+const NANOSECOND: Duration = Duration::from_nanos(1);
+
+/// A limiter whose burst has just been taken.
+fn emptied(rate: Rate) -> (RateLimiter<ManualClock>, ManualClock) {
+    let clock = ManualClock::new();
+    let limiter = RateLimiter::with_clock(rate, clock.clone());
+    limiter.try_acquire_many(rate.burst()).unwrap();
+    (limiter, clock)
+}
+
+/// One token a second, and none left of a burst of five.
+fn slow() -> (RateLimiter<ManualClock>, ManualClock) {
+    emptied(Rate::per_second(1).with_burst(5))
+}

@@ -1,1 +1,3 @@
-//! Reference models of the limits.
+mod bulkhead;
+mod rate;
+mod windows;

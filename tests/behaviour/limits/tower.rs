@@ -1,0 +1,157 @@
+use std::future::{Ready, pending, ready};
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use aqs::{
+    Bulkhead, BulkheadFuture, BulkheadLayer, BulkheadService, LimitError, ManualClock, Rate,
+    RateLimitFuture, RateLimitLayer, RateLimitService, RateLimiter,
+};
+use futures::executor::block_on;
+use static_assertions::assert_impl_all;
+use tower::{BoxError, Layer, Service, ServiceExt, service_fn};
+
+use super::{SECOND, emptied, slow};
+use crate::common::{Probe, assert_panics, at_once, bounded, queue};
+
+assert_impl_all!(RateLimitService<Strict>: Clone, Send, Sync);
+assert_impl_all!(BulkheadService<Strict>: Clone, Send, Sync);
+assert_impl_all!(RateLimitFuture<Strict, Reply>: Send);
+assert_impl_all!(BulkheadFuture<Strict, Reply>: Send);
+assert_impl_all!(LimitError<BoxError>: Into<BoxError>);
+
+type Reply = Result<u8, &'static str>;
+
+/// Answers with its request. Like a `Buffer`, it may be called only where it was made ready.
+#[derive(Default)]
+struct Strict {
+    is_ready: bool,
+    is_broken: bool,
+}
+
+impl Clone for Strict {
+    fn clone(&self) -> Self {
+        Self { is_ready: false, ..*self }
+    }
+}
+
+impl Service<Reply> for Strict {
+    type Response = u8;
+    type Error = &'static str;
+    type Future = Ready<Reply>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), &'static str>> {
+        self.is_ready = true;
+        Poll::Ready(if self.is_broken { Err("broken") } else { Ok(()) })
+    }
+
+    fn call(&mut self, reply: Reply) -> Ready<Reply> {
+        assert!(std::mem::take(&mut self.is_ready), "called without being made ready");
+        ready(reply)
+    }
+}
+
+fn call<S: Service<R>, R>(service: &mut S, request: R) -> S::Future {
+    assert!(at_once(service.ready()).is_ok());
+    service.call(request)
+}
+
+fn passes_through<L>(layer: L)
+where
+    L: Layer<Strict, Service: Service<Reply, Response = u8, Error = LimitError<&'static str>>>,
+{
+    let mut service = layer.layer(Strict::default());
+    assert_eq!(at_once(call(&mut service, Ok(7))), Ok(7));
+    let mut failing = Probe::new(call(&mut service, Err("no")));
+    assert_eq!(failing.ready(), Err(LimitError::Inner("no")));
+    assert_panics("after it had finished", || failing.poll());
+    let broken = layer.layer(Strict { is_broken: true, is_ready: false });
+    assert_eq!(at_once(broken.oneshot(Ok(1))), Err(LimitError::Inner("broken")));
+}
+
+#[test]
+fn the_service_that_was_made_ready_is_called_and_its_errors_pass_through() {
+    passes_through(BulkheadLayer::new(Bulkhead::new(1, 0)));
+    passes_through(RateLimitLayer::new(RateLimiter::new(Rate::per_second(2))));
+}
+
+#[test]
+fn clones_share_the_rate_and_hold_nothing_until_their_calls_are_polled() {
+    let (limiter, clock) = slow();
+    let limiter = Arc::new(limiter);
+    let layer = RateLimitLayer::new(Arc::clone(&limiter));
+    let [mut one, mut two] = [(); 2].map(|()| layer.layer(Strict::default()));
+    let (mut idle, _unpolled) = (one.clone(), call(&mut one, Ok(0)));
+    assert!(at_once(ServiceExt::<Reply>::ready(&mut idle)).is_ok());
+
+    let [a, mut b] = [queue(call(&mut one, Ok(1))), queue(call(&mut two, Ok(2)))];
+    let mut c = queue(call(&mut one.clone(), Ok(3)));
+    clock.advance(SECOND);
+    drop(a);
+    assert_eq!(b.woken(), Ok(2));
+    limiter.close();
+    assert_eq!(c.woken(), Err(LimitError::Closed));
+    assert_eq!(at_once(call(&mut two, Ok(4))), Err(LimitError::Closed));
+}
+
+#[test]
+fn a_token_that_is_not_due_within_the_timeout_is_refused_at_once() {
+    let hour = SECOND * 3600;
+    for waiters in [0, 2] {
+        let layer = RateLimitLayer::new(emptied(Rate::new(1, hour)).0);
+        let timeout = if waiters == 0 { Duration::ZERO } else { hour * waiters + SECOND };
+        let mut service = layer.with_timeout(timeout).layer(Strict::default());
+        let _waiting: Vec<_> = (0..waiters).map(|_| queue(call(&mut service, Ok(1)))).collect();
+        let retry_after = hour * (waiters + 1);
+        assert_eq!(
+            at_once(call(&mut service, Ok(1))),
+            Err(LimitError::RateLimited { retry_after })
+        );
+    }
+}
+
+#[test]
+fn a_token_that_fails_to_come_times_out() {
+    bounded(|| {
+        let limiter = RateLimiter::with_clock(Rate::new(1, SECOND / 1000), ManualClock::new());
+        let layer = RateLimitLayer::new(limiter).with_timeout(SECOND / 500);
+        let mut service = layer.layer(Strict::default());
+        assert_eq!(at_once(call(&mut service, Ok(1))), Ok(1));
+        assert_eq!(block_on(call(&mut service, Ok(2))), Err(LimitError::TimedOut));
+    });
+}
+
+#[test]
+fn a_permit_is_held_from_the_call_to_the_response() {
+    let bulkhead = Arc::new(Bulkhead::new(1, 1));
+    let layer = BulkheadLayer::new(Arc::clone(&bulkhead));
+    let mut stuck = layer.layer(service_fn(|()| pending::<Reply>()));
+    let mut quick = layer.layer(Strict::default());
+
+    let running = queue(call(&mut stuck, ()));
+    let mut waiting = queue(call(&mut quick, Ok(1)));
+    assert_eq!(at_once(call(&mut quick.clone(), Ok(2))), Err(LimitError::Full));
+    drop(running);
+    assert_eq!((waiting.woken(), bulkhead.running()), (Ok(1), 0));
+    bulkhead.close();
+    assert_eq!(at_once(call(&mut quick, Ok(3))), Err(LimitError::Closed));
+}
+
+#[test]
+fn the_timeout_covers_the_wait_and_not_the_response() {
+    let layer = BulkheadLayer::new(Bulkhead::new(1, 1)).with_timeout(Duration::ZERO);
+    let mut stuck = layer.layer(service_fn(|()| pending::<Reply>()));
+    let mut running = queue(call(&mut stuck, ()));
+    assert_eq!(at_once(call(&mut stuck, ())), Err(LimitError::TimedOut));
+    running.assert_waits();
+}
+
+#[test]
+fn a_service_that_panics_gives_its_permit_back() {
+    let bulkhead = Arc::new(Bulkhead::new(1, 0));
+    let bad = service_fn(|()| -> Ready<Reply> { panic!("a bad service") });
+    let mut service = BulkheadLayer::new(Arc::clone(&bulkhead)).layer(bad);
+    let mut response = Probe::new(call(&mut service, ()));
+    assert_panics("a bad service", || response.poll());
+    assert_eq!(bulkhead.running(), 0);
+}

@@ -1,0 +1,132 @@
+//! What a rate limiter admits over time, at any rate: never too much, and never too little.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use aqs::{Clock, ManualClock, Rate, RateLimiter, RateLimiterAcquire};
+use proptest::prelude::*;
+
+use crate::common::Probe;
+use crate::harness::runner;
+
+/// From one a day to four billion a second, with every order of magnitude as likely.
+fn rates(least_burst: u32) -> impl Strategy<Value = Rate> {
+    let scale = || (any::<u32>(), 0..32_u32).prop_map(|(n, shift)| (n >> shift).max(1));
+    let periods = prop_oneof![Just(1_000_000_000), Just(86_400_000_000_000), 1..1_u64 << 47];
+    (scale(), periods, scale()).prop_map(move |(tokens, period, burst)| {
+        // At least a nanosecond's worth, or no step of the clock would be small enough.
+        let burst =
+            burst.max(least_burst.saturating_mul(u64::from(tokens).div_ceil(period) as u32));
+        Rate::new(tokens, Duration::from_nanos(period)).with_burst(burst)
+    })
+}
+
+/// `permille` thousandths of the time that earns `tokens`, rounded down.
+fn time_for(rate: Rate, tokens: u32, permille: u32) -> Duration {
+    let nanos = u128::from(tokens) * rate.period().as_nanos() * u128::from(permille)
+        / (u128::from(rate.tokens()) * 1000);
+    Duration::new((nanos / 1_000_000_000) as u64, (nanos % 1_000_000_000) as u32)
+}
+
+/// The burst, and the whole tokens that `window` earns.
+fn allowance(rate: Rate, window: Duration) -> u128 {
+    let earned = window.as_nanos() * u128::from(rate.tokens()) / rate.period().as_nanos();
+    u128::from(rate.burst()) + earned
+}
+
+fn share(tokens: u32, permille: u32) -> u32 {
+    (u64::from(tokens) * u64::from(permille) / 1000).max(1) as u32
+}
+
+/// Waits in order, and what was admitted when.
+struct Traffic<'a> {
+    limiter: &'a RateLimiter<ManualClock>,
+    clock: &'a ManualClock,
+    waits: VecDeque<(u32, Probe<RateLimiterAcquire<'a, ManualClock>>)>,
+    admitted: Vec<(Duration, u128)>,
+}
+
+impl<'a> Traffic<'a> {
+    fn new(limiter: &'a RateLimiter<ManualClock>, clock: &'a ManualClock) -> Self {
+        Self { limiter, clock, waits: VecDeque::new(), admitted: Vec::new() }
+    }
+
+    fn admit(&mut self, tokens: u32) {
+        self.admitted.push((self.clock.now(), tokens.into()));
+    }
+
+    fn poll(&mut self, tokens: u32, mut wait: Probe<RateLimiterAcquire<'a, ManualClock>>) {
+        match wait.poll().map(Result::unwrap).is_ready() {
+            true => self.admit(tokens),
+            false => self.waits.push_back((tokens, wait)),
+        }
+    }
+
+    fn request(&mut self, tokens: u32) {
+        self.poll(tokens, Probe::new(self.limiter.acquire_many(tokens)));
+    }
+
+    /// Polls only those who are woken, as an executor would.
+    fn run(&mut self) {
+        for (tokens, wait) in std::mem::take(&mut self.waits) {
+            match wait.is_woken() {
+                true => self.poll(tokens, wait),
+                false => self.waits.push_back((tokens, wait)),
+            }
+        }
+    }
+}
+
+#[test]
+fn no_window_admits_more_than_the_burst_and_the_rate() {
+    let steps = prop::collection::vec((0..6, 0..=1000_u32), 1..100);
+    let outcome = runner().run(&(rates(0), steps), |(rate, steps)| {
+        let clock = ManualClock::new();
+        let limiter = RateLimiter::with_clock(rate, clock.clone());
+        let mut traffic = Traffic::new(&limiter, &clock);
+        for (kind, permille) in steps {
+            let tokens = share(rate.burst(), permille);
+            match kind {
+                0 => traffic.request(tokens),
+                1 if limiter.try_acquire_many(tokens).is_ok() => traffic.admit(tokens),
+                2 => drop(traffic.waits.remove(permille as usize % 3)),
+                3 => clock.advance(time_for(rate, rate.burst(), 2 * permille)),
+                _ => traffic.run(),
+            }
+        }
+        for (first, &(start, _)) in traffic.admitted.iter().enumerate() {
+            let mut total = 0;
+            for &(end, tokens) in &traffic.admitted[first..] {
+                total += tokens;
+                prop_assert!(total <= allowance(rate, end - start));
+            }
+        }
+        Ok(())
+    });
+    outcome.unwrap();
+}
+
+/// A step and the first waiter's savings must fit in the bucket together. Beyond that, a token
+/// which was kept could be spent in a window that is already at its limit.
+#[test]
+fn a_backlog_gets_the_full_rate() {
+    let steps = prop::collection::vec(0..=1000_u32, 1..40);
+    let outcome = runner().run(&(rates(4), 20..500_u32, steps), |(rate, size, steps)| {
+        let clock = ManualClock::new();
+        let limiter = RateLimiter::with_clock(rate, clock.clone());
+        let mut traffic = Traffic::new(&limiter, &clock);
+        let tokens = share(rate.burst(), size);
+        for permille in steps {
+            traffic.run();
+            while traffic.waits.len() < 3 {
+                traffic.request(tokens);
+            }
+            let allowed = allowance(rate, clock.now());
+            let total: u128 = traffic.admitted.iter().map(|(_, tokens)| tokens).sum();
+            prop_assert_eq!(total, allowed - allowed % u128::from(tokens));
+            clock.advance(time_for(rate, rate.burst() - tokens, permille));
+        }
+        Ok(())
+    });
+    outcome.unwrap();
+}
