@@ -1,6 +1,7 @@
 //! Models of the limits.
 
 use std::sync::Arc;
+use std::task::Poll;
 use std::time::Duration;
 
 use aqs::{Bulkhead, BulkheadError, ManualClock, Rate, RateError, RateLimiter};
@@ -139,7 +140,7 @@ fn newcomers_during_a_hand_over_are_counted() {
         let mut waits = [(); 3].map(|()| Task::new(bulkhead.acquire()));
         let polls = waits.each_mut().map(Task::poll);
         releaser.join().unwrap();
-        let admitted = polls.iter().filter(|poll| !matches!(poll, std::task::Poll::Ready(Err(_))));
+        let admitted = polls.iter().filter(|poll| !matches!(poll, Poll::Ready(Err(_))));
         assert_eq!(admitted.count(), 1 + bulkhead.waiting());
         assert!(bulkhead.waiting() <= 1);
         drop((polls, waits));
@@ -171,5 +172,19 @@ fn growing_a_bulkhead_races_a_cancel() {
         drop((kept.finish().unwrap(), held));
         grower.join().unwrap();
         assert_idle(&bulkhead);
+    });
+}
+
+#[test]
+fn a_newcomer_gets_a_free_place_while_a_dispatch_is_finishing() {
+    model(|| {
+        let bulkhead = shared(Bulkhead::new(1, 1));
+        let _held = bulkhead.try_acquire().unwrap();
+        let _last = Task::queued(bulkhead.acquire());
+        let newcomer = spawn(&bulkhead, |bulkhead| {
+            assert!(bulkhead.running() == 1 || bulkhead.try_acquire().is_ok());
+        });
+        bulkhead.set_max_running(3);
+        newcomer.join().unwrap();
     });
 }
