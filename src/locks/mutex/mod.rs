@@ -139,3 +139,18 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
         debug_lock(f, "Mutex", self.try_lock().ok().as_deref())
     }
 }
+
+#[cfg(all(test, feature = "alloc"))]
+mod tests {
+    use super::*;
+    use crate::Checker;
+
+    #[test]
+    fn there_is_at_most_one_holder() {
+        let checker =
+            Checker::new(Exclusion, FREE).request(LOCK).invariant("held by one, or free", |now| {
+                matches!((now.state, now.holders.len()), (FREE, 0) | (HELD, 1))
+            });
+        assert!(checker.run().unwrap().is_complete());
+    }
+}

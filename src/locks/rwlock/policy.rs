@@ -40,10 +40,11 @@ impl Sharing {
 impl Policy for Sharing {
     #[inline]
     fn try_acquire(&self, state: u64, request: Request) -> Verdict {
-        let has_room = state % UPGRADER < u64::from(self.max_readers);
+        // Either flag makes a state larger than any count.
+        let limit = u64::from(self.max_readers);
         let admits = match request {
-            READ => state & WRITER == 0 && has_room,
-            UPGRADABLE => state & UPGRADER == 0 && has_room,
+            READ => state & !UPGRADER < limit,
+            UPGRADABLE => state < limit,
             UPGRADE => state == UPGRADABLE.arg(),
             _ => state == 0,
         };
@@ -59,5 +60,43 @@ impl Policy for Sharing {
     #[inline]
     fn overtakes(&self, _: u64, request: Request) -> bool {
         request == UPGRADE
+    }
+}
+
+#[cfg(all(test, feature = "alloc"))]
+mod tests {
+    use super::*;
+    use crate::{Checker, Snapshot};
+
+    fn count(now: &Snapshot, kind: Request) -> usize {
+        now.holders.iter().filter(|&&held| held == kind).count()
+    }
+
+    #[test]
+    fn readers_share_and_writers_do_not() {
+        for limit in [1, 3] {
+            let report = [READ, UPGRADABLE, WRITE]
+                .into_iter()
+                .fold(Checker::new(Sharing::new(limit), 0), Checker::request)
+                .request_if(UPGRADE, |now| count(now, UPGRADABLE) == 1)
+                .max_tasks(5)
+                .invariant("the state is the sum of the holds", |now| {
+                    now.state == now.holders.iter().map(|held| held.arg()).sum::<u64>()
+                })
+                .invariant("a writer is alone", |now| {
+                    count(now, WRITE) == 0 || now.holders.len() == 1
+                })
+                .invariant("an upgrade has no readers", |now| {
+                    count(now, UPGRADE) == 0 || count(now, READ) == 0
+                })
+                .invariant("one may upgrade, once", |now| {
+                    count(now, UPGRADABLE) <= 1 && count(now, UPGRADE) <= 1
+                })
+                .invariant("readers keep to the limit", |now| {
+                    count(now, READ) + count(now, UPGRADABLE) <= limit as usize
+                })
+                .run();
+            assert!(report.unwrap().is_complete());
+        }
     }
 }

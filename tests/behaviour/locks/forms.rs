@@ -1,0 +1,123 @@
+//! Each way to hold a lock alone, behind one interface.
+
+use std::future::ready;
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+
+use aqs::*;
+use futures::future::FusedFuture;
+
+use crate::common::{FAIRNESSES, PATIENCE, at_once};
+
+pub trait Form: 'static {
+    type Lock: Send + Sync + 'static;
+    type Guard<'a>: Deref<Target = AtomicUsize> + Send;
+
+    /// A new lock of each fairness that there is, `Fifo` first.
+    fn locks() -> Vec<Arc<Self::Lock>>;
+
+    fn wait<'a>(
+        lock: &'a Arc<Self::Lock>,
+        owner: &mut Owner,
+    ) -> impl Wait<Output = Self::Guard<'a>, Kept = ()> + FusedFuture + Send;
+
+    fn queue_len(lock: &Self::Lock) -> usize;
+
+    #[track_caller]
+    fn hold(lock: &Arc<Self::Lock>) -> Self::Guard<'_> {
+        at_once(Self::wait(lock, &mut Owner::new()))
+    }
+
+    fn is_free(lock: &Arc<Self::Lock>) -> bool {
+        at_once(Self::wait(lock, &mut Owner::new()).until(ready(()))).is_ok()
+    }
+}
+
+macro_rules! form {
+    ($name:ident, $lock:ident, $guard:ty, $locks:expr, |$l:ident, $o:pat_param| $wait:expr) => {
+        pub struct $name;
+
+        impl Form for $name {
+            type Lock = $lock<AtomicUsize>;
+            type Guard<'a> = $guard;
+
+            fn locks() -> Vec<Arc<Self::Lock>> {
+                $locks.map(Arc::new).into()
+            }
+
+            fn wait<'a>(
+                $l: &'a Arc<Self::Lock>,
+                $o: &mut Owner,
+            ) -> impl Wait<Output = Self::Guard<'a>, Kept = ()> + FusedFuture + Send {
+                $wait
+            }
+
+            fn queue_len(lock: &Self::Lock) -> usize {
+                lock.queue_len()
+            }
+        }
+    };
+}
+
+type N = AtomicUsize;
+
+fn mutexes() -> [Mutex<N>; 2] {
+    FAIRNESSES.map(|fairness| Mutex::with_fairness(N::new(0), fairness))
+}
+
+fn rwlocks() -> [RwLock<N>; 2] {
+    FAIRNESSES.map(|fairness| RwLock::with_fairness(N::new(0), fairness))
+}
+
+fn for_one_reader() -> [RwLock<N>; 1] {
+    [RwLock::with_max_readers(N::new(0), 1)]
+}
+
+form! { Lock, Mutex, MutexGuard<'a, N>, mutexes(), |l, _| l.lock() }
+form! { OwnedLock, Mutex, OwnedMutexGuard<N>, mutexes(), |l, _| l.clone().lock_owned() }
+form! { Read, RwLock, RwLockReadGuard<'a, N>, for_one_reader(), |l, _| l.read() }
+form! { OwnedRead, RwLock, OwnedRwLockReadGuard<N>, for_one_reader(), |l, _| l.clone().read_owned() }
+form! { Write, RwLock, RwLockWriteGuard<'a, N>, rwlocks(), |l, _| l.write() }
+form! { OwnedWrite, RwLock, OwnedRwLockWriteGuard<N>, rwlocks(), |l, _| l.clone().write_owned() }
+form! { Upgradable, RwLock, RwLockUpgradableReadGuard<'a, N>, rwlocks(), |l, _| l.upgradable_read() }
+form! {
+    OwnedUpgradable, RwLock, OwnedRwLockUpgradableReadGuard<N>, rwlocks(),
+    |l, _| l.clone().upgradable_read_owned()
+}
+form! {
+    Reentrant, ReentrantLock, ReentrantLockGuard<'a, N>, [ReentrantLock::default()],
+    |l, owner| l.lock(owner)
+}
+form! {
+    ReentrantWrite, ReentrantRwLock, ReentrantRwLockWriteGuard<'a, N>, [ReentrantRwLock::default()],
+    |l, owner| l.write(owner).map_output(Result::unwrap)
+}
+
+/// `F`, with a timeout that is never reached.
+pub struct Timed<F>(PhantomData<F>);
+
+impl<F: Form> Form for Timed<F> {
+    type Lock = F::Lock;
+    type Guard<'a> = F::Guard<'a>;
+
+    fn locks() -> Vec<Arc<F::Lock>> {
+        F::locks()
+    }
+
+    fn wait<'a>(
+        lock: &'a Arc<F::Lock>,
+        owner: &mut Owner,
+    ) -> impl Wait<Output = F::Guard<'a>, Kept = ()> + FusedFuture + Send {
+        F::wait(lock, owner).timeout(PATIENCE).map_output(Result::unwrap)
+    }
+
+    fn queue_len(lock: &F::Lock) -> usize {
+        F::queue_len(lock)
+    }
+}
+
+pub fn owners<const COUNT: usize>() -> [Owner; COUNT] {
+    std::array::from_fn(|_| Owner::new())
+}
