@@ -1,23 +1,31 @@
 //! Latches, barriers, notifications and once cells.
 
-use aqs::{Barrier, CountDownLatch};
+mod auto_traits;
+mod barrier;
+mod cyclic_barrier;
+mod every_wait;
+mod gates;
+mod latches;
+mod notify;
+mod once;
+mod phaser;
+mod threads;
 
-use crate::common::{at_once, queue};
+use std::sync::Arc;
+use std::task::{Wake, Waker};
 
-#[test]
-fn a_latch_opens_at_zero() {
-    let latch = CountDownLatch::new(1);
-    let mut waiter = queue(latch.wait());
-    latch.count_down();
-    waiter.woken();
-}
+/// A waker that runs `job` when it is woken.
+fn on_wake(job: impl Fn() + Send + Sync + 'static) -> Waker {
+    struct OnWake<F>(F);
 
-#[test]
-fn a_barrier_trips_round_after_round() {
-    let barrier = Barrier::new(3);
-    for _ in 0..3 {
-        let waiters = [(); 2].map(|()| queue(barrier.wait()));
-        assert!(at_once(barrier.wait()).is_leader());
-        waiters.into_iter().for_each(|mut waiter| assert!(!waiter.woken().is_leader()));
+    impl<F: Fn()> Wake for OnWake<F> {
+        fn wake(self: Arc<Self>) {
+            self.0();
+        }
     }
+
+    Arc::new(OnWake(job)).into()
 }
+
+/// More waiters than the queue wakes in one batch.
+const CROWD: usize = 70;
