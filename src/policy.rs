@@ -53,6 +53,8 @@ pub trait Policy {
     /// This must be the inverse of the grant and nothing more, because it also runs for a wait
     /// that is dropped after being granted. If grants take nothing, return `state`, and make other
     /// changes with [`update`](crate::Synchronizer::update).
+    ///
+    /// As a guess, it may first be run on the state that the grant left.
     fn release(&self, state: u64, request: Request) -> u64;
 
     /// Whether `request` goes ahead of those who wait, as a re-entry or an upgrade must.
@@ -75,8 +77,8 @@ pub trait Policy {
 
     /// The state when nobody holds anything, if that is the usual state and always the same.
     ///
-    /// Acquiring and releasing then guess the state instead of loading it, which saves about a
-    /// nanosecond when right and costs as much when wrong. A guess never decides an outcome.
+    /// Acquiring then guesses the state instead of loading it, which saves about a nanosecond when
+    /// right and costs a few when wrong. A guess never decides an outcome.
     fn idle_state(&self) -> Option<u64> {
         None
     }
@@ -196,6 +198,9 @@ impl Verdict {
     /// so the waiter misses no later update. The policy is then asked again, at once and from then
     /// on, with the argument given to [`with_arg`](Self::with_arg), by which it knows the request
     /// as enlisted. If the wait ends without a grant, [`Policy::withdraw`] takes the count back.
+    ///
+    /// The arrival that ends a round must not queue behind those who wait for it. Have it enlist
+    /// too, or [overtake](Policy::overtakes): a plain grant would wait for its turn for ever.
     ///
     /// A request enlists once; after that this verdict means [`wait`](Self::wait). A `try_` method
     /// never enlists.

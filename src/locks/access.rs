@@ -73,9 +73,7 @@ impl<'a, L: Primitive + ?Sized, U: ?Sized> Shared<Via<&'a L>, U> {
     /// Forgets the lock's type, which a borrowed guard no longer names once it can be mapped.
     #[inline]
     pub(super) fn erase(self) -> Shared<&'a Synchronizer<L::Policy>, U> {
-        let request = self.hold.request();
-        let hold = Guard::adopt(self.hold.forget().0.synchronizer(), request);
-        Shared { hold, value: self.value }
+        Shared { hold: self.hold.map_handle(|Via(lock)| lock.synchronizer()), value: self.value }
     }
 }
 

@@ -1,14 +1,13 @@
 //! Acquiring without queueing.
 
-use super::Queue;
 use super::unwind::on_unwind;
 use super::word::Word;
+use super::{Hold, Queue};
 use crate::policy::{Policy, Rejection, Request, Ruling, in_range};
 
 /// What a request can have without waiting.
 pub(crate) enum Attempt {
-    /// Granted, with this argument.
-    Granted(u64),
+    Granted(Hold),
     Rejected(Rejection),
     /// It must queue, judging by this word.
     Wait(Word),
@@ -20,32 +19,43 @@ impl<P: Policy> Queue<P> {
     #[inline]
     pub(crate) fn try_acquire(&self, request: Request) -> Attempt {
         match self.acquire_uncontended(request) {
-            Ok(arg) => Attempt::Granted(arg),
+            Ok(hold) => Attempt::Granted(hold),
             Err(word) => self.acquire_contended(request, word),
         }
     }
 
     /// One CAS. On failure returns the word, which is then never a guess.
-    #[inline]
-    pub(super) fn acquire_uncontended(&self, request: Request) -> Result<u64, Word> {
+    #[inline(always)]
+    pub(super) fn acquire_uncontended(&self, request: Request) -> Result<Hold, Word> {
         let guess = self.policy.idle_state().map(|idle| Word::quiet(in_range(idle)));
         let word = guess.unwrap_or_else(|| self.word().load());
         if word.is_quiet() {
             if let Ruling::Take { state, arg } =
                 Ruling::checked(&self.policy, word.state(), request)
             {
-                return self.word().compare_exchange(word, Word::quiet(state)).map(|()| arg);
+                self.word().compare_exchange(word, Word::quiet(state))?;
+                return Ok(Hold::uncontended(request.with_arg(arg), state));
             }
         }
         Err(if guess.is_some() { self.word().load() } else { word })
     }
 
-    #[inline]
-    pub(super) fn acquire_contended(&self, request: Request, mut word: Word) -> Attempt {
+    /// The usual answer is "wait", which should not pay for setting up a loop.
+    #[inline(always)]
+    pub(super) fn acquire_contended(&self, request: Request, word: Word) -> Attempt {
+        match Ruling::of(&self.policy, word.state(), request) {
+            Ruling::Wait => Attempt::Wait(word),
+            _ => self.compete(request, word),
+        }
+    }
+
+    #[inline(never)]
+    fn compete(&self, request: Request, mut word: Word) -> Attempt {
+        let hold = |arg| Hold::new(request.with_arg(arg));
         loop {
             let (state, arg) = match Ruling::checked(&self.policy, word.state(), request) {
                 Ruling::Take { state, arg } => (state, arg),
-                Ruling::Pass { arg } => return Attempt::Granted(arg),
+                Ruling::Pass { arg } => return Attempt::Granted(hold(arg)),
                 Ruling::Reject(reason) => return Attempt::Rejected(reason),
                 Ruling::Enlist { .. } => return Attempt::Enlist,
                 Ruling::Wait => return Attempt::Wait(word),
@@ -59,12 +69,10 @@ impl<P: Policy> Queue<P> {
             };
             // A grant past the queue may free a waiter too. If waking it panics, no guard exists
             // yet to give this grant back.
-            let changed = on_unwind(
-                || self.change(word, next.with_state(state)),
-                || self.release(request.with_arg(arg)),
-            );
+            let changed =
+                on_unwind(|| self.change(word, next.with_state(state)), || self.release(hold(arg)));
             match changed {
-                Ok(()) => return Attempt::Granted(arg),
+                Ok(()) => return Attempt::Granted(hold(arg)),
                 Err(actual) => word = actual,
             }
         }

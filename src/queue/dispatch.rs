@@ -25,7 +25,7 @@ impl<P: Policy> Owner<'_, P> {
     ///
     /// This loop is shared propagation: all who can proceed are served here, and none by a chain
     /// through futures that may never be polled.
-    #[inline]
+    #[inline(always)]
     pub(super) fn dispatch(&mut self) -> Option<Word> {
         while !self.wakers.is_full() {
             // The word is read after the node, or a newcomer could be judged on a state that was
@@ -55,21 +55,31 @@ impl<P: Policy> Owner<'_, P> {
         {}
     }
 
-    #[inline]
+    /// Most rulings in a dispatch are "wait", so only that one is inlined.
+    #[inline(always)]
     fn serve(&mut self, node: NodeRef, word: Word, turn: Turn) -> Step {
-        let (policy, request) = (&self.queue.policy, node.request());
         self.judging = Some(node);
-        let mut step = Step::Moved;
-        match Ruling::checked(policy, word.state(), request) {
+        let step = match Ruling::checked(&self.queue.policy, word.state(), node.request()) {
+            Ruling::Wait => Step::Blocked,
+            ruling => self.apply(ruling, node, word, turn),
+        };
+        self.judging = None;
+        step
+    }
+
+    #[inline(never)]
+    fn apply(&mut self, ruling: Ruling, node: NodeRef, word: Word, turn: Turn) -> Step {
+        match ruling {
             Ruling::Take { .. }
-                if turn == Turn::Early && !policy.overtakes(word.state(), request) =>
+                if turn == Turn::Early
+                    && !self.queue.policy.overtakes(word.state(), node.request()) =>
             {
-                step = Step::Blocked;
+                return Step::Blocked;
             }
             Ruling::Take { .. } if self.offers_retry(node, word) => {
                 self.wake_later(node);
                 node.set_status(Status::RETRY);
-                step = Step::Blocked;
+                return Step::Blocked;
             }
             Ruling::Take { state, arg } => {
                 let mut next = word.with_state(state);
@@ -93,10 +103,9 @@ impl<P: Policy> Owner<'_, P> {
                     self.reject(node, reason);
                 }
             }
-            Ruling::Enlist { .. } | Ruling::Wait => step = Step::Blocked,
+            Ruling::Enlist { .. } | Ruling::Wait => return Step::Blocked,
         }
-        self.judging = None;
-        step
+        Step::Moved
     }
 
     /// Whether to wake `node` to try for itself, leaving the state to any task that is running.
@@ -109,7 +118,7 @@ impl<P: Policy> Owner<'_, P> {
     }
 
     /// Unlinks a node that no longer wants to wait.
-    #[inline]
+    #[inline(always)]
     pub(super) fn evict(&mut self, node: NodeRef) {
         if node.enlisted.get() {
             self.evict_enlisted(node);
@@ -118,6 +127,7 @@ impl<P: Policy> Owner<'_, P> {
         }
     }
 
+    #[cold]
     fn evict_enlisted(&mut self, node: NodeRef) {
         self.judging = Some(node);
         loop {
@@ -151,8 +161,8 @@ impl<P: Policy> Owner<'_, P> {
         self.queue.word().compare_exchange(word, next).is_ok()
     }
 
-    #[inline]
-    fn grant(&mut self, node: NodeRef, arg: u64) {
+    #[inline(always)]
+    pub(super) fn grant(&mut self, node: NodeRef, arg: u64) {
         node.arg.set(arg);
         // What a condition's queue grants is a notification, which its waiter must not release.
         let on_condition = node.status() == Status::CONDITION;
@@ -165,7 +175,7 @@ impl<P: Policy> Owner<'_, P> {
     }
 
     /// Unlinks `node` and gives it back to its future, which may free it at once.
-    #[inline]
+    #[inline(always)]
     pub(super) fn resolve(&mut self, node: NodeRef, outcome: Status) {
         self.links().unlink(node);
         if self.caller != Some(node) && outcome != Status::UNLINKED {

@@ -17,13 +17,22 @@ enum SecondLook {
 }
 
 impl<P: Policy> Queue<P> {
-    /// Links `node` at the tail. `word` is the latest that was seen.
-    #[inline]
-    pub(super) fn enqueue(&self, node: NodeRef, request: Request, word: Word) {
+    /// Links `node` at the tail. `judged` is the word on which it was told to queue.
+    #[inline(always)]
+    pub(super) fn enqueue(&self, node: NodeRef, request: Request, judged: Word) {
         node.set_status(Status::WAITING);
         let is_first = self.shared.ends.push_back(node);
-        let word = self.announce(word);
+        let word = self.announce(judged);
+        // Rules are pure, so on the same word a second look would show nothing new.
+        let is_covered = word.has(Word::QUEUED) || is_first && node.status() == Status::WAITING;
+        if word != judged || !is_covered {
+            self.catch_up(node, request, word, is_first);
+        }
+    }
 
+    /// Makes up for what happened between the ruling that queued `node` and its announcement.
+    #[inline(never)]
+    fn catch_up(&self, node: NodeRef, request: Request, word: Word, is_first: bool) {
         // Those who announce after this count on it to dispatch, even if its rule panics.
         let look = on_unwind(
             || self.look_again(request, word.state()),

@@ -94,7 +94,7 @@ impl Links<'_> {
         self.join(None, Some(node));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn unlink(self, node: NodeRef) {
         let prev = node.prev.get();
         if node.next.get().is_none() && !self.try_pop(node, prev) {

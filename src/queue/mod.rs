@@ -18,6 +18,7 @@ mod acquire;
 mod condition;
 mod dispatch;
 mod enqueue;
+mod hold;
 mod links;
 mod listener;
 mod node;
@@ -33,6 +34,7 @@ mod word;
 
 pub(crate) use acquire::Attempt;
 pub(crate) use condition::{ConditionQueue, Gate, Whom};
+pub(crate) use hold::Hold;
 pub(crate) use listener::Listener;
 pub(crate) use relocker::Relocker;
 pub(crate) use waiter::{Outcome, Source, Waiter};

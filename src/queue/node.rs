@@ -201,11 +201,12 @@ impl NodeRef {
     /// For the owner. After a final status the node may be gone, so no `&Node` is an argument here.
     #[inline]
     pub(super) fn set_status(self, status: Status) {
+        let hand_back = Release;
         #[cfg(not(aqs_loom))]
-        self.status.store(status.0, Release);
+        self.status.store(status.0, hand_back);
         // Loom lets a racing CAS outlast a plain store, which the memory model forbids.
         #[cfg(aqs_loom)]
-        self.status.swap(status.0, Release);
+        self.status.swap(status.0, hand_back);
     }
 }
 

@@ -1,5 +1,7 @@
 //! Taking the queue, and leaving it: dispatch, close, wake, even when unwinding.
 
+use core::mem;
+
 use super::Queue;
 use super::links::Links;
 use super::node::{NodeRef, Status};
@@ -28,7 +30,6 @@ enum Phase {
     Paused,
     /// Closed for good, with wakers to wake.
     Closed,
-    Gone,
 }
 
 impl<P: Policy> Queue<P> {
@@ -47,7 +48,7 @@ impl<P: Policy> Queue<P> {
     /// # Safety
     ///
     /// The caller must have set `BUSY`, and hands that ownership over.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn own_taken<R>(
         &self,
         caller: Option<NodeRef>,
@@ -65,6 +66,7 @@ impl<P: Policy> Queue<P> {
         };
         result = job(&mut owner);
         owner.leave();
+        mem::forget(owner);
         result
     }
 
@@ -117,21 +119,29 @@ impl<'q, P: Policy> Owner<'q, P> {
     }
 
     /// Dispatches and gives up the queue, but wakes nobody yet.
-    #[inline]
+    #[inline(always)]
     pub(super) fn close(&mut self) {
         while self.phase == Phase::Owning {
             let Some(word) = self.dispatch() else { return self.pause() };
-            let released = word.without(Word::BUSY).without(Word::PROPAGATE).with(Word::QUEUED);
-            let closed = match self.links().known_first() {
-                None => Word::quiet(word.state()),
-                Some(first) if first.status() == Status::RETRY => released.with(Word::RETRYING),
-                Some(_) => released.without(Word::RETRYING),
-            };
-            // This fails if anything was released or announced since `dispatch` looked.
-            if self.queue.word().compare_exchange(word, closed).is_ok() {
-                self.phase = Phase::Closed;
-            }
+            self.try_close(word, word);
         }
+    }
+
+    /// Gives up the queue and stores the state of `next`, in which the first waiter must wait.
+    /// Fails if anything was released or announced since the word was `word`.
+    #[inline]
+    pub(super) fn try_close(&mut self, word: Word, next: Word) -> bool {
+        let queued = next.without(Word::BUSY).without(Word::PROPAGATE).with(Word::QUEUED);
+        let closed = match self.links().known_first() {
+            None => Word::quiet(next.state()),
+            Some(first) if first.status() == Status::RETRY => queued.with(Word::RETRYING),
+            Some(_) => queued.without(Word::RETRYING),
+        };
+        let is_closed = self.commit(word, closed);
+        if is_closed {
+            self.phase = Phase::Closed;
+        }
+        is_closed
     }
 
     /// Gives up the queue unfinished. `QUEUED` stays set, so no newcomer overtakes meanwhile.
@@ -147,33 +157,28 @@ impl<'q, P: Policy> Owner<'q, P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn leave(&mut self) {
-        while self.phase != Phase::Gone {
+        loop {
             self.close();
             self.wakers.wake_all();
             // If the queue has another owner by now, its dispatch does the rest.
-            let resumed = self.phase == Phase::Paused && self.queue.word().try_take();
-            self.phase = if resumed { Phase::Owning } else { Phase::Gone };
+            if self.phase == Phase::Closed || !self.queue.word().try_take() {
+                return;
+            }
+            self.phase = Phase::Owning;
         }
     }
+}
 
-    /// Picks up where a panic left off. A rule is pure, so it would panic for the same waiter at
-    /// every dispatch: that waiter fails.
+/// Picks up where a panic left off. An owner that leaves in good order is forgotten instead.
+impl<P: Policy> Drop for Owner<'_, P> {
     #[cold]
-    fn recover(&mut self) {
+    fn drop(&mut self) {
+        // A rule is pure, so it would panic for the same waiter at every dispatch.
         if let Some(node) = self.judging.take() {
             self.reject(node, Rejection::Panicked);
         }
         self.leave();
-    }
-}
-
-impl<P: Policy> Drop for Owner<'_, P> {
-    #[inline]
-    fn drop(&mut self) {
-        if self.phase != Phase::Gone {
-            self.recover();
-        }
     }
 }

@@ -7,7 +7,7 @@ use core::task::{Poll, Waker, ready};
 use super::node::{Line, Node, Status};
 use super::unwind::finally;
 use super::waiter::polled_after_end;
-use super::{ConditionQueue, Outcome, Source, Waiter, Whom};
+use super::{ConditionQueue, Hold, Outcome, Source, Waiter, Whom};
 use crate::policy::Request;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -82,7 +82,7 @@ impl<'c, S: Source> Relocker<'c, S> {
             (Phase::Holding, _) => {
                 let this = self.project();
                 *this.phase = Phase::Done;
-                return Poll::Ready((Ok((this.waiter.end(), *this.request)), false));
+                return Poll::Ready((Ok((this.waiter.end(), Hold::new(*this.request))), false));
             }
             (Phase::Listening, Some((_, node))) => self.condition.give_up(Line::Condition, node),
             _ => {}
@@ -99,7 +99,7 @@ impl<'c, S: Source> Relocker<'c, S> {
             .as_mut()
             .place_with(|lock| Node::new(request, waker.clone(), lock.address()));
         *this.phase = Phase::Listening;
-        finally(|| condition.join(node, None), || this.waiter.queue().release(request));
+        finally(|| condition.join(node, None), || this.waiter.queue().release(Hold::new(request)));
     }
 
     /// The node must have left the condition's queue.
@@ -118,7 +118,7 @@ impl<'c, S: Source> Relocker<'c, S> {
     fn abandon(mut self: Pin<&mut Self>) {
         let phase = mem::replace(self.as_mut().project().phase, Phase::Done);
         match (phase, self.waiter.placed()) {
-            (Phase::Holding, _) => self.waiter.queue().release(self.request),
+            (Phase::Holding, _) => self.waiter.queue().release(Hold::new(self.request)),
             (Phase::Listening, Some((_, node))) => self.condition.abandon(node),
             (Phase::Relocking(Some(whom)), _) => self.condition.forward(whom),
             _ => {}

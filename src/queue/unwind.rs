@@ -3,7 +3,7 @@
 /// Runs `body`. If it panics, runs `cleanup` on the way out.
 ///
 /// This needs no `catch_unwind`, and so no `std`. The price is that a second panic aborts.
-#[inline]
+#[inline(always)]
 pub(super) fn on_unwind<R>(body: impl FnOnce() -> R, cleanup: impl FnOnce()) -> R {
     struct Armed<F: FnOnce()>(Option<F>);
 
@@ -16,14 +16,15 @@ pub(super) fn on_unwind<R>(body: impl FnOnce() -> R, cleanup: impl FnOnce()) -> 
         }
     }
 
-    let mut armed = Armed(Some(cleanup));
+    let armed = Armed(Some(cleanup));
     let result = body();
-    armed.0 = None;
+    // Forgotten, not disarmed, so that the usual path has no drop to call. Cleanups only borrow.
+    core::mem::forget(armed);
     result
 }
 
 /// Runs `body` and then `last`, whether or not `body` panics.
-#[inline]
+#[inline(always)]
 pub(super) fn finally(body: impl FnOnce(), last: impl Fn()) {
     on_unwind(body, &last);
     last();

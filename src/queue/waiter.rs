@@ -1,13 +1,14 @@
 //! The part of an acquiring future that holds its node.
 
+use core::mem;
 use core::pin::Pin;
 use core::ptr::NonNull;
-use core::task::{Poll, Waker};
+use core::task::{Poll, Waker, ready};
 
 use super::node::{Line, Node, NodeRef, Status};
 use super::unwind::finally;
 use super::word::Word;
-use super::{Attempt, Queue};
+use super::{Attempt, Hold, Queue};
 use crate::policy::{Policy, Rejection, Request};
 
 /// Whatever keeps a queue alive for a waiter. It may name another queue each time it is asked.
@@ -17,8 +18,8 @@ pub(crate) trait Source {
     fn queue(&self) -> &Queue<Self::Policy>;
 }
 
-/// The source and the request as granted, which the caller must release; or why there is no grant.
-pub(crate) type Outcome<S> = Result<(S, Request), Rejection>;
+/// The source and the grant, which the caller must release; or why there is no grant.
+pub(crate) type Outcome<S> = Result<(S, Hold), Rejection>;
 
 /// While the node is linked, nothing here is written or borrowed mutably: others point into
 /// `stage`, and the queue may be borrowed from `source`.
@@ -55,50 +56,54 @@ impl<S: Source> Waiter<S> {
         self.source.as_ref()
     }
 
-    #[inline]
-    pub(crate) fn poll(self: Pin<&mut Self>, waker: &Waker) -> Poll<Outcome<S>> {
-        let queue = self.queue();
-        let Stage::Fresh(request) = self.stage else { return self.poll_placed(waker) };
-        match queue.acquire_uncontended(request) {
-            Ok(arg) => Poll::Ready(Ok((self.end(), request.with_arg(arg)))),
-            Err(word) => {
-                let queue = NonNull::from(queue);
-                self.poll_contended(queue, request, word, waker)
+    /// Always inlined, so that an uncontended grant reaches its guard in registers.
+    #[inline(always)]
+    pub(crate) fn poll(mut self: Pin<&mut Self>, waker: &Waker) -> Poll<Outcome<S>> {
+        let result = match (&self.source, &self.stage) {
+            (Some(source), &Stage::Fresh(request)) => {
+                let queue = source.queue();
+                match queue.acquire_uncontended(request) {
+                    Ok(hold) => return Poll::Ready(Ok((self.end(), hold))),
+                    Err(word) => {
+                        let queue = NonNull::from(queue);
+                        ready!(self.as_mut().poll_contended(queue, request, word, waker))
+                    }
+                }
             }
-        }
+            _ => ready!(self.poll_placed(waker)),
+        };
+        Poll::Ready(self.finish(result))
     }
 
     #[inline(never)]
     fn poll_contended(
-        mut self: Pin<&mut Self>,
+        self: Pin<&mut Self>,
         queue: NonNull<Queue<S::Policy>>,
         request: Request,
         word: Word,
         waker: &Waker,
-    ) -> Poll<Outcome<S>> {
+    ) -> Poll<Result<Hold, Rejection>> {
         // SAFETY: borrowed from `source`, which is pinned and is not touched until `end`.
         let queue = unsafe { queue.as_ref() };
         let blocked_on = match queue.acquire_contended(request, word) {
-            Attempt::Granted(arg) => return Poll::Ready(self.finish(Ok(request.with_arg(arg)))),
-            Attempt::Rejected(reason) => return Poll::Ready(self.finish(Err(reason))),
+            Attempt::Granted(hold) => return Poll::Ready(Ok(hold)),
+            Attempt::Rejected(reason) => return Poll::Ready(Err(reason)),
             Attempt::Wait(word) => Some(word),
             Attempt::Enlist => None,
         };
-        let node =
-            self.as_mut().place(queue.into(), Node::new(request, waker.clone(), Node::NO_LOCK));
+        let node = self.place(queue.into(), Node::new(request, waker.clone(), Node::NO_LOCK));
         match blocked_on {
             Some(word) if queue.policy.overtakes(word.state(), request) => queue.jump(node),
             Some(word) => queue.enqueue(node, request, word),
             None => queue.enlist(node),
         }
-        self.collect(node, node.status())
+        result_of(node, node.status())
     }
 
     #[inline]
-    fn poll_placed(self: Pin<&mut Self>, waker: &Waker) -> Poll<Outcome<S>> {
+    fn poll_placed(&self, waker: &Waker) -> Poll<Result<Hold, Rejection>> {
         let Some((queue, node)) = self.placed() else { polled_after_end() };
-        let status = queue.poll_node(Line::Acquiring, node, waker);
-        self.collect(node, status)
+        result_of(node, queue.poll_node(Line::Acquiring, node, waker))
     }
 
     /// Ends the wait. Returns `None` if there is no outcome to be had without waiting longer.
@@ -106,32 +111,24 @@ impl<S: Source> Waiter<S> {
         let queue = self.queue();
         let result = match (&self.stage, self.placed()) {
             (&Stage::Fresh(request), _) => match queue.try_acquire(request) {
-                Attempt::Granted(arg) => Some(Ok(request.with_arg(arg))),
+                Attempt::Granted(hold) => Some(Ok(hold)),
                 Attempt::Rejected(reason) => Some(Err(reason)),
                 Attempt::Wait(_) | Attempt::Enlist => None,
             },
             (_, placed) => placed.and_then(|(queue, node)| {
                 queue.give_up(Line::Acquiring, node);
                 let status = node.status();
-                (status != Status::UNLINKED).then(|| result_of(node, status))
+                (status != Status::UNLINKED).then(|| ended(node, status))
             }),
         };
         let source = self.end();
-        result.map(|result| result.map(|request| (source, request)))
+        result.map(|result| result.map(|hold| (source, hold)))
     }
 
-    #[inline]
-    fn collect(self: Pin<&mut Self>, node: NodeRef, status: Status) -> Poll<Outcome<S>> {
-        if status.is_linked() {
-            return Poll::Pending;
-        }
-        Poll::Ready(self.finish(result_of(node, status)))
-    }
-
-    #[inline]
-    fn finish(self: Pin<&mut Self>, result: Result<Request, Rejection>) -> Outcome<S> {
+    #[inline(always)]
+    fn finish(self: Pin<&mut Self>, result: Result<Hold, Rejection>) -> Outcome<S> {
         let source = self.end();
-        result.map(|request| (source, request))
+        result.map(|hold| (source, hold))
     }
 
     /// The node, if any, must be unlinked. It stays, so that no waker is dropped before the grant
@@ -173,21 +170,22 @@ impl<S: Source> Waiter<S> {
         self.place(queue, node)
     }
 
-    #[inline]
-    fn place(mut self: Pin<&mut Self>, queue: NonNull<Queue<S::Policy>>, node: Node) -> NodeRef {
-        self.as_mut().set_stage(Stage::Placed { queue, node });
-        self.placed().map_or_else(|| polled_after_end(), |(_, node)| node)
+    /// The stage must be `Fresh`, which has nothing to drop, so the node is built where it stays.
+    #[inline(always)]
+    fn place(self: Pin<&mut Self>, queue: NonNull<Queue<S::Policy>>, node: Node) -> NodeRef {
+        debug_assert!(matches!(self.stage, Stage::Fresh(_)));
+        // SAFETY: nothing that is pinned is overwritten or moved.
+        let stage = unsafe { &mut self.get_unchecked_mut().stage };
+        mem::forget(mem::replace(stage, Stage::Placed { queue, node }));
+        let Stage::Placed { node, .. } = &*stage else { unreachable!() };
+        // SAFETY: the node is pinned from here on, and `drop` upholds *linked means alive*.
+        unsafe { NodeRef::new(node) }
     }
 
     /// Starts over with `request`. The node must be unlinked, and hold no grant.
     pub(super) fn restart(self: Pin<&mut Self>, request: Request) {
-        self.set_stage(Stage::Fresh(request));
-    }
-
-    #[inline]
-    fn set_stage(self: Pin<&mut Self>, stage: Stage<S::Policy>) {
-        // SAFETY: the old stage is dropped in place, and nobody points into it.
-        unsafe { self.get_unchecked_mut() }.stage = stage;
+        // SAFETY: the node is dropped in place, and nobody points to it.
+        unsafe { self.get_unchecked_mut() }.stage = Stage::Fresh(request);
     }
 
     #[inline(never)]
@@ -195,7 +193,7 @@ impl<S: Source> Waiter<S> {
         let Some((queue, node)) = self.placed() else { return };
         let give_back = || {
             if node.status() == Status::GRANTED {
-                queue.release(node.request());
+                queue.release(Hold::new(node.request()));
             }
         };
         finally(|| queue.cancel(Line::Acquiring, node), give_back);
@@ -211,10 +209,19 @@ impl<S: Source> Drop for Waiter<S> {
     }
 }
 
+#[inline]
+fn result_of(node: NodeRef, status: Status) -> Poll<Result<Hold, Rejection>> {
+    if status.is_linked() { Poll::Pending } else { Poll::Ready(ended(node, status)) }
+}
+
 /// A node that was neither granted nor rejected lost its place to a panic.
 #[inline]
-fn result_of(node: NodeRef, status: Status) -> Result<Request, Rejection> {
-    if status == Status::GRANTED { Ok(node.request()) } else { Err(node.rejection.get()) }
+fn ended(node: NodeRef, status: Status) -> Result<Hold, Rejection> {
+    if status == Status::GRANTED {
+        Ok(Hold::new(node.request()))
+    } else {
+        Err(node.rejection.get())
+    }
 }
 
 #[cold]

@@ -49,7 +49,7 @@ impl<P: Policy> Queue<P> {
     }
 
     /// Takes the node out of `line`. It is out when this returns, and also if this unwinds.
-    #[inline]
+    #[inline(always)]
     pub(super) fn cancel(&self, line: Line, node: NodeRef) {
         let is_out = || !line.holds(node.status());
         if is_out() {
@@ -70,7 +70,7 @@ impl<P: Policy> Queue<P> {
 
 impl<P: Policy> Owner<'_, P> {
     /// Evicts the caller's node, unless an earlier owner has served or moved it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn evict_from(&mut self, line: Line, node: NodeRef) {
         if line.holds(node.status()) {
             self.evict(node);

@@ -17,7 +17,7 @@ use core::sync::atomic::Ordering::{AcqRel, Acquire};
 use crate::policy::{Fairness, MAX_STATE};
 use crate::shim::AtomicU64;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Word(u64);
 
 const OVERTAKES_SHIFT: u32 = 56;

@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::Handle;
 use crate::policy::{Rejection, Request};
-use crate::queue::{Attempt, Outcome, Source};
+use crate::queue::{Attempt, Hold, Outcome, Source};
 
 /// A grant from a [`Synchronizer`](crate::Synchronizer), released when this is dropped.
 ///
@@ -34,7 +34,7 @@ use crate::queue::{Attempt, Outcome, Source};
 pub struct Guard<H: Handle> {
     /// `None` only while the guard is being forgotten.
     handle: Option<H>,
-    request: Request,
+    hold: Hold,
 }
 
 impl<H: Handle> Guard<H> {
@@ -47,7 +47,7 @@ impl<H: Handle> Guard<H> {
     #[inline]
     pub fn try_new(handle: H, request: Request) -> Result<Self, Refusal> {
         match handle.queue().try_acquire(request) {
-            Attempt::Granted(arg) => Ok(Self::adopt(handle, request.with_arg(arg))),
+            Attempt::Granted(hold) => Ok(Self { handle: Some(handle), hold }),
             Attempt::Rejected(reason) => Err(Refusal::Rejected(reason)),
             Attempt::Wait(_) | Attempt::Enlist => Err(Refusal::WouldWait),
         }
@@ -56,12 +56,12 @@ impl<H: Handle> Guard<H> {
     /// Makes a guard for a hold that has none: the inverse of [`forget`](Self::forget).
     #[inline]
     pub const fn adopt(handle: H, request: Request) -> Self {
-        Self { handle: Some(handle), request }
+        Self { handle: Some(handle), hold: Hold::new(request) }
     }
 
     #[inline]
     pub(super) fn from_outcome(outcome: Outcome<H>) -> Result<Self, Rejection> {
-        outcome.map(|(handle, request)| Self::adopt(handle, request))
+        outcome.map(|(handle, hold)| Self { handle: Some(handle), hold })
     }
 
     /// The handle that it was acquired through.
@@ -74,14 +74,22 @@ impl<H: Handle> Guard<H> {
     /// [gave it](crate::Verdict::with_arg), if any.
     #[inline]
     pub const fn request(&self) -> Request {
-        self.request
+        self.hold.request()
     }
 
     /// Changes what will be released, and not the state. Splitting, merging and downgrading are
     /// made of this.
     #[inline]
     pub const fn set_request(&mut self, request: Request) {
-        self.request = request;
+        self.hold = Hold::new(request);
+    }
+
+    /// Moves the hold to another handle of the same synchronizer, such as a part of this one.
+    ///
+    /// If `change` panics, the hold is kept without a guard.
+    #[inline]
+    pub fn map_handle<G: Handle>(self, change: impl FnOnce(H) -> G) -> Guard<G> {
+        Guard { hold: self.hold, handle: Some(change(self.forget())) }
     }
 
     /// Keeps the hold without a guard, and returns the handle.
@@ -92,17 +100,17 @@ impl<H: Handle> Guard<H> {
 }
 
 impl<H: Handle> Drop for Guard<H> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         if let Some(handle) = &self.handle {
-            handle.queue().release(self.request);
+            handle.queue().release(self.hold);
         }
     }
 }
 
 impl<H: Handle> fmt::Debug for Guard<H> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Guard").field("request", &self.request).finish_non_exhaustive()
+        f.debug_struct("Guard").field("request", &self.request()).finish_non_exhaustive()
     }
 }
 

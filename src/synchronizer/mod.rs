@@ -21,7 +21,7 @@ pub use listen::Listen;
 pub(crate) use via::{Primitive, Via};
 
 use crate::policy::{self, Fairness, Policy, Request};
-use crate::queue::Queue;
+use crate::queue::{Hold, Queue};
 
 /// A state, a [`Policy`] that gives it meaning, and a queue of those who wait for it to change.
 ///
@@ -134,13 +134,13 @@ impl<P: Policy> Synchronizer<P> {
     /// If the policy does, or returns a state above [`MAX_STATE`](Self::MAX_STATE).
     #[inline]
     pub fn release(&self, arg: u64) {
-        self.queue.release(Request::Exclusive(arg));
+        self.queue.release(Hold::new(Request::Exclusive(arg)));
     }
 
     /// As [`release`](Self::release), for a shared hold.
     #[inline]
     pub fn release_shared(&self, arg: u64) {
-        self.queue.release(Request::Shared(arg));
+        self.queue.release(Hold::new(Request::Shared(arg)));
     }
 
     /// Replaces the state with what `change` makes of it, and serves the waiters who can then go.

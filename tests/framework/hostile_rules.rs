@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use aqs::{Policy, Rejection, Request, Synchronizer, Verdict};
 
 use crate::common::{FAIRNESSES, Probe, Seats, assert_panics, queue, scaled};
+use crate::hook::{Event, hook_once};
 
 /// Seats, where a request for `CURSED` panics and one for `HUGE` overflows once a seat is free.
 struct Treacherous;
@@ -89,11 +90,11 @@ impl<F: Fn(u64) -> Verdict> Policy for Fickle<F> {
 
 #[test]
 fn a_rule_that_panics_as_its_waiter_queues_leaves_no_node() {
-    // A first poll asks twice before it queues, and once more after.
-    let sync = fickle(|call| if call < 2 { Verdict::wait() } else { panic!("rule") });
-    let mut waiter = Probe::new(sync.acquire(0));
-    assert_panics("rule", || waiter.poll());
-    assert!(!sync.has_waiters());
+    // The waker is cloned between the ruling that queues the waiter and its second look.
+    static SEATS: Synchronizer<Treacherous> = Synchronizer::new(Treacherous, 0);
+    let mut waiter = Probe::new(SEATS.acquire(CURSED));
+    assert_panics("rule", || waiter.poll_with(&hook_once(Event::Clone, || SEATS.release(1))));
+    assert!(!SEATS.has_waiters());
     assert_eq!(waiter.ready().unwrap_err(), Rejection::Panicked);
 }
 

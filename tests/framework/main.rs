@@ -10,6 +10,7 @@ mod cancelling;
 mod condition;
 mod enlisting;
 mod granting;
+mod handing_over;
 mod hook;
 mod hostile_handles;
 mod hostile_rules;

@@ -5,6 +5,7 @@
 mod barging;
 mod condition;
 mod coordination;
+mod hand_over;
 mod harness;
 mod limits;
 mod locks;

@@ -10,12 +10,13 @@ use std::{
 
 use super::{gate::Gate, nanos_each};
 
-#[inline]
+// As at an `.await`, no call stands between a future and the code that takes its output.
+#[inline(always)]
 fn poll<F: Future>(future: Pin<&mut F>) -> Poll<F::Output> {
     future.poll(&mut Context::from_waker(black_box(Waker::noop())))
 }
 
-#[inline]
+#[inline(always)]
 #[track_caller]
 pub fn expect_ready<F: Future>(future: Pin<&mut F>) -> F::Output {
     match poll(future) {
@@ -24,7 +25,7 @@ pub fn expect_ready<F: Future>(future: Pin<&mut F>) -> F::Output {
     }
 }
 
-#[inline]
+#[inline(always)]
 #[track_caller]
 pub fn expect_pending<F: Future>(future: Pin<&mut F>) {
     assert!(poll(future).is_pending(), "a wait that should go on has ended");
