@@ -8,7 +8,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::Clock;
-use super::schedule::{Bell, Key, Schedule};
+use super::bell::Bell;
+use super::schedule::{self, Key, Schedule};
 
 /// A [`Clock`] that moves only when it is told to. Its clones show the same time.
 ///
@@ -52,7 +53,7 @@ impl ManualClock {
         let now = now.expect("a ManualClock cannot pass Duration::MAX");
 
         let due = iter::from_fn(|| self.dial().schedule.take_due(now));
-        if let Err(payload) = due.map(Bell::ring).fold(Ok(()), Result::and) {
+        if let Err(payload) = due.map(schedule::wake).fold(Ok(()), Result::and) {
             panic::resume_unwind(payload);
         }
     }
@@ -77,9 +78,10 @@ impl Clock for ManualClock {
     }
 
     fn sleep_until(&self, deadline: Duration) -> ManualSleep {
-        let bell = Arc::default();
+        let bell = Arc::<Bell>::default();
         let mut dial = self.dial();
-        let key = (dial.now < deadline).then(|| dial.schedule.insert(deadline, &bell));
+        let key =
+            (dial.now < deadline).then(|| dial.schedule.insert(deadline, Arc::clone(&bell).into()));
         ManualSleep { clock: self.clone(), key, bell }
     }
 }
@@ -109,7 +111,8 @@ impl Future for ManualSleep {
 impl Drop for ManualSleep {
     fn drop(&mut self) {
         if let Some(key) = self.key {
-            self.clock.dial().schedule.remove(key);
+            // `bell` outlives this, so the sleeper's waker is not dropped under the lock.
+            drop(self.clock.dial().schedule.remove(key));
         }
     }
 }

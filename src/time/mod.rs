@@ -1,5 +1,6 @@
 //! Time that needs no runtime.
 
+mod bell;
 mod clock;
 mod manual;
 mod schedule;

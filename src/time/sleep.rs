@@ -38,7 +38,7 @@ impl Future for Sleep {
     type Output = ();
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let deadline = match &self.0 {
+        let deadline = match &mut self.0 {
             Stage::Armed(alarm) => return alarm.poll(cx.waker()),
             Stage::Forever => return Poll::Pending,
             Stage::After(Duration::ZERO) => return Poll::Ready(()),

@@ -1,11 +1,13 @@
 //! The one timer thread, started by the first alarm.
 
+use core::mem;
 use core::task::{Poll, Waker};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Instant;
 
-use super::schedule::{Bell, Key, Schedule};
+use super::bell::Bell;
+use super::schedule::{self, Key, Schedule};
 
 static TIMER: Mutex<Timer> =
     Mutex::new(Timer { schedule: Schedule::new(), next_look: None, started: false });
@@ -22,12 +24,14 @@ struct Timer {
 /// An entry in the schedule, forgotten as soon as this is dropped.
 pub(super) struct Alarm {
     key: Key<Instant>,
-    bell: Arc<Bell>,
+    /// Most alarms are dropped without a second poll, so the schedule holds the task's own waker
+    /// until there is one.
+    bell: Option<Arc<Bell>>,
 }
 
 impl Alarm {
     pub(super) fn set(deadline: Instant, waker: &Waker) -> Self {
-        let bell = Bell::for_waker(waker);
+        let waker = waker.clone();
 
         let mut timer = timer();
         if !timer.started {
@@ -35,25 +39,30 @@ impl Alarm {
             thread.spawn(run).expect("the timer thread could not be started");
             timer.started = true;
         }
-        let key = timer.schedule.insert(deadline, &bell);
+        let key = timer.schedule.insert(deadline, waker);
         if timer.next_look.is_none_or(|next_look| deadline < next_look) {
             timer.next_look = Some(deadline);
             drop(timer);
             NEARER_DEADLINE.notify_one();
         }
-        Self { key, bell }
+        Self { key, bell: None }
     }
 
-    pub(super) fn poll(&self, waker: &Waker) -> Poll<()> {
-        self.bell.poll(waker)
+    pub(super) fn poll(&mut self, waker: &Waker) -> Poll<()> {
+        if let Some(bell) = &self.bell {
+            return bell.poll(waker);
+        }
+        let _first_waker = timer().schedule.get_mut(self.key).map(|scheduled| {
+            let bell = self.bell.insert(Arc::default());
+            mem::replace(scheduled, Arc::clone(bell).into())
+        });
+        self.bell.as_ref().map_or(Poll::Ready(()), |bell| bell.poll(waker))
     }
 }
 
 impl Drop for Alarm {
     fn drop(&mut self) {
-        if !self.bell.has_rung() {
-            timer().schedule.remove(self.key);
-        }
+        let _waker = timer().schedule.remove(self.key);
     }
 }
 
@@ -65,12 +74,12 @@ fn timer() -> MutexGuard<'static, Timer> {
 fn run() {
     loop {
         // The panic hook has reported any panic, and there is no caller to pass it to.
-        let _ = next_due().ring();
+        let _ = schedule::wake(next_due());
     }
 }
 
 /// Sleeps until the clock has reached the nearest deadline, and takes that entry.
-fn next_due() -> Arc<Bell> {
+fn next_due() -> Waker {
     let mut timer = timer();
     loop {
         let now = Instant::now();

@@ -3,6 +3,7 @@ mod clock;
 mod hooks;
 mod rate;
 mod rate_hostile;
+mod rate_slack;
 mod rate_waits;
 #[cfg(feature = "tower")]
 mod tower;
