@@ -18,3 +18,18 @@ impl Policy for Countdown {
         count
     }
 }
+
+#[cfg(all(test, feature = "alloc"))]
+mod tests {
+    use super::*;
+    use crate::Checker;
+
+    #[test]
+    fn nobody_passes_before_zero() {
+        let checker = Checker::new(Countdown, 3)
+            .request(Request::Shared(0))
+            .update("count down", |count| count.checked_sub(1))
+            .invariant("only zero lets pass", |now| now.holders.is_empty() || now.state == 0);
+        assert!(checker.run().unwrap().is_complete());
+    }
+}

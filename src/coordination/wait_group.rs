@@ -186,3 +186,20 @@ pin_project_lite::pin_project! {
 }
 
 wrap_wait!(impl['a] WaitGroupWait<'a> => (), |_, outcome| _ = passed(outcome));
+
+#[cfg(all(test, feature = "std"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ticket_past_the_limit_panics_and_is_not_counted() {
+        let almost_full = WaitGroup::MAX_TICKETS - 1;
+        let group = WaitGroup { sync: Synchronizer::new(Countdown, almost_full as u64) };
+        let last = group.ticket();
+        let panic = std::panic::catch_unwind(|| group.ticket()).unwrap_err();
+        assert_eq!(panic.downcast_ref(), Some(&"more tickets than WaitGroup::MAX_TICKETS"));
+        assert_eq!(group.count(), WaitGroup::MAX_TICKETS);
+        drop(last);
+        assert_eq!(group.count(), almost_full);
+    }
+}

@@ -50,3 +50,25 @@ impl Policy for Rounds {
         state - 1
     }
 }
+
+#[cfg(all(test, feature = "alloc"))]
+mod tests {
+    use super::*;
+    use crate::Checker;
+
+    #[test]
+    fn the_count_is_that_of_the_parties_who_wait() {
+        for parties in 1..=4 {
+            let checker = Checker::new(Rounds { parties }, 0)
+                .request(Request::Shared(ARRIVE))
+                .unrestored_bits(ROUND)
+                .max_tasks(2 * parties)
+                .invariant("all are counted", |now| arrived(now.state) == now.enlisted.len() as u64)
+                .invariant("a full round trips", |now| now.enlisted.len() < parties)
+                .invariant("nobody is left from an earlier round", |now| {
+                    now.enlisted.iter().all(|party| party.arg() == now.state & ROUND)
+                });
+            assert!(checker.run().unwrap().is_complete());
+        }
+    }
+}

@@ -107,3 +107,65 @@ impl Policy for Breakable {
         if is_missed { broken(state) } else { state }
     }
 }
+
+#[cfg(all(test, feature = "alloc"))]
+mod tests {
+    use super::*;
+    use crate::{Checker, Snapshot};
+
+    /// A leader whose action returns gives up its grant by tripping the round, not by releasing.
+    struct Tripping(Breakable);
+
+    impl Policy for Tripping {
+        fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+            self.0.try_acquire(state, request)
+        }
+
+        fn release(&self, state: u64, request: Request) -> u64 {
+            trip(state).filter(|_| request.arg() == LEADER).unwrap_or(state)
+        }
+
+        fn overtakes(&self, state: u64, request: Request) -> bool {
+            self.0.overtakes(state, request)
+        }
+
+        fn withdraw(&self, state: u64, request: Request) -> u64 {
+            self.0.withdraw(state, request)
+        }
+    }
+
+    fn check(policy: impl Policy, parties: usize) {
+        let waiting = |now: &Snapshot| {
+            now.enlisted.iter().filter(|it| matches!(it, Request::Exclusive(_))).count()
+        };
+        let checker = [Request::Exclusive(JOIN), Request::Shared(JOIN)]
+            .into_iter()
+            .fold(Checker::new(policy, 0), Checker::request)
+            .request(Request::Shared(AFTER_ACTION))
+            .update("reset", reset)
+            .unrestored_bits(!ACTING)
+            .invariant("an action has one leader", |now| {
+                let leaders = now.holders.iter().filter(|held| held.arg() == LEADER).count();
+                leaders == usize::from(is_acting(now.state))
+            })
+            .invariant("all are counted until the round is full", |now| {
+                is_acting(now.state) || arrived(now.state) == waiting(now) as u64
+            })
+            .invariant("a round holds no more than its parties", |now| waiting(now) < parties)
+            .invariant("nobody waits on a round that is over", |now| {
+                let is_open = |round| round == now.state & ROUND && !is_broken(now.state);
+                now.enlisted.iter().all(|party| is_open(party.arg()))
+            });
+        assert!(checker.run().unwrap().is_complete());
+    }
+
+    #[test]
+    fn rounds_stay_whole_when_actions_return() {
+        (1..=3).for_each(|parties| check(Tripping(Breakable { parties }), parties));
+    }
+
+    #[test]
+    fn rounds_stay_whole_when_actions_panic() {
+        (1..=3).for_each(|parties| check(Breakable { parties }, parties));
+    }
+}

@@ -36,3 +36,28 @@ impl Policy for Once {
         request == SET
     }
 }
+
+#[cfg(all(test, feature = "alloc"))]
+mod tests {
+    use super::*;
+    use crate::Checker;
+
+    fn checker(state: u64) -> Checker<'static, Once> {
+        [INITIALISE, SET, READ].into_iter().fold(Checker::new(Once, state), Checker::request)
+    }
+
+    #[test]
+    fn one_writer_at_a_time_has_the_claim() {
+        let checker = checker(EMPTY).invariant("a claim has one writer", |now| {
+            matches!((now.state, &*now.holders), (EMPTY, []) | (CLAIMED, [INITIALISE | SET]))
+        });
+        assert!(checker.run().unwrap().is_complete());
+    }
+
+    #[test]
+    fn a_full_cell_grants_nothing() {
+        let checker = checker(FULL)
+            .invariant("it stays full", |now| now.state == FULL && now.holders.is_empty());
+        assert!(checker.run().unwrap().is_complete());
+    }
+}

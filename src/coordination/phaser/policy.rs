@@ -94,3 +94,43 @@ impl Policy for Phases {
         state - 1
     }
 }
+
+#[cfg(all(test, feature = "alloc"))]
+mod tests {
+    use super::*;
+    use crate::Checker;
+
+    /// Where the search stops, having wrapped round.
+    const LAST_PHASE: u32 = 1;
+
+    fn step(step: fn(Roll) -> Result<Roll, PhaserError>) -> impl Fn(u64) -> Option<u64> {
+        move |state| {
+            let roll = Roll::live(state).ok().filter(|roll| roll.phase != LAST_PHASE)?;
+            step(roll).ok().filter(|next| next.parties <= 3).map(Roll::state)
+        }
+    }
+
+    #[test]
+    fn a_phase_ends_when_nobody_is_missing() {
+        let start = Roll { arrived: 0, parties: 2, phase: MAX_PHASE };
+        let checker = Checker::new(Phases, start.state())
+            .request_if(Request::Shared(ARRIVE), |now| Roll::of(now.state).phase != LAST_PHASE)
+            .request(Request::Shared(0))
+            .update("register", step(|roll| roll.register(1)))
+            .update("arrive", step(Roll::arrive))
+            .update("deregister", step(Roll::deregister))
+            .update("terminate", |state| Some(state | TERMINATED))
+            .invariant("someone is missing", |now| {
+                let roll = Roll::of(now.state);
+                roll.arrived < roll.parties.max(1)
+            })
+            .invariant("all who wait are counted", |now| {
+                now.enlisted.len() <= Roll::of(now.state).arrived.into()
+            })
+            .invariant("nobody waits on a phase that is over", |now| {
+                let phase = Roll::live(now.state).map(|roll| roll.phase.into());
+                now.enlisted.iter().all(|party| Ok(party.arg()) == phase)
+            });
+        assert!(checker.run().unwrap().is_complete());
+    }
+}
