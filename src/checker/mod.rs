@@ -1,19 +1,19 @@
 //! Explores every state that a policy can reach, with no threads.
 
-mod fault;
+mod error;
 mod model;
 mod search;
 
 use alloc::{boxed::Box, vec::Vec};
 use core::fmt;
 
-pub use fault::{Fault, FaultKind, Step};
-pub use model::Snapshot;
-pub use search::Report;
+pub use error::{CheckError, CheckErrorKind, CheckStep};
+pub use model::CheckSnapshot;
+pub use search::CheckReport;
 
 use crate::policy::{Policy, Request};
 
-type Test<'a> = Box<dyn Fn(&Snapshot) -> bool + 'a>;
+type Test<'a> = Box<dyn Fn(&CheckSnapshot) -> bool + 'a>;
 type Change<'a> = Box<dyn Fn(u64) -> Option<u64> + 'a>;
 
 /// Tests a [`Policy`] by taking every step that tasks could take, in every order.
@@ -47,11 +47,11 @@ type Change<'a> = Box<dyn Fn(u64) -> Option<u64> + 'a>;
 ///
 /// # What is explored
 ///
-/// At each [`Step`] a task makes a request, a holder releases, an
+/// At each [`CheckStep`] a task makes a request, a holder releases, an
 /// [enlisted](crate::Verdict::enlist) waiter gives up, or an update is applied. The enlisted are
 /// then served in order, as the queue serves them, and the invariants are tested. The search is
-/// breadth-first, so a [`Fault`] comes with the fewest steps that cause it. [`FaultKind`] lists
-/// what is looked for.
+/// breadth-first, so a [`CheckError`] comes with the fewest steps that cause it.
+/// [`CheckErrorKind`] lists what is looked for.
 ///
 /// A request that merely waits changes nothing, so it is explored as one that is made later. That
 /// covers both kinds of [`Fairness`](crate::Fairness), but does not show that a wait ever ends.
@@ -93,7 +93,7 @@ impl<'a, P: Policy> Checker<'a, P> {
     pub fn request_if(
         mut self,
         request: Request,
-        allowed: impl Fn(&Snapshot) -> bool + 'a,
+        allowed: impl Fn(&CheckSnapshot) -> bool + 'a,
     ) -> Self {
         self.requests.push((request, Box::new(allowed)));
         self
@@ -107,7 +107,11 @@ impl<'a, P: Policy> Checker<'a, P> {
     }
 
     /// Adds something that must hold at the start and after every step.
-    pub fn invariant(mut self, name: &'static str, holds: impl Fn(&Snapshot) -> bool + 'a) -> Self {
+    pub fn invariant(
+        mut self,
+        name: &'static str,
+        holds: impl Fn(&CheckSnapshot) -> bool + 'a,
+    ) -> Self {
         self.invariants.push((name, Box::new(holds)));
         self
     }
@@ -127,8 +131,8 @@ impl<'a, P: Policy> Checker<'a, P> {
         self
     }
 
-    /// Sets after how many distinct [`Snapshot`]s the search stops. The default is 100,000, and the
-    /// start is always checked. [`Report::is_complete`] tells whether there were more.
+    /// Sets after how many distinct [`CheckSnapshot`]s the search stops. The default is 100,000,
+    /// and the start is always checked. [`CheckReport::is_complete`] tells whether there were more.
     pub fn max_snapshots(mut self, snapshots: usize) -> Self {
         self.max_snapshots = snapshots;
         self
@@ -144,7 +148,7 @@ impl<'a, P: Policy> Checker<'a, P> {
     ///
     /// If an invariant or a request's condition does. Without the `std` feature, also if a rule or
     /// an update does.
-    pub fn run(&self) -> Result<Report, Fault> {
+    pub fn run(&self) -> Result<CheckReport, CheckError> {
         self.search()
     }
 }

@@ -3,23 +3,23 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::fault::{FaultKind, State};
-use super::{Checker, Step};
+use super::error::{CheckErrorKind, State};
+use super::{CheckStep, Checker};
 use crate::policy::{MAX_STATE, Policy, Request, Ruling};
 
 /// A synchronizer between two steps, as a [`Checker`]'s invariants see it.
 ///
 /// ```
-/// use aqs::Snapshot;
+/// use aqs::CheckSnapshot;
 ///
-/// fn one_holder_at_most(now: &Snapshot) -> bool {
+/// fn one_holder_at_most(now: &CheckSnapshot) -> bool {
 ///     now.holders.len() <= 1
 /// }
-/// assert!(one_holder_at_most(&Snapshot::default()));
+/// assert!(one_holder_at_most(&CheckSnapshot::default()));
 /// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
-pub struct Snapshot {
+pub struct CheckSnapshot {
     /// The state.
     pub state: u64,
     /// The grants that have not been released, as their guards show them, sorted.
@@ -28,14 +28,14 @@ pub struct Snapshot {
     pub enlisted: Vec<Request>,
 }
 
-impl Snapshot {
-    pub(super) fn set_state(&mut self, state: u64) -> Result<(), FaultKind> {
+impl CheckSnapshot {
+    pub(super) fn set_state(&mut self, state: u64) -> Result<(), CheckErrorKind> {
         self.state = state;
         in_range(state).map(drop)
     }
 }
 
-impl fmt::Display for Snapshot {
+impl fmt::Display for CheckSnapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "state {}", State(self.state))?;
         for (name, requests) in [("holders", &self.holders), ("enlisted", &self.enlisted)] {
@@ -47,8 +47,8 @@ impl fmt::Display for Snapshot {
     }
 }
 
-fn in_range(state: u64) -> Result<u64, FaultKind> {
-    if state <= MAX_STATE { Ok(state) } else { Err(FaultKind::OutOfRange(state)) }
+fn in_range(state: u64) -> Result<u64, CheckErrorKind> {
+    if state <= MAX_STATE { Ok(state) } else { Err(CheckErrorKind::OutOfRange(state)) }
 }
 
 /// A step, with the position of whatever takes it.
@@ -62,22 +62,22 @@ pub(super) enum Move {
 
 impl<P: Policy> Checker<'_, P> {
     /// Everything that could happen next.
-    pub(super) fn moves(&self, now: &Snapshot) -> Vec<(Step, Move)> {
+    pub(super) fn moves(&self, now: &CheckSnapshot) -> Vec<(CheckStep, Move)> {
         let has_idle_task = now.holders.len() + now.enlisted.len() < self.max_tasks;
         let acquires = (self.requests.iter())
             .filter(|(_, allowed)| has_idle_task && allowed(now))
-            .map(|&(request, _)| (Step::Acquire(request), Move::Acquire(request)));
+            .map(|&(request, _)| (CheckStep::Acquire(request), Move::Acquire(request)));
         let releases = (now.holders.iter().enumerate())
-            .map(|(holder, &held)| (Step::Release(held), Move::Release { holder }));
+            .map(|(holder, &held)| (CheckStep::Release(held), Move::Release { holder }));
         let give_ups = (now.enlisted.iter().enumerate())
-            .map(|(waiter, &request)| (Step::GiveUp(request), Move::GiveUp { waiter }));
+            .map(|(waiter, &request)| (CheckStep::GiveUp(request), Move::GiveUp { waiter }));
         let updates = (self.updates.iter().enumerate())
-            .map(|(update, &(name, _))| (Step::Update(name), Move::Update { update }));
+            .map(|(update, &(name, _))| (CheckStep::Update(name), Move::Update { update }));
         acquires.chain(releases).chain(give_ups).chain(updates).collect()
     }
 
     /// Makes a move, and then serves the enlisted until the first must wait.
-    pub(super) fn play(&self, now: &mut Snapshot, next: Move) -> Result<(), FaultKind> {
+    pub(super) fn play(&self, now: &mut CheckSnapshot, next: Move) -> Result<(), CheckErrorKind> {
         match next {
             Move::Acquire(request) => self.acquire(now, request)?,
             Move::Release { holder } => {
@@ -104,7 +104,7 @@ impl<P: Policy> Checker<'_, P> {
         Ruling::of(&self.policy, state, request)
     }
 
-    fn acquire(&self, now: &mut Snapshot, request: Request) -> Result<(), FaultKind> {
+    fn acquire(&self, now: &mut CheckSnapshot, request: Request) -> Result<(), CheckErrorKind> {
         let before = now.state;
         match self.rule(before, request) {
             Ruling::Pass { arg } => self.grant(now, request.with_arg(arg), before, before),
@@ -114,7 +114,7 @@ impl<P: Policy> Checker<'_, P> {
                     && self.is_trip(now, in_range(state)?)
                     && !self.policy.overtakes(before, request);
                 if is_stuck {
-                    return Err(FaultKind::Deadlock(request));
+                    return Err(CheckErrorKind::Deadlock(request));
                 }
                 self.grant(now, request.with_arg(arg), state, before)
             }
@@ -128,7 +128,7 @@ impl<P: Policy> Checker<'_, P> {
     }
 
     /// Judges an enlisted waiter, and returns whether its wait is over.
-    fn serve(&self, now: &mut Snapshot, waiter: usize) -> Result<bool, FaultKind> {
+    fn serve(&self, now: &mut CheckSnapshot, waiter: usize) -> Result<bool, CheckErrorKind> {
         let (before, request) = (now.state, now.enlisted[waiter]);
         match self.rule(before, request) {
             Ruling::Take { state, arg }
@@ -156,11 +156,11 @@ impl<P: Policy> Checker<'_, P> {
     /// `unasked`: the state had the request never been made.
     fn grant(
         &self,
-        now: &mut Snapshot,
+        now: &mut CheckSnapshot,
         held: Request,
         state: u64,
         unasked: u64,
-    ) -> Result<(), FaultKind> {
+    ) -> Result<(), CheckErrorKind> {
         let (before, is_trip) = (now.state, self.is_trip(now, in_range(state)?));
         now.state = state;
         now.holders.push(held);
@@ -172,12 +172,12 @@ impl<P: Policy> Checker<'_, P> {
         if restores(before) || restores(unasked) {
             Ok(())
         } else {
-            Err(FaultKind::NotGivenBack { held, expected: unasked, released })
+            Err(CheckErrorKind::NotGivenBack { held, expected: unasked, released })
         }
     }
 
     /// Whether changing to `state` ends the first enlisted wait, which no release could undo.
-    fn is_trip(&self, now: &Snapshot, state: u64) -> bool {
+    fn is_trip(&self, now: &CheckSnapshot, state: u64) -> bool {
         let waits = |state, request| {
             matches!(self.rule(state, request), Ruling::Wait | Ruling::Enlist { .. })
         };

@@ -3,7 +3,7 @@
 use alloc::{collections::BTreeSet, rc::Rc, vec, vec::Vec};
 use core::{fmt, iter};
 
-use super::{Checker, Fault, FaultKind, Snapshot, Step};
+use super::{CheckError, CheckErrorKind, CheckSnapshot, CheckStep, Checker};
 use crate::policy::Policy;
 
 /// How far a [`Checker`] searched without finding a fault.
@@ -23,21 +23,21 @@ use crate::policy::Policy;
 /// assert_eq!((report.snapshots(), report.depth()), (10, 9));
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Report {
+pub struct CheckReport {
     snapshots: usize,
     depth: usize,
     max_tasks: usize,
     is_complete: bool,
 }
 
-impl Report {
+impl CheckReport {
     /// Whether it saw all that [`max_tasks`](Checker::max_tasks) tasks can reach, and did not stop
     /// at [`max_snapshots`](Checker::max_snapshots).
     pub const fn is_complete(&self) -> bool {
         self.is_complete
     }
 
-    /// How many distinct [`Snapshot`]s it checked.
+    /// How many distinct [`CheckSnapshot`]s it checked.
     pub const fn snapshots(&self) -> usize {
         self.snapshots
     }
@@ -48,7 +48,7 @@ impl Report {
     }
 }
 
-impl fmt::Display for Report {
+impl fmt::Display for CheckReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { snapshots, depth, max_tasks, is_complete } = self;
         write!(f, "no fault with up to {max_tasks} tasks ")?;
@@ -62,37 +62,41 @@ impl fmt::Display for Report {
 
 /// A snapshot, and the shortest way to it.
 struct Visit {
-    snapshot: Rc<Snapshot>,
+    snapshot: Rc<CheckSnapshot>,
     /// The visit before this one, and the step from there.
-    origin: Option<(usize, Step)>,
+    origin: Option<(usize, CheckStep)>,
     depth: usize,
 }
 
 impl<P: Policy> Checker<'_, P> {
-    pub(super) fn search(&self) -> Result<Report, Fault> {
-        let mut start = Snapshot::default();
+    pub(super) fn search(&self) -> Result<CheckReport, CheckError> {
+        let mut start = CheckSnapshot::default();
         if let Err(kind) = start.set_state(self.start).and_then(|()| self.test(&start)) {
-            return Err(Fault::new(kind, self.start, Vec::new()));
+            return Err(CheckError::new(kind, self.start, Vec::new()));
         }
         let start = Rc::new(start);
         let mut seen = BTreeSet::from([Rc::clone(&start)]);
         // Also the search's queue: those from `current` on have yet to be expanded.
         let mut visits = vec![Visit { snapshot: start, origin: None, depth: 0 }];
         let report = |snapshots, depth, is_complete| {
-            Ok(Report { snapshots, depth, max_tasks: self.max_tasks, is_complete })
+            Ok(CheckReport { snapshots, depth, max_tasks: self.max_tasks, is_complete })
         };
 
         let mut current = 0;
         while let Some(visit) = visits.get(current) {
             let (now, depth) = (Rc::clone(&visit.snapshot), visit.depth);
             for (step, next_move) in self.moves(&now) {
-                let mut next = Snapshot::clone(&now);
+                let mut next = CheckSnapshot::clone(&now);
                 let played = catch_panic(|| self.play(&mut next, next_move));
                 if played.is_ok() && seen.contains(&next) {
                     continue;
                 }
                 if let Err(kind) = played.and_then(|()| self.test(&next)) {
-                    return Err(Fault::new(kind, self.start, trace(&visits, current, step, next)));
+                    return Err(CheckError::new(
+                        kind,
+                        self.start,
+                        trace(&visits, current, step, next),
+                    ));
                 }
                 if visits.len() >= self.max_snapshots {
                     return report(visits.len(), depth, false);
@@ -106,27 +110,32 @@ impl<P: Policy> Checker<'_, P> {
         report(visits.len(), visits[current - 1].depth, true)
     }
 
-    fn test(&self, now: &Snapshot) -> Result<(), FaultKind> {
+    fn test(&self, now: &CheckSnapshot) -> Result<(), CheckErrorKind> {
         let broken = self.invariants.iter().find(|(_, holds)| !holds(now));
-        broken.map_or(Ok(()), |&(name, _)| Err(FaultKind::Invariant(name)))
+        broken.map_or(Ok(()), |&(name, _)| Err(CheckErrorKind::Invariant(name)))
     }
 }
 
 /// The way to the visit `from`, and then `last`, which led to `end`.
-fn trace(visits: &[Visit], from: usize, last: Step, end: Snapshot) -> Vec<(Step, Snapshot)> {
+fn trace(
+    visits: &[Visit],
+    from: usize,
+    last: CheckStep,
+    end: CheckSnapshot,
+) -> Vec<(CheckStep, CheckSnapshot)> {
     let back = iter::successors(Some(&visits[from]), |visit| Some(&visits[visit.origin?.0]));
     let earlier =
-        back.filter_map(|visit| Some((visit.origin?.1, Snapshot::clone(&visit.snapshot))));
+        back.filter_map(|visit| Some((visit.origin?.1, CheckSnapshot::clone(&visit.snapshot))));
     let mut trace: Vec<_> = iter::once((last, end)).chain(earlier).collect();
     trace.reverse();
     trace
 }
 
 /// In a debug build, a count that goes below zero panics before it can be out of range.
-fn catch_panic(play: impl FnOnce() -> Result<(), FaultKind>) -> Result<(), FaultKind> {
+fn catch_panic(play: impl FnOnce() -> Result<(), CheckErrorKind>) -> Result<(), CheckErrorKind> {
     #[cfg(feature = "std")]
     return std::panic::catch_unwind(core::panic::AssertUnwindSafe(play))
-        .unwrap_or(Err(FaultKind::Panicked));
+        .unwrap_or(Err(CheckErrorKind::Panicked));
     #[cfg(not(feature = "std"))]
     play()
 }

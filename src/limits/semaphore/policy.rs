@@ -44,9 +44,9 @@ impl Policy for Permits {
 #[cfg(all(test, feature = "alloc"))]
 mod tests {
     use super::*;
-    use crate::{Checker, Snapshot};
+    use crate::{Checker, CheckSnapshot};
 
-    fn held(now: &Snapshot) -> i64 {
+    fn held(now: &CheckSnapshot) -> i64 {
         now.holders.iter().map(|held| held.arg() as i64).sum()
     }
 

@@ -66,9 +66,9 @@ impl Policy for Sharing {
 #[cfg(all(test, feature = "alloc"))]
 mod tests {
     use super::*;
-    use crate::{Checker, Snapshot};
+    use crate::{Checker, CheckSnapshot};
 
-    fn count(now: &Snapshot, kind: Request) -> usize {
+    fn count(now: &CheckSnapshot, kind: Request) -> usize {
         now.holders.iter().filter(|&&held| held == kind).count()
     }
 

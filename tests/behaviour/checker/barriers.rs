@@ -1,7 +1,7 @@
 //! Policies that enlist.
 
-use aqs::Step::{Acquire, GiveUp, Update};
-use aqs::{Checker, FaultKind, Rejection, Request, Synchronizer, Verdict};
+use aqs::CheckStep::{Acquire, GiveUp, Update};
+use aqs::{CheckErrorKind, Checker, Rejection, Request, Synchronizer, Verdict};
 
 use super::{Rules, SEATS, assert_fault, assert_right};
 use crate::common::queue;
@@ -11,7 +11,7 @@ const ARRIVE: Request = Request::Shared(NEW);
 /// The low two bits count arrivals, and this one tells a round from the next.
 const ROUND: u64 = 4;
 const BROKEN: u64 = 8;
-const COUNTED: FaultKind = FaultKind::Invariant("only waiters are counted");
+const COUNTED: CheckErrorKind = CheckErrorKind::Invariant("only waiters are counted");
 
 /// For three parties. The last arrival's verdict is made by `trip`.
 fn arrive(state: u64, arg: u64, trip: fn(u64) -> Verdict) -> Verdict {
@@ -50,7 +50,7 @@ fn a_trip_is_no_fault() {
 #[test]
 fn a_trip_serves_every_party_in_one_step() {
     let checker = barrier(BARRIER).invariant("not all pass", |now| now.holders.len() < 3);
-    assert_fault(checker, FaultKind::Invariant("not all pass"), &[Acquire(ARRIVE); 3]);
+    assert_fault(checker, CheckErrorKind::Invariant("not all pass"), &[Acquire(ARRIVE); 3]);
 }
 
 #[test]
@@ -70,7 +70,7 @@ fn a_rejected_waiter_is_withdrawn() {
 
 #[test]
 fn an_enlistment_or_a_withdrawal_can_leave_the_range() {
-    let too_large = FaultKind::OutOfRange(u64::MAX);
+    let too_large = CheckErrorKind::OutOfRange(u64::MAX);
     let enlists = Rules { try_acquire: |_, _| Verdict::enlist(u64::MAX), ..BARRIER };
     assert_fault(barrier(enlists), too_large, &[Acquire(ARRIVE)]);
     let withdraws = Rules { withdraw: |_, _| u64::MAX, ..BARRIER };
@@ -79,7 +79,7 @@ fn an_enlistment_or_a_withdrawal_can_leave_the_range() {
 
 #[test]
 fn a_trip_that_queues_behind_its_parties_is_a_deadlock() {
-    assert_fault(barrier(TRIPS_BY_GRANT), FaultKind::Deadlock(ARRIVE), &[Acquire(ARRIVE); 3]);
+    assert_fault(barrier(TRIPS_BY_GRANT), CheckErrorKind::Deadlock(ARRIVE), &[Acquire(ARRIVE); 3]);
 
     let real = Synchronizer::new(TRIPS_BY_GRANT, 0);
     for party in &mut [(); 3].map(|()| queue(real.acquire_shared(NEW))) {
@@ -126,7 +126,7 @@ fn an_enlisted_grant_is_given_back_with_its_enlistment() {
     }));
 
     let leaks = Rules { release: |state, _| state, ..COUNTING_LOCK };
-    let kind = FaultKind::NotGivenBack { held: Request::Shared(0), expected: 0, released: 1 };
+    let kind = CheckErrorKind::NotGivenBack { held: Request::Shared(0), expected: 0, released: 1 };
     assert_fault(Checker::new(leaks, 0).request(ARRIVE), kind, &[Acquire(ARRIVE)]);
 }
 

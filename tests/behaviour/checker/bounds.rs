@@ -1,12 +1,12 @@
 //! Where the search stops, and what it says about that.
 
-use aqs::{Checker, Fault, FaultKind, Report, Snapshot, Step};
+use aqs::{CheckError, CheckErrorKind, CheckReport, CheckSnapshot, CheckStep, Checker};
 
 use super::{ONE, SEATS, assert_fault};
 
-static_assertions::assert_impl_all!(Fault: std::error::Error, Send, Sync);
-static_assertions::assert_impl_all!(Report: Send, Sync);
-static_assertions::assert_impl_all!(Snapshot: Send, Sync);
+static_assertions::assert_impl_all!(CheckError: std::error::Error, Send, Sync);
+static_assertions::assert_impl_all!(CheckReport: Send, Sync);
+static_assertions::assert_impl_all!(CheckSnapshot: Send, Sync);
 
 #[test]
 fn a_search_is_complete_exactly_if_every_snapshot_fits() {
@@ -33,7 +33,11 @@ fn a_fault_beyond_the_bound_is_not_denied() {
     };
     let report = checker().max_snapshots(20).run().unwrap();
     assert_eq!((report.is_complete(), report.depth()), (false, 19));
-    assert_fault(checker(), FaultKind::Invariant("under fifty"), &[Step::Update("add"); 50]);
+    assert_fault(
+        checker(),
+        CheckErrorKind::Invariant("under fifty"),
+        &[CheckStep::Update("add"); 50],
+    );
 }
 
 #[test]
@@ -42,5 +46,9 @@ fn no_more_tasks_hold_than_are_allowed() {
         || Checker::new(SEATS, 9).request(ONE).invariant("four", |now| now.holders.len() <= 4);
     assert_eq!(checker().run().unwrap().snapshots(), 5);
     assert_eq!(checker().max_tasks(0).run().unwrap().snapshots(), 1);
-    assert_fault(checker().max_tasks(5), FaultKind::Invariant("four"), &[Step::Acquire(ONE); 5]);
+    assert_fault(
+        checker().max_tasks(5),
+        CheckErrorKind::Invariant("four"),
+        &[CheckStep::Acquire(ONE); 5],
+    );
 }

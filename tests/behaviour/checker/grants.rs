@@ -1,7 +1,7 @@
 //! Policies that grant, wait and reject.
 
-use aqs::Step::{Acquire, Release, Update};
-use aqs::{Checker, FaultKind, Rejection, Request, Synchronizer, Verdict};
+use aqs::CheckStep::{Acquire, Release, Update};
+use aqs::{CheckErrorKind, Checker, Rejection, Request, Synchronizer, Verdict};
 
 use super::{ONE, Rules, SEATS, assert_fault, assert_right};
 
@@ -13,14 +13,18 @@ fn a_broken_invariant_is_reached_by_the_fewest_steps() {
     // Trying the requests in order would take four steps of one seat.
     let checker = Checker::new(SEATS, 4).request(ONE).request(TWO);
     let checker = checker.invariant("holds", |_| true).invariant("one free", |now| now.state > 0);
-    assert_fault(checker, FaultKind::Invariant("one free"), &[Acquire(TWO); 2]);
+    assert_fault(checker, CheckErrorKind::Invariant("one free"), &[Acquire(TWO); 2]);
 }
 
 #[test]
 fn the_start_is_checked() {
     let checker = Checker::new(SEATS, 0).invariant("one free", |now| now.state > 0);
-    assert_fault(checker, FaultKind::Invariant("one free"), &[]);
-    assert_fault(Checker::new(SEATS, MAX_STATE + 1), FaultKind::OutOfRange(MAX_STATE + 1), &[]);
+    assert_fault(checker, CheckErrorKind::Invariant("one free"), &[]);
+    assert_fault(
+        Checker::new(SEATS, MAX_STATE + 1),
+        CheckErrorKind::OutOfRange(MAX_STATE + 1),
+        &[],
+    );
 }
 
 #[test]
@@ -36,7 +40,7 @@ fn holders_release_in_any_order() {
         .request(TWO)
         .invariant("sole", |now| now.holders.len() != 1 || now.holders[0].arg() == now.state);
     let steps = [Acquire(ONE), Acquire(TWO), Release(ONE)];
-    assert_fault(checker, FaultKind::Invariant("sole"), &steps);
+    assert_fault(checker, CheckErrorKind::Invariant("sole"), &steps);
 }
 
 #[test]
@@ -44,9 +48,9 @@ fn a_grant_a_release_or_an_update_can_leave_the_range() {
     let unguarded =
         Rules { try_acquire: |free, wanted| Verdict::grant(free.wrapping_sub(wanted)), ..SEATS };
     let checker = Checker::new(unguarded, 1).request(ONE);
-    assert_fault(checker, FaultKind::OutOfRange(u64::MAX), &[Acquire(ONE); 2]);
+    assert_fault(checker, CheckErrorKind::OutOfRange(u64::MAX), &[Acquire(ONE); 2]);
 
-    let too_large = FaultKind::OutOfRange(MAX_STATE + 1);
+    let too_large = CheckErrorKind::OutOfRange(MAX_STATE + 1);
     let checker = Checker::new(SEATS, MAX_STATE - 1).update("add", |free| Some(free + 1));
     assert_fault(checker, too_large, &[Update("add"); 2]);
 
@@ -60,20 +64,20 @@ fn a_panic_comes_with_its_steps() {
         assert!(free > 0, "below zero");
         Some(free - 1)
     });
-    assert_fault(checker, FaultKind::Panicked, &[Update("remove"); 2]);
+    assert_fault(checker, CheckErrorKind::Panicked, &[Update("remove"); 2]);
 }
 
 #[test]
 fn a_release_that_gives_back_too_little_is_found() {
     let one_only = Rules { release: |free, _| free + 1, ..SEATS };
-    let kind = FaultKind::NotGivenBack { held: TWO, expected: 3, released: 2 };
+    let kind = CheckErrorKind::NotGivenBack { held: TWO, expected: 3, released: 2 };
     assert_fault(Checker::new(one_only, 3).request(ONE).request(TWO), kind, &[Acquire(TWO)]);
 }
 
 #[test]
 fn a_release_that_frees_other_holds_is_found() {
     let resets = Rules { release: |_, _| 3, ..SEATS };
-    let kind = FaultKind::NotGivenBack { held: ONE, expected: 2, released: 3 };
+    let kind = CheckErrorKind::NotGivenBack { held: ONE, expected: 2, released: 3 };
     assert_fault(Checker::new(resets, 3).request(ONE), kind, &[Acquire(ONE); 2]);
 }
 
@@ -85,7 +89,7 @@ fn a_release_of_a_grant_that_took_nothing_must_change_nothing() {
         ..SEATS
     };
     let checker = Checker::new(shuts_behind, 0).request(ONE).update("open", |_| Some(1));
-    let kind = FaultKind::NotGivenBack { held: ONE, expected: 1, released: 0 };
+    let kind = CheckErrorKind::NotGivenBack { held: ONE, expected: 1, released: 0 };
     assert_fault(checker, kind, &[Update("open"), Acquire(ONE)]);
 }
 
@@ -103,7 +107,7 @@ fn a_hold_has_the_argument_that_its_grant_gave_it() {
 
     let untold =
         Rules { try_acquire: |free, wanted| Verdict::grant(free - wanted.min(free)), ..SEATS };
-    let kind = FaultKind::NotGivenBack { held: TWO, expected: 1, released: 2 };
+    let kind = CheckErrorKind::NotGivenBack { held: TWO, expected: 1, released: 2 };
     assert_fault(Checker::new(untold, 3).request(TWO), kind, &[Acquire(TWO); 2]);
 }
 
@@ -117,7 +121,7 @@ fn unrestored_bits_may_differ_after_a_release() {
     };
     let checker = || Checker::new(versioned, 0).request(ONE);
     assert_right(checker().unrestored_bits(0b110));
-    let kind = FaultKind::NotGivenBack { held: ONE, expected: 2, released: 4 };
+    let kind = CheckErrorKind::NotGivenBack { held: ONE, expected: 2, released: 4 };
     let steps = [Acquire(ONE), Release(ONE), Acquire(ONE)];
     assert_fault(checker().unrestored_bits(0b010), kind, &steps);
 }
@@ -134,5 +138,5 @@ fn a_conditional_request_is_made_only_when_allowed() {
         .request_if(TWO, |now| now.holders.contains(&ONE))
         .request(ONE)
         .invariant("no two", |now| !now.holders.contains(&TWO));
-    assert_fault(checker, FaultKind::Invariant("no two"), &[Acquire(ONE), Acquire(TWO)]);
+    assert_fault(checker, CheckErrorKind::Invariant("no two"), &[Acquire(ONE), Acquire(TWO)]);
 }

@@ -4,7 +4,7 @@ mod barriers;
 mod bounds;
 mod grants;
 
-use aqs::{Checker, FaultKind, Policy, Request, Step, Verdict};
+use aqs::{CheckErrorKind, CheckStep, Checker, Policy, Request, Verdict};
 
 const ONE: Request = Request::Shared(1);
 
@@ -44,7 +44,7 @@ impl Policy for Rules {
 }
 
 #[track_caller]
-fn assert_fault(checker: Checker<'_, Rules>, kind: FaultKind, steps: &[Step]) {
+fn assert_fault(checker: Checker<'_, Rules>, kind: CheckErrorKind, steps: &[CheckStep]) {
     let fault = checker.run().unwrap_err();
     assert_eq!((fault.kind(), &*fault.steps()), (kind, steps), "{fault}");
 }

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::Snapshot;
+use super::CheckSnapshot;
 use crate::policy::Request;
 
 /// A fault that a [`Checker`](crate::Checker) found, with the fewest steps that cause it.
@@ -41,54 +41,58 @@ use crate::policy::Request;
 ///
 /// `Debug` prints the same, so that `unwrap` shows the steps.
 #[derive(Clone, PartialEq, Eq)]
-pub struct Fault {
-    kind: FaultKind,
+pub struct CheckError {
+    kind: CheckErrorKind,
     start: u64,
-    trace: Vec<(Step, Snapshot)>,
+    trace: Vec<(CheckStep, CheckSnapshot)>,
 }
 
-impl Fault {
-    pub(super) const fn new(kind: FaultKind, start: u64, trace: Vec<(Step, Snapshot)>) -> Self {
+impl CheckError {
+    pub(super) const fn new(
+        kind: CheckErrorKind,
+        start: u64,
+        trace: Vec<(CheckStep, CheckSnapshot)>,
+    ) -> Self {
         Self { kind, start, trace }
     }
 
     /// What went wrong.
-    pub const fn kind(&self) -> FaultKind {
+    pub const fn kind(&self) -> CheckErrorKind {
         self.kind
     }
 
     /// The steps from the start. The fault is in the last, or in the start if there are none.
-    pub fn steps(&self) -> Vec<Step> {
+    pub fn steps(&self) -> Vec<CheckStep> {
         self.trace.iter().map(|&(step, _)| step).collect()
     }
 }
 
-impl fmt::Display for Fault {
+impl fmt::Display for CheckError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}\n  0. start: state {}", self.kind, State(self.start))?;
         (1..).zip(&self.trace).try_for_each(|(n, (step, now))| write!(f, "\n{n:3}. {step}: {now}"))
     }
 }
 
-impl fmt::Debug for Fault {
+impl fmt::Debug for CheckError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
 }
 
-impl core::error::Error for Fault {}
+impl core::error::Error for CheckError {}
 
 /// The ways in which a policy can fail a [`Checker`](crate::Checker).
 ///
 /// ```
-/// use aqs::FaultKind;
+/// use aqs::CheckErrorKind;
 ///
-/// let kind = FaultKind::Invariant("one writer");
+/// let kind = CheckErrorKind::Invariant("one writer");
 /// assert_eq!(kind.to_string(), r#"the invariant "one writer" is broken"#);
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum FaultKind {
+pub enum CheckErrorKind {
     /// The invariant of this name does not hold.
     Invariant(&'static str),
     /// This state is above [`MAX_STATE`](crate::Synchronizer::MAX_STATE).
@@ -116,7 +120,7 @@ pub enum FaultKind {
     Panicked,
 }
 
-impl fmt::Display for FaultKind {
+impl fmt::Display for CheckErrorKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Self::Invariant(name) => write!(f, "the invariant {name:?} is broken"),
@@ -137,16 +141,16 @@ impl fmt::Display for FaultKind {
     }
 }
 
-/// One thing that a task does to a synchronizer, on the way to a [`Fault`].
+/// One thing that a task does to a synchronizer, on the way to a [`CheckError`].
 ///
 /// ```
-/// use aqs::{Request, Step};
+/// use aqs::{Request, CheckStep};
 ///
-/// assert_eq!(Step::Release(Request::Shared(2)).to_string(), "release Shared(2)");
+/// assert_eq!(CheckStep::Release(Request::Shared(2)).to_string(), "release Shared(2)");
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Step {
+pub enum CheckStep {
     /// This request is made, and is granted or enlisted.
     Acquire(Request),
     /// This hold is released.
@@ -157,7 +161,7 @@ pub enum Step {
     Update(&'static str),
 }
 
-impl fmt::Display for Step {
+impl fmt::Display for CheckStep {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Acquire(request) => write!(f, "acquire {request:?}"),
