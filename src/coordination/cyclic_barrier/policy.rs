@@ -111,7 +111,7 @@ impl Policy for Breakable {
 #[cfg(all(test, feature = "alloc"))]
 mod tests {
     use super::*;
-    use crate::{Checker, Snapshot};
+    use crate::{Checker, CheckSnapshot};
 
     /// A leader whose action returns gives up its grant by tripping the round, not by releasing.
     struct Tripping(Breakable);
@@ -135,7 +135,7 @@ mod tests {
     }
 
     fn check(policy: impl Policy, parties: usize) {
-        let waiting = |now: &Snapshot| {
+        let waiting = |now: &CheckSnapshot| {
             now.enlisted.iter().filter(|it| matches!(it, Request::Exclusive(_))).count()
         };
         let checker = [Request::Exclusive(JOIN), Request::Shared(JOIN)]
