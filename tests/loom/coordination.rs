@@ -203,13 +203,38 @@ fn actions_never_overlap() {
 }
 
 #[test]
-fn a_phase_ends_for_a_party_and_an_observer_whenever_they_come() {
+fn a_break_and_a_reset_are_seen_in_turn_while_a_newcomer_arrives() {
+    model(|| {
+        let barrier = shared(CyclicBarrier::new(5));
+        let [leaver, first, second] = [(); 3].map(|()| Task::queued(barrier.wait()));
+        let newcomer = spawn(&barrier, |barrier| _ = Task::new(barrier.wait()).poll());
+        drop(leaver);
+        barrier.reset();
+        assert!(first.finish().is_err() && second.finish().is_err());
+        newcomer.join().unwrap();
+        assert_eq!(barrier.arrived(), 0);
+    });
+}
+
+#[test]
+fn a_phase_ends_for_a_party_whether_it_comes_before_or_after_one_that_leaves() {
     model(|| {
         let phaser = shared(Phaser::new(2));
-        let observer = spawn(&phaser, |phaser| block_on(phaser.wait_for_advance(0)));
+        let observer = Task::queued(phaser.wait_for_advance(0));
         let leaver = spawn(&phaser, |phaser| phaser.arrive_and_deregister());
         assert_eq!(block_on(phaser.arrive_and_wait()), Ok(1));
-        assert_eq!((observer.join().unwrap(), leaver.join().unwrap()), (Ok(1), Ok(0)));
+        assert_eq!((observer.finish(), leaver.join().unwrap()), (Ok(1), Ok(0)));
+    });
+}
+
+#[test]
+fn a_phase_ends_for_an_observer_whenever_it_comes() {
+    model(|| {
+        let phaser = shared(Phaser::new(2));
+        let first = Task::queued(phaser.arrive_and_wait());
+        let observer = spawn(&phaser, |phaser| block_on(phaser.wait_for_advance(0)));
+        assert_eq!(block_on(phaser.arrive_and_wait()), Ok(1));
+        assert_eq!((first.finish(), observer.join().unwrap()), (Ok(1), Ok(1)));
     });
 }
 
@@ -236,6 +261,20 @@ fn a_notification_against_a_drop_reaches_one_other_waiter() {
             Task::queued(notify.notified());
         });
     }
+}
+
+#[test]
+fn two_notifications_do_not_merge_while_another_thread_owns_the_queue() {
+    model(|| {
+        let notify = shared(Notify::new());
+        let waiters = [(); 2].map(|()| Task::queued(notify.notified()));
+        let passer = spawn(&notify, |notify| drop(Task::queued(notify.notified())));
+        notify.notify_one();
+        notify.notify_one();
+        waiters.into_iter().for_each(Task::finish);
+        passer.join().unwrap();
+        Task::queued(notify.notified());
+    });
 }
 
 #[test]
