@@ -10,3 +10,4 @@ mod harness;
 mod limits;
 mod locks;
 mod semaphore;
+mod tokio_traits;
