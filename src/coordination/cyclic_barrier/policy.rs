@@ -111,7 +111,7 @@ impl Policy for Breakable {
 #[cfg(all(test, feature = "alloc"))]
 mod tests {
     use super::*;
-    use crate::{Checker, CheckSnapshot};
+    use crate::{CheckSnapshot, Checker};
 
     /// A leader whose action returns gives up its grant by tripping the round, not by releasing.
     struct Tripping(Breakable);

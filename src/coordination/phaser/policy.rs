@@ -110,26 +110,38 @@ mod tests {
         }
     }
 
-    #[test]
-    fn a_phase_ends_when_nobody_is_missing() {
+    /// Starts in the last phase before the wrap.
+    fn checker() -> Checker<'static, Phases> {
         let start = Roll { arrived: 0, parties: 2, phase: MAX_PHASE };
-        let checker = Checker::new(Phases, start.state())
+        Checker::new(Phases, start.state())
             .request_if(Request::Shared(ARRIVE), |now| Roll::of(now.state).phase != LAST_PHASE)
             .request(Request::Shared(0))
             .update("register", step(|roll| roll.register(1)))
-            .update("arrive", step(Roll::arrive))
             .update("deregister", step(Roll::deregister))
             .update("terminate", |state| Some(state | TERMINATED))
             .invariant("someone is missing", |now| {
                 let roll = Roll::of(now.state);
                 roll.arrived < roll.parties.max(1)
             })
-            .invariant("all who wait are counted", |now| {
-                now.enlisted.len() <= Roll::of(now.state).arrived.into()
-            })
             .invariant("nobody waits on a phase that is over", |now| {
                 let phase = Roll::live(now.state).map(|roll| roll.phase.into());
                 now.enlisted.iter().all(|party| Ok(party.arg()) == phase)
+            })
+    }
+
+    #[test]
+    fn the_count_is_that_of_the_parties_who_wait() {
+        let checker = checker().invariant("all are counted, and no more", |now| {
+            now.enlisted.len() == Roll::of(now.state).arrived.into()
+        });
+        assert!(checker.run().unwrap().is_complete());
+    }
+
+    #[test]
+    fn parties_may_also_arrive_without_waiting() {
+        let checker =
+            checker().update("arrive", step(Roll::arrive)).invariant("all are counted", |now| {
+                now.enlisted.len() <= Roll::of(now.state).arrived.into()
             });
         assert!(checker.run().unwrap().is_complete());
     }
