@@ -44,7 +44,7 @@ impl Policy for Permits {
 #[cfg(all(test, feature = "alloc"))]
 mod tests {
     use super::*;
-    use crate::{Checker, CheckSnapshot};
+    use crate::{CheckSnapshot, Checker};
 
     fn held(now: &CheckSnapshot) -> i64 {
         now.holders.iter().map(|held| held.arg() as i64).sum()

@@ -66,7 +66,7 @@ impl Policy for Sharing {
 #[cfg(all(test, feature = "alloc"))]
 mod tests {
     use super::*;
-    use crate::{Checker, CheckSnapshot};
+    use crate::{CheckSnapshot, Checker};
 
     fn count(now: &CheckSnapshot, kind: Request) -> usize {
         now.holders.iter().filter(|&&held| held == kind).count()
