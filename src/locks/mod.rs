@@ -21,7 +21,7 @@ pub use rwlock::*;
 /// let guard = mutex.try_lock().unwrap();
 /// assert_eq!(mutex.try_lock().unwrap_err().to_string(), "operation would block");
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct TryLockError(());
 
 impl fmt::Display for TryLockError {

@@ -1,5 +1,3 @@
-use std::cell::Cell;
-use std::rc::Rc;
 use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
@@ -8,25 +6,8 @@ use aqs::{
     Fairness, MappedMutexGuard, Mutex, MutexGuard, MutexLock, OwnedMappedMutexGuard,
     OwnedMutexGuard,
 };
-use static_assertions::{assert_impl_all, assert_not_impl_any};
 
 use crate::common::{FAIRNESSES, Probe, assert_panics, at_once, queue};
-
-#[test]
-fn a_dropped_waiter_leaves_the_others_in_order() {
-    for (fairness, dropped) in FAIRNESSES.into_iter().flat_map(|f| [(f, 0), (f, 1), (f, 2)]) {
-        let mutex = Mutex::with_fairness((), fairness);
-        let held = mutex.try_lock().unwrap();
-        let mut waiters: Vec<_> = (0..3).map(|_| queue(mutex.lock())).collect();
-        waiters.remove(dropped);
-        drop(held);
-        let guard = waiters[0].woken();
-        waiters[1].assert_waits();
-        drop(guard);
-        drop(waiters[1].woken());
-        assert!(mutex.try_lock().is_ok());
-    }
-}
 
 #[test]
 fn a_relock_goes_behind_the_waiter_or_overtakes_it_within_the_bound() {
@@ -111,18 +92,3 @@ fn the_mutex_and_its_wait_are_small() {
     assert!(size_of::<Mutex<()>>() <= 32);
     assert!(size_of::<MutexLock<'_, ()>>() <= 88);
 }
-
-assert_impl_all!(Mutex<Cell<u8>>: Send, Sync);
-assert_impl_all!(MutexLock<'_, Cell<u8>>: Send);
-assert_impl_all!(MutexGuard<'_, Cell<u8>>: Send);
-assert_not_impl_any!(Mutex<Rc<u8>>: Send, Sync);
-assert_not_impl_any!(MutexLock<'_, Rc<u8>>: Send, Sync, Unpin);
-assert_not_impl_any!(MutexGuard<'_, Cell<u8>>: Sync);
-assert_not_impl_any!(OwnedMutexGuard<Cell<u8>>: Sync);
-assert_not_impl_any!(MappedMutexGuard<'_, Cell<u8>>: Sync);
-assert_not_impl_any!(MappedMutexGuard<'_, Rc<u8>>: Send, Sync);
-assert_not_impl_any!(OwnedMappedMutexGuard<u8, Rc<u8>>: Send, Sync);
-assert_not_impl_any!(OwnedMappedMutexGuard<Rc<u8>, u8>: Send, Sync);
-// `Sync` but not `Send`: through a shared guard, another thread could reach the mutex itself.
-assert_not_impl_any!(MutexGuard<'_, std::sync::MutexGuard<'_, u8>>: Send, Sync);
-assert_not_impl_any!(OwnedMutexGuard<std::sync::MutexGuard<'_, u8>>: Send, Sync);

@@ -11,7 +11,7 @@ use crate::Refusal;
 /// semaphore.close();
 /// assert_eq!(semaphore.acquire().block().unwrap_err().to_string(), "semaphore closed");
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct AcquireError(pub(super) ());
 
 impl fmt::Display for AcquireError {
@@ -29,7 +29,7 @@ impl core::error::Error for AcquireError {}
 ///
 /// assert_eq!(Semaphore::new(0).try_acquire().unwrap_err(), TryAcquireError::NoPermits);
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum TryAcquireError {
     /// The semaphore has been closed.
     Closed,

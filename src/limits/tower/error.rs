@@ -24,7 +24,7 @@ use crate::{BulkheadError, TimedOut, TryRateError};
 ///
 /// It is an [`Error`](core::error::Error) even if `E` is tower's `BoxError`, which is not one. It
 /// therefore has no `source`, and shows the inner error's message as its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum LimitError<E> {
     /// The request would have had to wait too long for a token.

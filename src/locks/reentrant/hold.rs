@@ -18,7 +18,8 @@ pub(super) struct Reentrant<L, T: ?Sized> {
     pub(super) value: T,
 }
 
-// SAFETY: stricter than the automatic impl, which would ask only for `T: Sync`.
+// SAFETY: stricter than the automatic impl, which would ask only for `T: Sync`. A marker field
+// would do as much, but the lock could then not be unsized.
 unsafe impl<L: Send, T: ?Sized + Send + Sync> Sync for Reentrant<L, T> {}
 
 impl<L, T> Reentrant<L, T> {

@@ -1,12 +1,8 @@
 //! Where the search stops, and what it says about that.
 
-use aqs::{CheckError, CheckErrorKind, CheckReport, CheckSnapshot, CheckStep, Checker};
+use aqs::{CheckErrorKind, CheckStep, Checker};
 
 use super::{ONE, SEATS, assert_fault};
-
-static_assertions::assert_impl_all!(CheckError: std::error::Error, Send, Sync);
-static_assertions::assert_impl_all!(CheckReport: Send, Sync);
-static_assertions::assert_impl_all!(CheckSnapshot: Send, Sync);
 
 #[test]
 fn a_search_is_complete_exactly_if_every_snapshot_fits() {

@@ -8,9 +8,6 @@ use super::hooks::{queue_hooked, queue_panicking};
 use super::{NANOSECOND, SECOND};
 use crate::common::{Probe, assert_panics, at_once, queue};
 
-static_assertions::assert_impl_all!(ManualClock: Clone, Default, Send, Sync);
-static_assertions::assert_impl_all!(MonotonicClock: Copy, Default, Send, Sync);
-
 #[test]
 fn a_manual_sleep_ends_at_its_deadline_and_not_before() {
     let clock = ManualClock::new();

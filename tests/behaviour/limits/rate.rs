@@ -1,23 +1,12 @@
 //! The rate limiter's arithmetic, and all that it does without waiting.
 
-use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::thread;
 use std::time::Duration;
 
-use aqs::{
-    ManualClock, Rate, RateError, RateLimiter, RateLimiterAcquire, TickStream, TryRateError,
-};
-use static_assertions::{assert_impl_all, assert_not_impl_any};
+use aqs::{ManualClock, Rate, RateError, RateLimiter, TryRateError};
 
 use super::{NANOSECOND, SECOND, emptied, slow};
 use crate::common::{assert_panics, at_once, bounded, queue, scaled};
-
-assert_impl_all!(RateLimiter: Send, Sync, UnwindSafe, RefUnwindSafe);
-assert_impl_all!(RateLimiterAcquire<'static>: Send, Sync);
-assert_impl_all!(RateLimiterAcquire<'static, ManualClock>: Send, Sync);
-assert_impl_all!(TickStream: Send, Sync, Unpin, Clone);
-assert_not_impl_any!(RateLimiter<std::cell::Cell<u8>>: Sync);
-assert_not_impl_any!(RateLimiter<std::rc::Rc<u8>>: Send, Sync);
 
 const DAY: Duration = Duration::from_secs(86_400);
 

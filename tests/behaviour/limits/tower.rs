@@ -3,22 +3,12 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use aqs::{
-    Bulkhead, BulkheadFuture, BulkheadLayer, BulkheadService, LimitError, ManualClock, Rate,
-    RateLimitFuture, RateLimitLayer, RateLimitService, RateLimiter,
-};
+use aqs::{Bulkhead, BulkheadLayer, LimitError, ManualClock, Rate, RateLimitLayer, RateLimiter};
 use futures::executor::block_on;
-use static_assertions::assert_impl_all;
-use tower::{BoxError, Layer, Service, ServiceExt, service_fn};
+use tower::{Layer, Service, ServiceExt, service_fn};
 
 use super::{SECOND, emptied, slow};
 use crate::common::{Probe, assert_panics, at_once, bounded, queue};
-
-assert_impl_all!(RateLimitService<Strict>: Clone, Send, Sync);
-assert_impl_all!(BulkheadService<Strict>: Clone, Send, Sync);
-assert_impl_all!(RateLimitFuture<Strict, Reply>: Send);
-assert_impl_all!(BulkheadFuture<Strict, Reply>: Send);
-assert_impl_all!(LimitError<BoxError>: Into<BoxError>);
 
 type Reply = Result<u8, &'static str>;
 

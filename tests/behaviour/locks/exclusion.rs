@@ -1,4 +1,4 @@
-//! What every exclusive hold promises, on each form of the read-write and reentrant locks.
+//! What every exclusive hold promises, on each form of the locks and on a limit of one.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -28,6 +28,12 @@ for_each_form! {
         a_finished_wait_gives_no_second_guard,
         threads_exclude_each_other,
     ]
+    mutex: Lock,
+    owned_mutex: OwnedLock,
+    timed_mutex: Timed<Lock>,
+    semaphore: Permit,
+    owned_semaphore: OwnedPermit,
+    bulkhead: Place,
     read: Read,
     owned_read: OwnedRead,
     write: Write,

@@ -95,6 +95,55 @@ form! {
     |l, owner| l.write(owner).map_output(Result::unwrap)
 }
 
+/// A limit of one, or its permit, beside the count that the limit protects.
+pub struct Counted<L>(L, Arc<N>);
+
+impl<L> Deref for Counted<L> {
+    type Target = N;
+
+    fn deref(&self) -> &N {
+        &self.1
+    }
+}
+
+macro_rules! limit_form {
+    ($name:ident, $limit:ty, $permit:ty, $limits:expr, $queue_len:ident, |$l:ident| $wait:expr) => {
+        pub struct $name;
+
+        impl Form for $name {
+            type Lock = Counted<Arc<$limit>>;
+            type Guard<'a> = Counted<$permit>;
+
+            fn locks() -> Vec<Arc<Self::Lock>> {
+                $limits.map(|limit| Arc::new(Counted(Arc::new(limit), Arc::default()))).into()
+            }
+
+            fn wait<'a>(
+                lock: &'a Arc<Self::Lock>,
+                _: &mut Owner,
+            ) -> impl Wait<Output = Self::Guard<'a>, Kept = ()> + FusedFuture + Send {
+                let Counted($l, count) = &**lock;
+                $wait.map_output(|permit| Counted(permit.unwrap(), Arc::clone(count)))
+            }
+
+            fn queue_len(lock: &Self::Lock) -> usize {
+                lock.0.$queue_len()
+            }
+        }
+    };
+}
+
+fn semaphores() -> [Semaphore; 2] {
+    FAIRNESSES.map(|fairness| Semaphore::with_fairness(1, fairness))
+}
+
+limit_form! { Permit, Semaphore, SemaphorePermit<'a>, semaphores(), queue_len, |l| l.acquire() }
+limit_form! {
+    OwnedPermit, Semaphore, OwnedSemaphorePermit, semaphores(), queue_len,
+    |l| l.clone().acquire_owned()
+}
+limit_form! { Place, Bulkhead, BulkheadPermit<'a>, [Bulkhead::new(1, 8)], waiting, |l| l.acquire() }
+
 /// `F`, with a timeout that is never reached.
 pub struct Timed<F>(PhantomData<F>);
 

@@ -1,6 +1,5 @@
 //! Behaviour of the locks.
 
-mod auto_traits;
 mod condvar;
 mod exclusion;
 mod forms;

@@ -106,7 +106,7 @@ reentrant_condvar_guard!(ReentrantRwLockWriteGuard, ManyOwners);
 /// drop(reader);
 /// assert!(lock.write(&mut me).block().is_ok());
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ReadHeldError(());
 
 impl fmt::Display for ReadHeldError {

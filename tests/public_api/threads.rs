@@ -3,8 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use aqs::*;
-use static_assertions::{assert_impl_all, assert_not_impl_any};
+use crate::pins::*;
 
 type OnlySend = Cell<u8>;
 type OnlySync = std::sync::MutexGuard<'static, u8>;
@@ -65,21 +64,38 @@ assert_not_impl_any!(OwnedRwLockReadGuard<OnlySend, u8>: Send, Sync);
 assert_not_impl_any!(OwnedRwLockMappedWriteGuard<u8, Rc<u8>>: Send, Sync);
 assert_not_impl_any!(OwnedRwLockMappedWriteGuard<OnlySend, u8>: Send, Sync);
 
-assert_impl_all!(Condvar: Send, Sync);
 assert_impl_all!(CondvarWait<'static, MutexGuard<'static, OnlySend>>: Send);
 assert_impl_all!(CondvarWaitTimeout<'static, OwnedMutexGuard<OnlySend>>: Send);
 assert_not_impl_any!(CondvarWait<'static, MutexGuard<'static, Rc<u8>>>: Send);
 assert_not_impl_any!(CondvarWait<'static, RwLockWriteGuard<'static, OnlySend>>: Send);
 
-assert_not_impl_any!(MappedMutexGuard<'static, u8>: CondvarGuard);
-assert_not_impl_any!(OwnedMappedMutexGuard<u8>: CondvarGuard);
-assert_not_impl_any!(RwLockMappedWriteGuard<'static, u8>: CondvarGuard);
-assert_not_impl_any!(OwnedRwLockMappedWriteGuard<u8>: CondvarGuard);
-assert_not_impl_any!(RwLockReadGuard<'static, u8>: CondvarGuard);
-assert_not_impl_any!(RwLockUpgradableReadGuard<'static, u8>: CondvarGuard);
-assert_not_impl_any!(ReentrantRwLockReadGuard<'static, u8>: CondvarGuard);
+// A mutex never shares its value, so only a shared guard needs it to be `Sync`.
+impls!(Mutex<OnlySend>: Send, Sync);
+impls!(MutexLock<'static, OnlySend>, OwnedMutexLock<OnlySend>: Send);
+assert_not_impl_any!(Mutex<OnlySync>: Send, Sync);
+assert_not_impl_any!(MutexLock<'static, OnlySync>: Send, Sync, Unpin);
+assert_not_impl_any!(OwnedMutexLock<OnlySync>: Send, Sync, Unpin);
 
-assert_impl_all!(Owner: Send, Sync);
-assert_not_impl_any!(Owner: Clone);
-assert_not_impl_any!(ReentrantLockGuard<'static, u8>: std::ops::DerefMut);
-assert_not_impl_any!(ReentrantRwLockWriteGuard<'static, u8>: std::ops::DerefMut);
+macro_rules! lend_their_value {
+    ($($guard:ident $(<$a:lifetime>)?),*) => {$(
+        assert_impl_all!($guard<$($a,)? u8>: Send, Sync);
+        assert_impl_all!($guard<$($a,)? OnlySend>: Send);
+        assert_not_impl_any!($guard<$($a,)? OnlySend>: Sync);
+        assert_not_impl_any!($guard<$($a,)? OnlySync>: Send);
+        assert_not_impl_any!($guard<$($a,)? Rc<u8>>: Send, Sync);
+    )*};
+}
+
+lend_their_value! {
+    MutexGuard<'static>, MappedMutexGuard<'static>, OwnedMutexGuard, OwnedMappedMutexGuard
+}
+
+// Through a shared guard, another thread could reach the mutex itself.
+assert_not_impl_any!(MutexGuard<'static, OnlySync>: Sync);
+assert_not_impl_any!(OwnedMutexGuard<OnlySync>: Sync);
+assert_not_impl_any!(OwnedMappedMutexGuard<u8, Rc<u8>>: Send, Sync);
+assert_not_impl_any!(OwnedMappedMutexGuard<Rc<u8>, u8>: Send, Sync);
+
+// A limiter answers for its clock.
+assert_not_impl_any!(RateLimiter<OnlySend>: Sync);
+assert_not_impl_any!(RateLimiter<Rc<u8>>: Send, Sync);

@@ -1,0 +1,51 @@
+//! The whole public surface. A change that would break a user breaks the build of this test.
+//!
+//! Add to it with the API, and never take anything out.
+
+#![cfg(all(feature = "std", not(aqs_loom)))]
+#![expect(dead_code, reason = "most of it is there to be compiled")]
+
+#[macro_use]
+mod pins;
+
+mod checker;
+mod conditions;
+mod coordination;
+mod framework;
+mod limits;
+mod locks;
+mod threads;
+#[cfg(feature = "tower")]
+mod tower;
+mod waits;
+
+use std::collections::HashSet;
+
+const PINNED: [&str; 8] = [
+    include_str!("checker.rs"),
+    include_str!("conditions.rs"),
+    include_str!("coordination.rs"),
+    include_str!("framework.rs"),
+    include_str!("limits.rs"),
+    include_str!("locks.rs"),
+    include_str!("tower.rs"),
+    include_str!("waits.rs"),
+];
+
+fn words(source: &str) -> impl Iterator<Item = &str> {
+    source.split(|c: char| !c.is_alphanumeric() && c != '_')
+}
+
+#[test]
+fn every_export_is_pinned() {
+    let pinned: HashSet<_> = PINNED.into_iter().flat_map(words).collect();
+    let exports: Vec<_> = include_str!("../../src/lib.rs").split("\npub use ").skip(1).collect();
+    assert!(!exports.is_empty());
+    for export in exports {
+        let (path, _) = export.split_once(';').unwrap();
+        assert!(!path.contains('*'), "`{path}` hides what it exports");
+        for name in words(path).filter(|word| word.starts_with(char::is_uppercase)) {
+            assert!(pinned.contains(name), "`{name}` is exported, and not pinned");
+        }
+    }
+}

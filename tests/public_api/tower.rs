@@ -1,0 +1,45 @@
+//! The layers for tower.
+
+use std::future::Ready;
+
+use tower::util::ServiceFn;
+use tower::{BoxError, Layer, Service};
+
+use crate::pins::*;
+
+type Inner = ServiceFn<fn(u8) -> Ready<Result<bool, char>>>;
+type Failure = LimitError<char>;
+
+functions!([C] RateLimitLayer<C> {
+    new(RateLimiter<C>) -> Self;
+    new(Arc<RateLimiter<C>>) -> Self;
+    with_timeout(Self, Duration) -> Self;
+    layer(&Self, Inner) -> RateLimitService<Inner, C>;
+});
+functions!(BulkheadLayer {
+    new(Bulkhead) -> Self;
+    new(Arc<Bulkhead>) -> Self;
+    with_timeout(Self, Duration) -> Self;
+    layer(&Self, Inner) -> BulkheadService<Inner>;
+});
+impls! {
+    RateLimitLayer, BulkheadLayer, RateLimitService<Inner>, BulkheadService<Inner>:
+    Clone, Debug, Send, Sync, Unpin
+}
+impls! {
+    RateLimitService<Inner>:
+    Service<u8, Response = bool, Error = Failure, Future = RateLimitFuture<Inner, u8>>
+}
+impls! {
+    BulkheadService<Inner>:
+    Service<u8, Response = bool, Error = Failure, Future = BulkheadFuture<Inner, u8>>
+}
+impls!(RateLimitFuture<Inner, u8>, BulkheadFuture<Inner, u8>: Debug, Send);
+
+functions!([E] LimitError<LimitError<E>> {
+    flatten(Self) -> LimitError<E>;
+});
+constant!(Failure::RateLimited { retry_after: Duration::ZERO }, Failure::Inner('e'));
+constant!(Failure::Full, Failure::TimedOut, Failure::Closed);
+errors!(Failure);
+impls!(LimitError<BoxError>: Error, Into<BoxError>);
