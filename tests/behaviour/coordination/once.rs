@@ -4,7 +4,7 @@ use std::future::{Ready, pending, ready};
 use std::rc::Rc;
 use std::time::Duration;
 
-use aqs::{Event, OnceCell, SetError, SetOnce, SetOnceError};
+use aqs::{Event, OnceCell, SetError, SetOnce, SetOnceError, Wait};
 
 use crate::common::{Probe, assert_panics, at_once, queue};
 
@@ -39,7 +39,7 @@ fn a_turn_that_was_never_taken_is_passed_on() {
 #[test]
 fn an_initialiser_that_fails_passes_the_turn_on() {
     let (cell, go) = (OnceCell::new(), Event::new());
-    let mut first = queue(cell.get_or_try_init(|| async { Err(go.wait().await) }));
+    let mut first = queue(cell.get_or_try_init(|| go.wait().map_output(Err)));
     go.set();
     assert_next_takes_over(&cell, || assert_eq!(first.woken(), Err(())));
 }
