@@ -14,6 +14,8 @@ pub use mutex::*;
 pub use reentrant::*;
 pub use rwlock::*;
 
+use crate::{Guard, Handle, Rejection, Request};
+
 /// The error of a `try_` method that found the lock taken, or others waiting for it.
 ///
 /// ```
@@ -32,9 +34,14 @@ impl fmt::Display for TryLockError {
 
 impl core::error::Error for TryLockError {}
 
+#[inline]
+fn try_hold<H: Handle>(lock: H, request: Request) -> Result<Guard<H>, TryLockError> {
+    Guard::try_new(lock, request).map_err(|_| TryLockError(()))
+}
+
 /// Unwraps the outcome of a wait on a lock, whose policy neither rejects nor panics.
 #[inline]
-fn granted<G>(outcome: Result<G, crate::Rejection>) -> G {
+fn granted<G>(outcome: Result<G, Rejection>) -> G {
     outcome.unwrap_or_else(|reason| unreachable!("a lock was refused: {reason}"))
 }
 

@@ -1,9 +1,9 @@
 //! Locking a mutex through a reference.
 
-use super::{Exclusion, LOCK, Mutex, access, try_access};
+use super::{Exclusion, LOCK, Mutex, access};
 use crate::locks::access::{Unique, guard_traits};
 use crate::locks::condvar::guard::condvar_guard;
-use crate::locks::{TryLockError, granted};
+use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Synchronizer};
@@ -36,7 +36,7 @@ impl<T: ?Sized> Mutex<T> {
     /// If it is held, or promised to a waiter.
     #[inline]
     pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {
-        try_access(self).map(|access| MutexGuard { access })
+        try_hold(Via(self), LOCK).map(|hold| MutexGuard { access: access(hold) })
     }
 
     /// tokio's spelling of `lock().block()`.

@@ -13,7 +13,7 @@ pub use borrowed::{MappedMutexGuard, MutexGuard, MutexLock};
 pub use owned::{OwnedMappedMutexGuard, OwnedMutexGuard, OwnedMutexLock};
 
 use super::access::Unique;
-use super::{TryLockError, debug_lock};
+use super::debug_lock;
 use crate::synchronizer::{Primitive, Via};
 use crate::{Fairness, Guard, Policy, Request, Synchronizer, Verdict};
 
@@ -113,13 +113,6 @@ fn access<T: ?Sized, D: Deref<Target = Mutex<T>>>(hold: Guard<Via<D>>) -> Unique
     // SAFETY: `Exclusion` grants one hold at a time, and `D`, a reference or an `Arc`, keeps the
     // mutex alive and in place.
     unsafe { Unique::new(hold, value) }
-}
-
-#[inline]
-fn try_access<T: ?Sized, D: Deref<Target = Mutex<T>>>(
-    mutex: D,
-) -> Result<Unique<Via<D>, T>, TryLockError> {
-    Guard::try_new(Via(mutex), LOCK).map(access).map_err(|_| TryLockError(()))
 }
 
 impl<T: Default> Default for Mutex<T> {

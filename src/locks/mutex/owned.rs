@@ -2,11 +2,11 @@
 
 use alloc::sync::Arc;
 
-use super::{LOCK, Mutex, access, try_access};
+use super::{LOCK, Mutex, access};
 use crate::Acquire;
 use crate::locks::access::{Unique, guard_traits};
 use crate::locks::condvar::guard::condvar_guard;
-use crate::locks::{TryLockError, granted};
+use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 
@@ -21,7 +21,7 @@ impl<T: ?Sized> Mutex<T> {
     /// As [`try_lock`](Self::try_lock), with a guard that owns the `Arc`.
     #[inline]
     pub fn try_lock_owned(self: Arc<Self>) -> Result<OwnedMutexGuard<T>, TryLockError> {
-        try_access(self).map(|access| OwnedMutexGuard { access })
+        try_hold(Via(self), LOCK).map(|hold| OwnedMutexGuard { access: access(hold) })
     }
 
     /// tokio's spelling of `lock_owned().block()`.

@@ -6,7 +6,7 @@ use core::mem::ManuallyDrop;
 use super::ledger::{Counts, Ledger};
 use super::owner::{Owner, OwnerId};
 use crate::locks::rwlock::policy::Sharing;
-use crate::locks::{TryLockError, debug_lock};
+use crate::locks::{TryLockError, debug_lock, try_hold};
 use crate::shim::Backoff;
 use crate::{Guard, Handle, Mutex, Request, Synchronizer};
 
@@ -116,8 +116,7 @@ impl<'a, L: Ledger, T: ?Sized> Tenant<'a, L, T> {
 
     #[inline]
     pub(super) fn try_enter(self, kind: Request) -> Result<Hold<'a, L, T>, TryLockError> {
-        let first = |_| Guard::try_new(self, kind).map(Hold::first);
-        self.reenter(kind).or_else(first).map_err(|_| TryLockError(()))
+        self.reenter(kind).or_else(|_| try_hold(self, kind).map(Hold::first))
     }
 }
 

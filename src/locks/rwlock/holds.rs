@@ -1,4 +1,4 @@
-//! Taking a hold, and changing its kind: the same for a reference and for an `Arc`, the two `D`s.
+//! What a hold gives access to, and changing its kind. `D` is a reference or an `Arc`.
 
 use core::ops::Deref;
 use core::pin::Pin;
@@ -9,14 +9,9 @@ use futures_core::FusedFuture;
 use super::RwLock;
 use super::policy::{Sharing, UPGRADE, WRITE};
 use crate::locks::access::{Shared, Unique};
-use crate::locks::{TryLockError, granted};
+use crate::locks::granted;
 use crate::synchronizer::Via;
 use crate::{Acquire, Guard, Handle, Request, Wait};
-
-#[inline]
-pub(super) fn try_hold<H: Handle>(lock: H, request: Request) -> Result<Guard<H>, TryLockError> {
-    Guard::try_new(lock, request).map_err(|_| TryLockError(()))
-}
 
 #[inline]
 pub(super) fn reading<T: ?Sized, D>(hold: Guard<Via<D>>) -> Shared<Via<D>, T>

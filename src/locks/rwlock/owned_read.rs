@@ -3,11 +3,11 @@
 use alloc::sync::Arc;
 
 use super::RwLock;
-use super::holds::{reading, try_hold};
+use super::holds::reading;
 use super::policy::READ;
 use crate::Acquire;
 use crate::locks::access::{Shared, guard_traits};
-use crate::locks::{TryLockError, granted};
+use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 

@@ -2,13 +2,13 @@
 
 use alloc::sync::Arc;
 
-use super::holds::{downgrade, try_hold, writing};
+use super::holds::{downgrade, writing};
 use super::policy::{READ, UPGRADABLE, WRITE};
 use super::{OwnedRwLockReadGuard, OwnedRwLockUpgradableReadGuard, RwLock};
 use crate::Acquire;
 use crate::locks::access::{Unique, guard_traits};
 use crate::locks::condvar::guard::condvar_guard;
-use crate::locks::{TryLockError, granted};
+use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 

@@ -1,10 +1,10 @@
 //! Reading through a reference.
 
 use super::RwLock;
-use super::holds::{reading, try_hold};
+use super::holds::reading;
 use super::policy::{READ, Sharing};
 use crate::locks::access::{Shared, guard_traits};
-use crate::locks::{TryLockError, granted};
+use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Synchronizer};

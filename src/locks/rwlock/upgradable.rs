@@ -1,12 +1,12 @@
 //! Reading with the right to write next, through a reference.
 
-use super::holds::{Upgrade, downgrade, reading, try_hold, try_upgrade};
+use super::holds::{Upgrade, downgrade, reading, try_upgrade};
 use super::policy::{READ, UPGRADABLE};
 use super::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use crate::Acquire;
 use crate::locks::access::{Shared, guard_traits};
 use crate::locks::lending::wrap_lent_wait;
-use crate::locks::{TryLockError, granted};
+use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 

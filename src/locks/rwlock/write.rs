@@ -1,11 +1,11 @@
 //! Writing through a reference.
 
-use super::holds::{downgrade, try_hold, writing};
+use super::holds::{downgrade, writing};
 use super::policy::{READ, Sharing, UPGRADABLE, WRITE};
 use super::{RwLock, RwLockReadGuard, RwLockUpgradableReadGuard};
 use crate::locks::access::{Unique, guard_traits};
 use crate::locks::condvar::guard::condvar_guard;
-use crate::locks::{TryLockError, granted};
+use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Synchronizer};
