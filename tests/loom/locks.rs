@@ -2,6 +2,7 @@
 
 use std::future::poll_fn;
 use std::sync::Arc;
+use std::task::Poll;
 
 use aqs::{
     Condvar, Fairness, Mutex, OwnedRwLockUpgradableReadGuard as Upgradable, Owner, ReentrantLock,
@@ -160,12 +161,18 @@ fn a_signal_that_races_a_drop_reaches_the_next_waiter() {
 #[test]
 fn a_signal_that_races_a_timeout_reaches_exactly_one() {
     on_each_monitor(|monitor, tell| {
-        let (first, mut second) = (listen(monitor), listen(monitor));
+        let (mut first, mut second) = (listen(monitor), listen(monitor));
         let teller = spawn(monitor, tell);
-        let first_saw = give_up(first).map(|guard| guard.get()).map_err(drop);
+        let early = first.poll_give_up().map_ok(|guard| guard.get()).map_err(drop);
         teller.join().unwrap();
+        // A signal can put the second ahead in the lock's queue, where it holds the first up.
+        let second_went_ahead = second.poll().is_ready();
+        let first_saw = match early {
+            Poll::Ready(seen) => seen,
+            Poll::Pending => give_up(first).map(|guard| guard.get()).map_err(drop),
+        };
         assert_ne!(first_saw, Ok(0));
-        assert_eq!(second.poll().is_ready(), first_saw.is_err());
+        assert_eq!(second_went_ahead || second.poll().is_ready(), first_saw.is_err());
     });
 }
 

@@ -127,6 +127,12 @@ constant!(Acquire::new(Core::new(Least, 0), Request::Shared(1)));
 constant!(Guard::adopt(Core::new(Least, 0), Request::Shared(1)));
 covariant!('a: Guard<&'a Core>);
 
+// Others point into these once they have been polled, so they must be pinned first.
+assert_not_impl_any!(Acquire<Lent>: Unpin);
+assert_not_impl_any!(ConditionWait<'static, Lent>: Unpin);
+assert_not_impl_any!(Listen<&'static Condition>: Unpin);
+assert_not_impl_any!(MutexLock<'static, u8>: Unpin);
+
 waits! {
     Acquire<Lent> => Result<Guard<Lent>, Rejection>;
     ConditionWait<'static, Lent> => Result<Guard<Lent>, Rejection>, keeps Guard<Lent>;

@@ -73,8 +73,8 @@ assert_not_impl_any!(CondvarWait<'static, RwLockWriteGuard<'static, OnlySend>>: 
 impls!(Mutex<OnlySend>: Send, Sync);
 impls!(MutexLock<'static, OnlySend>, OwnedMutexLock<OnlySend>: Send);
 assert_not_impl_any!(Mutex<OnlySync>: Send, Sync);
-assert_not_impl_any!(MutexLock<'static, OnlySync>: Send, Sync, Unpin);
-assert_not_impl_any!(OwnedMutexLock<OnlySync>: Send, Sync, Unpin);
+assert_not_impl_any!(MutexLock<'static, OnlySync>: Send, Sync);
+assert_not_impl_any!(OwnedMutexLock<OnlySync>: Send, Sync);
 
 macro_rules! lend_their_value {
     ($($guard:ident $(<$a:lifetime>)?),*) => {$(
