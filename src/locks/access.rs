@@ -2,6 +2,10 @@
 //!
 //! The handle `H` is a reference or an `Arc`, so borrowed and owned guards are the same code, and
 //! mapping is a move. These two types also carry the guards' variance and auto traits.
+//!
+//! **Mapping forgets `U`.** A closure from `&U` need only return something that lives as long as
+//! `U`, which may be a local. So every guard that is mapped either keeps `U` in the type that
+//! results, or requires `U` to outlive it: `U: 'a` if it is borrowed, and `U: 'static` if owned.
 
 use core::marker::PhantomData;
 use core::ptr::NonNull;
@@ -127,7 +131,7 @@ impl<H: Handle, U: ?Sized> Unique<H, U> {
     #[inline]
     pub(super) fn map<V: ?Sized>(mut self, part: impl FnOnce(&mut U) -> &mut V) -> Unique<H, V> {
         let part: *mut V = part(self.get_mut());
-        // SAFETY: `part` is borrowed from the value, or from something that outlives it.
+        // SAFETY: `part` is valid for as long as the value and `U` are; see *mapping forgets `U`*.
         unsafe { Unique::new(self.shared.hold, part) }
     }
 

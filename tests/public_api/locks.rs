@@ -78,7 +78,7 @@ functions!([T: ?Sized] OwnedMutexGuard<T> {
     try_map(Self, fn(&mut T) -> Option<&mut str>) -> Result<OwnedMappedMutexGuard<T, str>, Self>;
     mutex(&Self) -> &Arc<Mutex<T>>;
 });
-functions!([T: ?Sized, U: ?Sized] OwnedMappedMutexGuard<T, U> {
+functions!([T: ?Sized, U: ?Sized + 'static] OwnedMappedMutexGuard<T, U> {
     map(Self, fn(&mut U) -> &mut str) -> OwnedMappedMutexGuard<T, str>;
     try_map(Self, fn(&mut U) -> Option<&mut str>) -> Result<OwnedMappedMutexGuard<T, str>, Self>;
 });
@@ -135,11 +135,11 @@ functions!(['a, T: ?Sized + 'a] RwLockUpgradableReadGuard<'a, T> {
     try_upgrade(Self) -> Result<RwLockWriteGuard<'a, T>, Self>;
     downgrade(Self) -> RwLockReadGuard<'a, T>;
 });
-functions!([T: ?Sized, U: ?Sized] OwnedRwLockReadGuard<T, U> {
+functions!([T: ?Sized, U: ?Sized + 'static] OwnedRwLockReadGuard<T, U> {
     map(Self, fn(&U) -> &str) -> OwnedRwLockReadGuard<T, str>;
     try_map(Self, fn(&U) -> Option<&str>) -> Result<OwnedRwLockReadGuard<T, str>, Self>;
-    rwlock(&Self) -> &Arc<RwLock<T>>;
 });
+functions!([T: ?Sized, U: ?Sized] OwnedRwLockReadGuard<T, U> { rwlock(&Self) -> &Arc<RwLock<T>>; });
 functions!([T: ?Sized] OwnedRwLockWriteGuard<T> {
     map(Self, fn(&mut T) -> &mut str) -> OwnedRwLockMappedWriteGuard<T, str>;
     try_map(Self, fn(&mut T) -> Option<&mut str>)
@@ -151,10 +151,12 @@ functions!([T: ?Sized] OwnedRwLockWriteGuard<T> {
     downgrade_to_upgradable(Self) -> OwnedRwLockUpgradableReadGuard<T>;
     rwlock(&Self) -> &Arc<RwLock<T>>;
 });
-functions!([T: ?Sized, U: ?Sized] OwnedRwLockMappedWriteGuard<T, U> {
+functions!([T: ?Sized, U: ?Sized + 'static] OwnedRwLockMappedWriteGuard<T, U> {
     map(Self, fn(&mut U) -> &mut str) -> OwnedRwLockMappedWriteGuard<T, str>;
     try_map(Self, fn(&mut U) -> Option<&mut str>)
         -> Result<OwnedRwLockMappedWriteGuard<T, str>, Self>;
+});
+functions!([T: ?Sized, U: ?Sized] OwnedRwLockMappedWriteGuard<T, U> {
     rwlock(&Self) -> &Arc<RwLock<T>>;
 });
 functions!([T: ?Sized] OwnedRwLockUpgradableReadGuard<T> {

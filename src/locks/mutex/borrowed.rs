@@ -119,7 +119,7 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
 /// ```
 #[must_use = "the mutex is unlocked as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
-pub struct MappedMutexGuard<'a, T: ?Sized> {
+pub struct MappedMutexGuard<'a, T: ?Sized + 'a> {
     access: Unique<&'a Synchronizer<Exclusion>, T>,
 }
 

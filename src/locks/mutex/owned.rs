@@ -118,6 +118,7 @@ impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
     pub fn map<V, F>(this: Self, part: F) -> OwnedMappedMutexGuard<T, V>
     where
         V: ?Sized,
+        U: 'static,
         F: FnOnce(&mut U) -> &mut V,
     {
         OwnedMappedMutexGuard { access: this.access.map(part) }
@@ -127,6 +128,7 @@ impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
     pub fn try_map<V, F>(this: Self, part: F) -> Result<OwnedMappedMutexGuard<T, V>, Self>
     where
         V: ?Sized,
+        U: 'static,
         F: FnOnce(&mut U) -> Option<&mut V>,
     {
         let access = this.access.try_map(part).map_err(|access| Self { access })?;

@@ -19,7 +19,8 @@ pub(super) struct Reentrant<L, T: ?Sized> {
 }
 
 // SAFETY: stricter than the automatic impl, which would ask only for `T: Sync`. A marker field
-// would do as much, but the lock could then not be unsized.
+// would do as much, but the lock could then not be unsized. Guards give only `&T`, so soundness
+// does not rest on the ledger.
 unsafe impl<L: Send, T: ?Sized + Send + Sync> Sync for Reentrant<L, T> {}
 
 impl<L, T> Reentrant<L, T> {

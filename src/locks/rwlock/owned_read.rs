@@ -67,6 +67,7 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockReadGuard<T, U> {
     /// Narrows the guard to a part of the value.
     pub fn map<F, V: ?Sized>(this: Self, part: F) -> OwnedRwLockReadGuard<T, V>
     where
+        U: 'static,
         F: FnOnce(&U) -> &V,
     {
         OwnedRwLockReadGuard { access: this.access.map(part) }
@@ -75,6 +76,7 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockReadGuard<T, U> {
     /// As [`map`](Self::map), but gives the guard back if there is no such part.
     pub fn try_map<F, V: ?Sized>(this: Self, part: F) -> Result<OwnedRwLockReadGuard<T, V>, Self>
     where
+        U: 'static,
         F: FnOnce(&U) -> Option<&V>,
     {
         let access = this.access.try_map(part).map_err(|access| Self { access })?;

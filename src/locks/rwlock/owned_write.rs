@@ -150,6 +150,7 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockMappedWriteGuard<T, U> {
     /// Narrows the guard further.
     pub fn map<F, V: ?Sized>(this: Self, part: F) -> OwnedRwLockMappedWriteGuard<T, V>
     where
+        U: 'static,
         F: FnOnce(&mut U) -> &mut V,
     {
         OwnedRwLockMappedWriteGuard { access: this.access.map(part) }
@@ -161,6 +162,7 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockMappedWriteGuard<T, U> {
         part: F,
     ) -> Result<OwnedRwLockMappedWriteGuard<T, V>, Self>
     where
+        U: 'static,
         F: FnOnce(&mut U) -> Option<&mut V>,
     {
         let access = this.access.try_map(part).map_err(|access| Self { access })?;

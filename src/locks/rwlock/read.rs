@@ -77,7 +77,7 @@ wrap_wait!(
 /// ```
 #[must_use = "the lock is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
-pub struct RwLockReadGuard<'a, T: ?Sized> {
+pub struct RwLockReadGuard<'a, T: ?Sized + 'a> {
     pub(super) access: Shared<&'a Synchronizer<Sharing>, T>,
 }
 

@@ -154,7 +154,7 @@ impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
 /// of a `Mutex`.
 #[must_use = "the lock is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
-pub struct RwLockMappedWriteGuard<'a, T: ?Sized> {
+pub struct RwLockMappedWriteGuard<'a, T: ?Sized + 'a> {
     access: Unique<&'a Synchronizer<Sharing>, T>,
 }
 
