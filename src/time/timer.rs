@@ -74,7 +74,8 @@ fn timer() -> MutexGuard<'static, Timer> {
 fn run() {
     loop {
         // The panic hook has reported any panic, and there is no caller to pass it to.
-        let _ = schedule::wake(next_due());
+        // Its payload is leaked, since dropping that may panic too.
+        mem::forget(schedule::wake(next_due()));
     }
 }
 

@@ -230,3 +230,22 @@ fn the_timer_survives_a_waker_that_panics_or_sets_a_timeout() {
         reentered.recv().unwrap();
     });
 }
+
+#[test]
+fn the_timer_survives_a_panic_whose_payload_panics_too() {
+    struct Payload;
+
+    impl Drop for Payload {
+        fn drop(&mut self) {
+            panic!("payload");
+        }
+    }
+
+    bounded(|| {
+        let seats = Synchronizer::new(Seats, 0);
+        let timed = |millis| seats.acquire(1).timeout(Duration::from_millis(millis));
+        let waker = hook_once(Event::Wake, || std::panic::panic_any(Payload));
+        let _waiter = queue_with(timed(1), &waker);
+        assert!(timed(10).block().is_err());
+    });
+}
