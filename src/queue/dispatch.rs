@@ -48,11 +48,15 @@ impl<P: Policy> Owner<'_, P> {
         None
     }
 
-    /// Applies to the caller's own node any ruling that does not wait for its turn.
-    pub(super) fn serve_early(&mut self, node: NodeRef) {
-        while node.status().is_linked()
-            && self.serve(node, self.queue.word().load(), Turn::Early) == Step::Moved
-        {}
+    /// Applies to the caller's own node any ruling that does not wait for its turn. The queue must
+    /// be settled for `word`.
+    ///
+    /// A node enlists only on such a word, so nobody whose round has ended is still ahead of it.
+    pub(super) fn serve_early(&mut self, node: NodeRef, mut word: Word) {
+        while node.status().is_linked() && self.serve(node, word, Turn::Early) == Step::Moved {
+            let may_enlist = node.status().is_linked() && !node.enlisted.get();
+            word = if may_enlist { self.settle() } else { self.queue.word().load() };
+        }
     }
 
     /// Most rulings in a dispatch are "wait", so only that one is inlined.

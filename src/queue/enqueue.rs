@@ -74,7 +74,10 @@ impl<P: Policy> Queue<P> {
 
     #[cold]
     fn serve_at_once(&self, node: NodeRef) {
-        self.own(Some(node), |owner| owner.serve_early(node));
+        self.own(Some(node), |owner| {
+            let settled = owner.settle();
+            owner.serve_early(node, settled);
+        });
     }
 
     /// An owner who came after the announcement will see the node for itself.
@@ -100,10 +103,10 @@ impl<P: Policy> Queue<P> {
     pub(super) fn enlist(&self, node: NodeRef) {
         self.own(Some(node), |owner| {
             // Those ahead learn how their round ended before this arrival changes the state.
-            owner.settle();
+            let settled = owner.settle();
             node.set_status(Status::WAITING);
             self.shared.ends.push_back(node);
-            owner.serve_early(node);
+            owner.serve_early(node, settled);
         });
     }
 }

@@ -98,3 +98,32 @@ impl Policy for Meeting {
         state - 1
     }
 }
+
+/// The rules of a barrier for two, which tell rounds apart by one bit. Its field is called with
+/// each argument that is judged, so that a test can act between a ruling and its CAS.
+pub struct Pairs<F>(pub F);
+
+pub const ARRIVE: u64 = 1;
+const ODD_ROUND: u64 = 2;
+/// What a slow party judges on its way in: its arrival, a party of one round, and one of the next.
+pub const SLOW_ARRIVAL: [u64; 3] = [ARRIVE, 0, ODD_ROUND];
+
+impl<F: Fn(u64)> Policy for Pairs<F> {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        self.0(request.arg());
+        let round = state & ODD_ROUND;
+        match request.arg() {
+            ARRIVE if state != round => Verdict::grant(round ^ ODD_ROUND),
+            ARRIVE => Verdict::enlist(state + 1).with_arg(round),
+            joined => Verdict::grant_or_wait((joined != round).then_some(state)),
+        }
+    }
+
+    fn release(&self, state: u64, _: Request) -> u64 {
+        state
+    }
+
+    fn overtakes(&self, _: u64, request: Request) -> bool {
+        request.arg() == ARRIVE
+    }
+}

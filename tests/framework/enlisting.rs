@@ -1,8 +1,10 @@
 //! Requests that are counted in while they wait.
 
-use aqs::{Policy, Refusal, Rejection, Request, Synchronizer, Verdict};
+use std::cell::{Cell, RefCell};
 
-use crate::common::{Meeting, Probe, queue};
+use aqs::{Acquire, Policy, Refusal, Rejection, Request, Synchronizer, Verdict};
+
+use crate::common::{ARRIVE, Meeting, Pairs, Probe, SLOW_ARRIVAL, at_once, queue};
 
 #[test]
 fn an_arrival_is_counted_once_and_knows_its_round() {
@@ -64,4 +66,32 @@ fn a_request_enlists_only_once() {
     let _waiter = queue(eager.acquire(0));
     assert_eq!(eager.update(Some), Ok(1));
     assert_eq!(eager.state(), 1);
+}
+
+/// Three other parties arrive from inside the slow one's rules, as other threads might.
+#[test]
+fn nobody_enlists_behind_a_party_whose_round_has_ended() {
+    type Barrier = Synchronizer<Pairs<fn(u64)>>;
+    static BARRIER: Barrier = Synchronizer::new(Pairs(next_party_arrives), 0);
+    thread_local! {
+        static ARRIVED: Cell<usize> = const { Cell::new(0) };
+        static FIRST: RefCell<Option<Probe<Acquire<&'static Barrier>>>> = RefCell::default();
+    }
+
+    fn next_party_arrives(judged: u64) {
+        let arrived = ARRIVED.get();
+        if SLOW_ARRIVAL.get(arrived) == Some(&judged) {
+            // The rules that this party runs set off nothing.
+            ARRIVED.set(usize::MAX);
+            match arrived {
+                0 => FIRST.set(Some(queue(BARRIER.acquire(ARRIVE)))),
+                _ => drop(BARRIER.try_acquire(ARRIVE).unwrap()),
+            }
+            ARRIVED.set(arrived + 1);
+        }
+    }
+
+    assert!(at_once(BARRIER.acquire(ARRIVE)).is_ok());
+    assert!(FIRST.take().unwrap().woken().is_ok());
+    assert_eq!((ARRIVED.get(), BARRIER.state()), (3, 0));
 }

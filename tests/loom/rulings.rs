@@ -1,11 +1,13 @@
 //! Rulings that do not wait for a turn: passing, overtaking and enlisting.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::task::Poll;
 
 use aqs::Synchronizer;
+use loom::thread;
 
 use crate::harness::{Counter, Task, block_on, model, shared, spawn};
-use crate::policies::{Level, Meeting, Priority};
+use crate::policies::{ARRIVE, Level, Meeting, Pairs, Priority, SLOW_ARRIVAL};
 
 #[test]
 fn a_grant_that_takes_nothing_sees_what_came_before_the_update() {
@@ -100,4 +102,29 @@ fn a_party_that_leaves_as_the_round_ends_is_withdrawn_from_that_round_or_not_at_
             assert!(ahead.into_iter().all(|party| party.finish().is_ok()));
         });
     }
+}
+
+/// With one bit for the round, a second trip would hide the first from a party still queued. The
+/// race takes six switches of thread, so the threads yield at those points.
+#[test]
+fn two_rounds_trip_while_one_party_is_enlisting() {
+    model(|| {
+        let (main, stalls) = (thread::current().id(), AtomicUsize::new(0));
+        let stall = move |judged| {
+            let is_due = SLOW_ARRIVAL.get(stalls.load(Relaxed)) == Some(&judged);
+            if is_due && thread::current().id() != main {
+                stalls.fetch_add(1, Relaxed);
+                thread::yield_now();
+            }
+        };
+        let barrier = shared(Synchronizer::new(Pairs(stall), 0));
+        let slow = spawn(&barrier, |barrier| block_on(barrier.acquire(ARRIVE)).is_ok());
+        let mut parties = Vec::from([(); 3].map(|()| Task::new(barrier.acquire(ARRIVE))));
+        parties.retain_mut(|party| {
+            thread::yield_now();
+            party.poll().is_pending()
+        });
+        assert!(parties.into_iter().all(|party| party.finish().is_ok()));
+        assert!(slow.join().unwrap());
+    });
 }
