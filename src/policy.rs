@@ -40,7 +40,8 @@ pub(crate) const MAX_STATE: u64 = (1 << 52) - 1;
 /// waiters. One that waits for its own synchronizer's queue (by `update`, `queue_len` or dropping
 /// a wait) deadlocks. If one panics or returns a state above
 /// [`MAX_STATE`](crate::Synchronizer::MAX_STATE), the state is unchanged and the thread that ran
-/// it panics; a waiter on whose behalf it ran fails with [`Rejection::Panicked`].
+/// it panics; a waiter on whose behalf it ran fails with [`Rejection::Panicked`]. A second panic
+/// during the first, as from a rule that panics for two waiters in a row, aborts the process.
 pub trait Policy {
     /// Decides what becomes of `request` in `state`.
     ///

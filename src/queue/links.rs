@@ -34,9 +34,7 @@ impl Ends {
         let address = NodeRef::to_address(Some(node));
         let mut tail = self.tail.load(Relaxed);
         loop {
-            // SAFETY: `prev` is followed only if the CAS succeeds, which shows that `tail` is the
-            // linked last node; whoever unlinks that node rewrites this link.
-            node.prev.set(unsafe { NodeRef::from_address(tail) });
+            node.prev.set(tail);
             // Acquires too, so that this waiter sees a state no older than those ahead of it saw.
             match self.tail.compare_exchange(tail, address, AcqRel, Relaxed) {
                 Ok(_) => return tail == 0,
@@ -79,6 +77,13 @@ impl Links<'_> {
         unsafe { NodeRef::from_address(self.0.tail.load(Acquire)) }
     }
 
+    #[inline]
+    fn before(self, node: NodeRef) -> Option<NodeRef> {
+        // SAFETY: the CAS that linked `node` showed that `prev` was the last linked node, and
+        // whoever unlinks that one rewrites this link. By *ownership*, only the caller can.
+        unsafe { NodeRef::from_address(node.prev.get()) }
+    }
+
     /// The nodes that are in the list now. The one just yielded may be unlinked meanwhile.
     pub(super) fn iter(self) -> impl Iterator<Item = NodeRef> {
         self.link_forward();
@@ -96,7 +101,7 @@ impl Links<'_> {
 
     #[inline(always)]
     pub(super) fn unlink(self, node: NodeRef) {
-        let prev = node.prev.get();
+        let prev = self.before(node);
         if node.next.get().is_none() && !self.try_pop(node, prev) {
             self.link_forward();
         }
@@ -119,7 +124,7 @@ impl Links<'_> {
             None => self.0.head.set(next),
         }
         if let Some(next) = next {
-            next.prev.set(prev);
+            next.prev.set(NodeRef::to_address(prev));
         }
     }
 
@@ -127,7 +132,7 @@ impl Links<'_> {
     #[inline]
     fn link_forward(self) {
         let Some(mut node) = self.last() else { return };
-        while let Some(prev) = node.prev.get() {
+        while let Some(prev) = self.before(node) {
             if prev.next.replace(Some(node)).is_some() {
                 return;
             }

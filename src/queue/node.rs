@@ -56,8 +56,8 @@ impl Line {
 
 /// The cells belong to the queue's owner while the node is linked, and to its future otherwise.
 pub(super) struct Node {
-    /// Always right, for every linked node.
-    pub(super) prev: Cell<Option<NodeRef>>,
+    /// Always right, for every linked node. An [address](NodeRef::to_address), not a pointer.
+    pub(super) prev: Cell<usize>,
     /// A shortcut that the owner fills in on need.
     pub(super) next: Cell<Option<NodeRef>>,
     /// Stays readable after the waker has been moved out, for [`Node::will_wake`].
@@ -87,7 +87,7 @@ impl Node {
     #[inline]
     pub(super) fn new(request: Request, waker: Waker, lock: usize) -> Self {
         Self {
-            prev: Cell::new(None),
+            prev: Cell::new(0),
             next: Cell::new(None),
             waker: UnsafeCell::new(ManuallyDrop::new(waker)),
             has_waker: Cell::new(true),
@@ -121,12 +121,15 @@ impl Node {
             self.status.compare_exchange(Status::WAITING.0, Status::CANCELLED.0, Relaxed, Relaxed);
     }
 
-    /// Whether the waker last stored is `waker`. For the node's own future, at any time.
+    /// Whether the waker last stored is `waker`. For the node's own future, once it has seen a
+    /// status under which that waker was still to be woken: both were alive then, so equal
+    /// addresses are not one allocation reused.
     #[inline]
     pub(super) fn will_wake(&self, waker: &Waker) -> bool {
         // SAFETY: by *one writer of the waker*, nobody else writes the slot. If the waker has been
-        // moved out, its two addresses are still there, and `will_wake` only compares them.
-        self.waker.with(|slot| unsafe { &*slot }.will_wake(waker))
+        // moved out, its two addresses are still there, and they are only compared.
+        let stored = self.waker.with(|slot| unsafe { &*slot });
+        stored.data() == waker.data() && ptr::eq(stored.vtable(), waker.vtable())
     }
 
     /// Moves the waker out, if it is still here. For whoever the cells belong to.
@@ -155,7 +158,7 @@ impl Drop for Node {
         // Loom does not see memory being freed, so show it a write to everything.
         #[cfg(aqs_loom)]
         {
-            self.prev.set(None);
+            self.prev.set(0);
             self.next.set(None);
             self.waker.with_mut(|_| ());
             self.arg.set(0);
@@ -183,7 +186,8 @@ impl NodeRef {
     }
 
     /// An address with exposed provenance. Between a pusher's load of `tail` and its CAS, the last
-    /// node may die and another take its address; a plain pointer would still name the dead one.
+    /// node may die and another take its address; a pointer made then would name the dead one. So
+    /// only the owner turns addresses into pointers.
     #[inline]
     pub(super) fn to_address(node: Option<Self>) -> usize {
         node.map_or(0, |node| node.0.as_ptr().expose_provenance())
@@ -192,7 +196,7 @@ impl NodeRef {
     /// # Safety
     ///
     /// `address` must come from [`to_address`](Self::to_address), and that node must be linked
-    /// whenever the result is dereferenced.
+    /// now, and whenever the result is dereferenced.
     #[inline]
     pub(super) unsafe fn from_address(address: usize) -> Option<Self> {
         NonNull::new(ptr::with_exposed_provenance_mut(address)).map(Self)

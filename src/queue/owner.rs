@@ -98,7 +98,7 @@ impl<'q, P: Policy> Owner<'q, P> {
     pub(super) fn links(&self) -> Links<'q> {
         debug_assert!(self.phase == Phase::Owning);
         // SAFETY: an `Owner` is made only for whoever set `BUSY`. No job keeps links, or another
-        // future's node, across `settle` or `close`, the two methods that clear it.
+        // future's node, across `settle`, `close` or `try_close`, which can clear it.
         unsafe { self.queue.shared.ends.owned() }
     }
 

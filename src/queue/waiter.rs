@@ -41,7 +41,7 @@ enum Stage<P> {
 // SAFETY: the node holds a waker and plain data, and is shared by the queue's own protocol. `queue`
 // stands for a `&Queue`, which may cross threads if the policy is `Sync`.
 unsafe impl<S: Source<Policy: Sync> + Send> Send for Waiter<S> {}
-// SAFETY: through `&Waiter`, code outside this module reaches `source` and nothing else.
+// SAFETY: no public `&self` method of a wait reaches the node or the queue, only `source`.
 unsafe impl<S: Source + Sync> Sync for Waiter<S> {}
 
 impl<S: Source> Waiter<S> {
@@ -135,7 +135,8 @@ impl<S: Source> Waiter<S> {
     /// has a guard.
     #[inline]
     pub(super) fn end(self: Pin<&mut Self>) -> S {
-        // SAFETY: only the node is pinned for others to see, and it does not move.
+        // SAFETY: the node does not move. `source` is pinned only while `queue` is in use, and that
+        // is never read once `source` is `None`.
         unsafe { self.get_unchecked_mut() }.source.take().unwrap_or_else(|| polled_after_end())
     }
 
