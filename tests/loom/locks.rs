@@ -110,8 +110,10 @@ fn an_upgrade_races_the_cancel_of_the_writer_that_it_jumps() {
 
 type Monitor = (Mutex<Counter>, Condvar);
 
+type Notifier = fn(Arc<Monitor>);
+
 /// Runs `test` with each fairness, and with each way to bump the count and tell one waiter.
-fn on_each_monitor(test: fn(&Arc<Monitor>, fn(Arc<Monitor>))) {
+fn on_each_monitor(test: fn(&Arc<Monitor>, Notifier)) {
     let signal = |monitor: Arc<Monitor>| {
         let guard = block_on(monitor.0.lock());
         guard.bump();
