@@ -39,25 +39,25 @@ impl<F: Future> Seat<F> {
         (0..seats).map(|_| Self(Box::pin(None))).collect()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn queue(&mut self, wait: F) {
         self.0.set(Some(wait));
         expect_pending(self.wait());
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn collect(&mut self) -> F::Output {
         let output = expect_ready(self.wait());
         self.vacate();
         output
     }
 
-    #[inline]
+    #[inline(always)]
     fn vacate(&mut self) {
         self.0.set(None);
     }
 
-    #[inline]
+    #[inline(always)]
     fn wait(&mut self) -> Pin<&mut F> {
         self.0.as_mut().as_pin_mut().expect("the seat is taken")
     }
