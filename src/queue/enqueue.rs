@@ -83,9 +83,8 @@ impl<P: Policy> Queue<P> {
     /// An owner who came after the announcement will see the node for itself.
     #[cold]
     fn dispatch_unless_owned(&self, node: NodeRef) {
-        if self.word().try_take() {
-            // SAFETY: `try_take` has set `BUSY`.
-            unsafe { self.own_taken(Some(node), |_| ()) }
+        if let Some(taken) = self.try_take() {
+            taken.own(Some(node), |_| ());
         }
     }
 
@@ -101,11 +100,15 @@ impl<P: Policy> Queue<P> {
 
     /// Counts `node` in and links it, with no update in between.
     pub(super) fn enlist(&self, node: NodeRef) {
-        self.own(Some(node), |owner| {
+        let Err(taken) = self.take().try_enlist(node) else { return };
+        taken.own_slowly(Some(node), move |owner| {
+            let is_linked = node.status().is_linked();
             // Those ahead learn how their round ended before this arrival changes the state.
             let settled = owner.settle();
-            node.set_status(Status::WAITING);
-            self.shared.ends.push_back(node);
+            if !is_linked {
+                node.set_status(Status::WAITING);
+                self.shared.ends.push_back(node);
+            }
             owner.serve_early(node, settled);
         });
     }

@@ -65,6 +65,15 @@ impl Links<'_> {
         self.known_first()
     }
 
+    /// The first node and the one behind it.
+    #[inline]
+    pub(super) fn first_two(self) -> Option<(NodeRef, Option<NodeRef>)> {
+        if self.known_first().is_none_or(|first| first.next.get().is_none()) {
+            self.link_forward();
+        }
+        self.known_first().map(|first| (first, first.next.get()))
+    }
+
     /// What [`first`](Self::first) last found, without looking for newcomers.
     #[inline]
     pub(super) fn known_first(self) -> Option<NodeRef> {

@@ -11,8 +11,8 @@
 //! - **One writer of the waker.** Only the node's own future writes its waker slot, before linking
 //!   or as the owner. Others move the waker out by reading it.
 //!
-//! Nobody is stranded because every owner leaves through dispatch, and because a change of state
-//! either makes its author the owner, or fails the CAS with which the present owner closes.
+//! Nobody is stranded because an owner closes only on a word in which the first waiter must wait,
+//! and because a change of state either makes its author the owner, or fails that closing CAS.
 
 mod acquire;
 mod condition;
@@ -25,6 +25,8 @@ mod node;
 mod owner;
 mod release;
 mod relocker;
+mod shortcuts;
+mod taken;
 mod unwind;
 mod update;
 mod waiter;

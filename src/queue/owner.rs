@@ -1,14 +1,14 @@
-//! Taking the queue, and leaving it: dispatch, close, wake, even when unwinding.
+//! A turn at the queue, and its end: dispatch, close, wake, even when unwinding.
 
 use core::mem;
 
 use super::Queue;
 use super::links::Links;
-use super::node::{NodeRef, Status};
+use super::node::NodeRef;
+use super::taken::{Taken, closed};
 use super::wakers::Wakers;
 use super::word::Word;
 use crate::policy::{Policy, Rejection};
-use crate::shim::Backoff;
 
 /// One thread's turn at the queue, from setting `BUSY` to waking the last waiter that it served.
 pub(super) struct Owner<'q, P: Policy> {
@@ -40,24 +40,22 @@ impl<P: Policy> Queue<P> {
         caller: Option<NodeRef>,
         job: impl FnOnce(&mut Owner<'_, P>) -> R,
     ) -> R {
-        self.take();
-        // SAFETY: `take` has set `BUSY`.
-        unsafe { self.own_taken(caller, job) }
+        self.take().own(caller, job)
     }
+}
 
-    /// # Safety
-    ///
-    /// The caller must have set `BUSY`, and hands that ownership over.
+impl<P: Policy> Taken<'_, P> {
+    /// Runs `job` as the owner, and leaves through dispatch.
     #[inline(always)]
-    pub(super) unsafe fn own_taken<R>(
-        &self,
+    pub(super) fn own<R>(
+        self,
         caller: Option<NodeRef>,
         job: impl FnOnce(&mut Owner<'_, P>) -> R,
     ) -> R {
         // Declared first, so that a panic drops it (and any waker in it) after the queue is left.
         let result;
         let mut owner = Owner {
-            queue: self,
+            queue: self.queue(),
             wakers: Wakers::new(),
             caller,
             judging: None,
@@ -69,36 +67,14 @@ impl<P: Policy> Queue<P> {
         mem::forget(owner);
         result
     }
-
-    #[inline]
-    fn take(&self) {
-        if !self.word().try_take() {
-            self.take_unless(|| false);
-        }
-    }
-
-    /// Waits until it has set `BUSY`, and returns `true`, or until there is no more need to.
-    #[cold]
-    pub(super) fn take_unless(&self, needless: impl Fn() -> bool) -> bool {
-        let mut backoff = Backoff::default();
-        loop {
-            backoff.pause();
-            if needless() {
-                return false;
-            }
-            if !self.word().load().has(Word::BUSY) && self.word().try_take() {
-                return true;
-            }
-        }
-    }
 }
 
 impl<'q, P: Policy> Owner<'q, P> {
     #[inline]
     pub(super) fn links(&self) -> Links<'q> {
         debug_assert!(self.phase == Phase::Owning);
-        // SAFETY: an `Owner` is made only for whoever set `BUSY`. No job keeps links, or another
-        // future's node, across `settle`, `close` or `try_close`, which can clear it.
+        // SAFETY: by *ownership*: an `Owner` is `Owning` only by using up a `Taken`. No job keeps
+        // links, or another future's node, across `settle` or `close`, which can clear `BUSY`.
         unsafe { self.queue.shared.ends.owned() }
     }
 
@@ -113,8 +89,7 @@ impl<'q, P: Policy> Owner<'q, P> {
             }
             self.pause();
             self.wakers.wake_all();
-            self.queue.take();
-            self.phase = Phase::Owning;
+            self.resume(self.queue.take());
         }
     }
 
@@ -123,25 +98,11 @@ impl<'q, P: Policy> Owner<'q, P> {
     pub(super) fn close(&mut self) {
         while self.phase == Phase::Owning {
             let Some(word) = self.dispatch() else { return self.pause() };
-            self.try_close(word, word);
+            // Fails if anything was released or announced since.
+            if self.commit(word, closed(word, self.links().known_first())) {
+                self.phase = Phase::Closed;
+            }
         }
-    }
-
-    /// Gives up the queue and stores the state of `next`, in which the first waiter must wait.
-    /// Fails if anything was released or announced since the word was `word`.
-    #[inline]
-    pub(super) fn try_close(&mut self, word: Word, next: Word) -> bool {
-        let queued = next.without(Word::BUSY).without(Word::PROPAGATE).with(Word::QUEUED);
-        let closed = match self.links().known_first() {
-            None => Word::quiet(next.state()),
-            Some(first) if first.status() == Status::RETRY => queued.with(Word::RETRYING),
-            Some(_) => queued.without(Word::RETRYING),
-        };
-        let is_closed = self.commit(word, closed);
-        if is_closed {
-            self.phase = Phase::Closed;
-        }
-        is_closed
     }
 
     /// Gives up the queue unfinished. `QUEUED` stays set, so no newcomer overtakes meanwhile.
@@ -157,16 +118,21 @@ impl<'q, P: Policy> Owner<'q, P> {
         }
     }
 
+    fn resume(&mut self, _: Taken<'_, P>) {
+        self.phase = Phase::Owning;
+    }
+
     #[inline(always)]
     fn leave(&mut self) {
         loop {
             self.close();
             self.wakers.wake_all();
-            // If the queue has another owner by now, its dispatch does the rest.
-            if self.phase == Phase::Closed || !self.queue.word().try_take() {
+            if self.phase == Phase::Closed {
                 return;
             }
-            self.phase = Phase::Owning;
+            // If the queue has another owner by now, its dispatch does the rest.
+            let Some(taken) = self.queue.try_take() else { return };
+            self.resume(taken);
         }
     }
 }

@@ -25,7 +25,7 @@ pub(super) fn on_unwind<R>(body: impl FnOnce() -> R, cleanup: impl FnOnce()) -> 
 
 /// Runs `body` and then `last`, whether or not `body` panics.
 #[inline(always)]
-pub(super) fn finally(body: impl FnOnce(), last: impl Fn()) {
-    on_unwind(body, &last);
+pub(super) fn finally(body: impl FnOnce(), last: impl Fn() + Copy) {
+    on_unwind(body, last);
     last();
 }

@@ -192,12 +192,12 @@ impl<S: Source> Waiter<S> {
     #[inline(never)]
     fn abandon(&self) {
         let Some((queue, node)) = self.placed() else { return };
-        let give_back = || {
+        let give_back = move || {
             if node.status() == Status::GRANTED {
                 queue.release(Hold::new(node.request()));
             }
         };
-        finally(|| queue.cancel(Line::Acquiring, node), give_back);
+        finally(move || queue.cancel(Line::Acquiring, node), give_back);
     }
 }
 

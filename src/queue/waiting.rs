@@ -51,20 +51,22 @@ impl<P: Policy> Queue<P> {
     /// Takes the node out of `line`. It is out when this returns, and also if this unwinds.
     #[inline(always)]
     pub(super) fn cancel(&self, line: Line, node: NodeRef) {
-        let is_out = || !line.holds(node.status());
-        if is_out() {
-            return;
-        }
-        if !self.word().try_take() {
-            if line == Line::Acquiring {
-                node.mark_cancelled();
-            }
-            if !self.take_unless(is_out) {
-                return;
+        if line.holds(node.status()) {
+            match self.try_take() {
+                Some(taken) => taken.cancel(line, node),
+                None => self.cancel_while_owned(line, node),
             }
         }
-        // SAFETY: `try_take` or `take_unless` has set `BUSY`.
-        unsafe { self.own_taken(Some(node), |owner| owner.evict_from(line, node)) }
+    }
+
+    #[cold]
+    fn cancel_while_owned(&self, line: Line, node: NodeRef) {
+        if line == Line::Acquiring {
+            node.mark_cancelled();
+        }
+        if let Some(taken) = self.take_unless(|| !line.holds(node.status())) {
+            taken.cancel(line, node);
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use aqs::{Acquire, Policy, Refusal, Rejection, Request, Synchronizer, Verdict};
 
-use crate::common::{ARRIVE, Meeting, Pairs, Probe, SLOW_ARRIVAL, at_once, queue};
+use crate::common::{ARRIVE, Meeting, Pairs, Probe, SLOW_ARRIVAL, assert_panics, at_once, queue};
 
 #[test]
 fn an_arrival_is_counted_once_and_knows_its_round() {
@@ -94,4 +94,49 @@ fn nobody_enlists_behind_a_party_whose_round_has_ended() {
     assert!(at_once(BARRIER.acquire(ARRIVE)).is_ok());
     assert!(FIRST.take().unwrap().woken().is_ok());
     assert_eq!((ARRIVED.get(), BARRIER.state()), (3, 0));
+}
+
+/// The state counts arrivals. An arrival enlists with the count at which its wait ends: it passes
+/// at an even one, and its rule panics at an odd one.
+struct Tally;
+
+impl Tally {
+    const ENLISTED: u64 = 100;
+}
+
+impl Policy for Tally {
+    fn try_acquire(&self, count: u64, request: Request) -> Verdict {
+        match request.arg().checked_sub(Self::ENLISTED) {
+            None => Verdict::enlist(count + 1).with_arg(request.arg() + Self::ENLISTED),
+            Some(awaited) if count < awaited => Verdict::wait(),
+            Some(awaited) if awaited % 2 == 0 => Verdict::grant(count),
+            Some(_) => panic!("rule"),
+        }
+    }
+
+    fn release(&self, count: u64, _: Request) -> u64 {
+        count
+    }
+}
+
+#[test]
+fn an_arrival_can_itself_be_what_it_or_another_waits_for() {
+    let tally = Synchronizer::new(Tally, 0);
+    let mut first = queue(tally.acquire(2));
+    let _second = queue(tally.acquire(10));
+    assert!(first.woken().is_ok());
+    let _third = queue(tally.acquire(10));
+    assert!(at_once(tally.acquire(4)).is_ok());
+    assert_eq!((tally.state(), tally.queue_len()), (4, 2));
+}
+
+#[test]
+fn a_rule_that_panics_at_an_arrival_leaves_that_arrival_uncounted() {
+    let tally = Synchronizer::new(Tally, 0);
+    let mut doomed = queue(tally.acquire(3));
+    let _second = queue(tally.acquire(10));
+    assert_panics("rule", || Probe::new(tally.acquire(10)).poll());
+    assert_eq!(doomed.woken().unwrap_err(), Rejection::Panicked);
+    assert_panics("rule", || Probe::new(tally.acquire(3)).poll());
+    assert_eq!((tally.state(), tally.queue_len()), (2, 1));
 }

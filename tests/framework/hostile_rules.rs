@@ -43,6 +43,27 @@ fn a_rule_that_panics_for_a_waiter_fails_that_waiter_alone() {
 }
 
 #[test]
+fn a_rule_that_panics_for_the_second_waiter_loses_no_release() {
+    let seats = Synchronizer::new(Treacherous, 0);
+    let [mut first, mut doomed, mut third] = [1, CURSED, 1].map(|n| queue(seats.acquire(n)));
+    assert_panics("rule", || seats.release(2));
+    assert_eq!(doomed.woken().unwrap_err(), Rejection::Panicked);
+    drop([first.woken().unwrap(), third.woken().unwrap()]);
+    assert_eq!((seats.state(), seats.has_waiters()), (2, false));
+}
+
+#[test]
+fn a_rule_that_panics_when_the_waiter_ahead_is_dropped_fails_its_waiter_alone() {
+    let seats = Synchronizer::new(Treacherous, 0);
+    let [large, mut doomed, mut third] = [2, CURSED, 1].map(|n| queue(seats.acquire(n)));
+    seats.release(1);
+    assert_panics("rule", || drop(large));
+    assert_eq!(doomed.woken().unwrap_err(), Rejection::Panicked);
+    drop(third.woken().unwrap());
+    assert_eq!((seats.state(), seats.has_waiters()), (1, false));
+}
+
+#[test]
 fn a_rule_that_panics_for_a_newcomer_or_a_release_changes_nothing() {
     let seats = Synchronizer::new(Treacherous, 1);
     let misuse = || {

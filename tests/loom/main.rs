@@ -11,6 +11,7 @@ mod limits;
 mod locks;
 mod queue;
 mod rulings;
+mod shortcuts;
 
 #[path = "../common/policies.rs"]
 #[allow(dead_code, reason = "shared with the other suites")]
