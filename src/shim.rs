@@ -56,7 +56,41 @@ mod machine {
 #[cfg(aqs_loom)]
 mod model {
     pub(crate) use loom::cell::{Cell, UnsafeCell};
-    pub(crate) use loom::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize};
+    use loom::sync::atomic::{self, Ordering};
+
+    /// Loom's atomics, with loads that conflict with each other.
+    ///
+    /// Loom reorders a write only with the last access before it, which for a CAS is mostly the
+    /// same thread's load. It would then never preempt another thread just ahead of a load.
+    macro_rules! conflicting_loads {
+        ($($atomic:ident($value:ty)),*) => {$(
+            pub(crate) struct $atomic {
+                value: atomic::$atomic,
+                loads: atomic::AtomicU8,
+            }
+
+            impl $atomic {
+                pub(crate) fn new(value: $value) -> Self {
+                    Self { value: atomic::$atomic::new(value), loads: atomic::AtomicU8::new(0) }
+                }
+
+                pub(crate) fn load(&self, order: Ordering) -> $value {
+                    self.loads.swap(0, Ordering::Relaxed);
+                    self.value.load(order)
+                }
+            }
+
+            impl core::ops::Deref for $atomic {
+                type Target = atomic::$atomic;
+
+                fn deref(&self) -> &Self::Target {
+                    &self.value
+                }
+            }
+        )*};
+    }
+
+    conflicting_loads!(AtomicU8(u8), AtomicU64(u64), AtomicUsize(usize));
 
     #[derive(Default)]
     pub(crate) struct Backoff {

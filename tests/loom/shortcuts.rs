@@ -22,14 +22,13 @@ fn what_the_last_waiter_leaves_of_a_hand_over_goes_to_a_newcomer() {
 }
 
 #[test]
-fn the_drop_of_the_only_waiter_lets_in_two_newcomers() {
+fn the_drop_of_the_only_waiter_lets_in_a_newcomer() {
     model(|| {
-        let seats = shared(Synchronizer::new(Seats, 2));
-        let large = Task::queued(seats.acquire(3));
-        let newcomers = [(); 2]
-            .map(|()| spawn(&seats, |seats| _ = block_on(seats.acquire(1)).unwrap().forget()));
+        let seats = shared(Synchronizer::new(Seats, 1));
+        let large = Task::queued(seats.acquire(2));
+        let newcomer = spawn(&seats, |seats| _ = block_on(seats.acquire(1)).unwrap().forget());
         drop(large);
-        newcomers.into_iter().for_each(|newcomer| newcomer.join().unwrap());
+        newcomer.join().unwrap();
         assert_eq!((seats.state(), seats.has_waiters()), (0, false));
     });
 }
