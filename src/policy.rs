@@ -45,8 +45,8 @@ pub(crate) const MAX_STATE: u64 = (1 << 52) - 1;
 pub trait Policy {
     /// Decides what becomes of `request` in `state`.
     ///
-    /// It is asked when the request is made and then, whenever the state changes, for the first
-    /// waiter only.
+    /// It is asked when the request is made, and again as the state changes once the request is
+    /// first in the queue. A waiter that is not first is not served, though it may be asked about.
     fn try_acquire(&self, state: u64, request: Request) -> Verdict;
 
     /// Gives back what a grant took, and returns the new state.
@@ -71,6 +71,8 @@ pub trait Policy {
     /// returns the new state.
     ///
     /// It is never run on a state that lets `request` pass unchanged: that wait has succeeded.
+    /// Nor is it run for a wait that fails with [`Rejection::Panicked`], since nothing then shows
+    /// whether the state still counts it.
     fn withdraw(&self, state: u64, request: Request) -> u64 {
         let _ = request;
         state

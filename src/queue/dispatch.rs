@@ -5,11 +5,14 @@ use super::owner::Owner;
 use super::word::Word;
 use crate::policy::{Policy, Rejection, Ruling, in_range};
 
-/// Whether the node being served is first in the queue.
+/// Where in the queue the node being served is.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Turn {
     Due,
+    /// Perhaps behind others.
     Early,
+    /// As `Early`, and just pushed on the settled queue.
+    Joining,
 }
 
 #[derive(PartialEq, Eq)]
@@ -17,6 +20,8 @@ enum Step {
     /// The node, or the word, has changed: look again.
     Moved,
     Blocked,
+    /// It is to enlist, which it cannot do where it stands.
+    Rejoin,
 }
 
 impl<P: Policy> Owner<'_, P> {
@@ -48,15 +53,30 @@ impl<P: Policy> Owner<'_, P> {
         None
     }
 
-    /// Applies to the caller's own node any ruling that does not wait for its turn. The queue must
-    /// be settled for `word`.
-    ///
-    /// A node enlists only on such a word, so nobody whose round has ended is still ahead of it.
-    pub(super) fn serve_early(&mut self, node: NodeRef, mut word: Word) {
-        while node.status().is_linked() && self.serve(node, word, Turn::Early) == Step::Moved {
-            let may_enlist = node.status().is_linked() && !node.enlisted.get();
-            word = if may_enlist { self.settle() } else { self.queue.word().load() };
+    /// Applies to the caller's own node any ruling that does not wait for its turn.
+    pub(super) fn serve_early(&mut self, node: NodeRef) {
+        while node.status().is_linked() {
+            match self.serve(node, self.queue.word().load(), Turn::Early) {
+                Step::Moved => {}
+                Step::Blocked => return,
+                Step::Rejoin => self.join_to_enlist(node),
+            }
         }
+    }
+
+    /// Puts the caller's node last, and judges it on the word for which the queue is settled.
+    ///
+    /// So those who enlist queue in the order in which they were counted, and never behind one
+    /// whose round has ended. Settling can give up the queue, so the node stays out until then.
+    pub(super) fn join_to_enlist(&mut self, node: NodeRef) {
+        if node.status().is_linked() {
+            self.resolve(node, Status::UNLINKED);
+            node.next.set(None);
+        }
+        let settled = self.settle();
+        node.set_status(Status::WAITING);
+        self.queue.shared.ends.push_back(node);
+        self.serve(node, settled, Turn::Joining);
     }
 
     /// Most rulings in a dispatch are "wait", so only that one is inlined.
@@ -75,7 +95,7 @@ impl<P: Policy> Owner<'_, P> {
     fn apply(&mut self, ruling: Ruling, node: NodeRef, word: Word, turn: Turn) -> Step {
         match ruling {
             Ruling::Take { .. }
-                if turn == Turn::Early
+                if turn != Turn::Due
                     && !self.queue.policy.overtakes(word.state(), node.request()) =>
             {
                 return Step::Blocked;
@@ -96,7 +116,9 @@ impl<P: Policy> Owner<'_, P> {
                 }
             }
             Ruling::Pass { arg } => self.grant(node, arg),
-            Ruling::Enlist { state, arg } if !node.enlisted.get() => {
+            Ruling::Enlist { .. } if node.enlisted.get() => return Step::Blocked,
+            Ruling::Enlist { .. } if turn == Turn::Early => return Step::Rejoin,
+            Ruling::Enlist { state, arg } => {
                 if self.commit(word, word.with_state(state)) {
                     node.enlisted.set(true);
                     node.arg.set(arg);
@@ -107,7 +129,7 @@ impl<P: Policy> Owner<'_, P> {
                     self.reject(node, reason);
                 }
             }
-            Ruling::Enlist { .. } | Ruling::Wait => return Step::Blocked,
+            Ruling::Wait => return Step::Blocked,
         }
         Step::Moved
     }

@@ -74,10 +74,7 @@ impl<P: Policy> Queue<P> {
 
     #[cold]
     fn serve_at_once(&self, node: NodeRef) {
-        self.own(Some(node), |owner| {
-            let settled = owner.settle();
-            owner.serve_early(node, settled);
-        });
+        self.own(Some(node), |owner| owner.serve_early(node));
     }
 
     /// An owner who came after the announcement will see the node for itself.
@@ -102,14 +99,8 @@ impl<P: Policy> Queue<P> {
     pub(super) fn enlist(&self, node: NodeRef) {
         let Err(taken) = self.take().try_enlist(node) else { return };
         taken.own_slowly(Some(node), move |owner| {
-            let is_linked = node.status().is_linked();
-            // Those ahead learn how their round ended before this arrival changes the state.
-            let settled = owner.settle();
-            if !is_linked {
-                node.set_status(Status::WAITING);
-                self.shared.ends.push_back(node);
-            }
-            owner.serve_early(node, settled);
+            owner.join_to_enlist(node);
+            owner.serve_early(node);
         });
     }
 }

@@ -72,7 +72,8 @@ pub(super) struct Node {
     pub(super) jumped: Cell<bool>,
     /// The reason for `REJECTED`.
     pub(super) rejection: Cell<Rejection>,
-    /// How it was picked from a condition's queue. Fixed once the status is not `CONDITION`.
+    /// How it was picked from a condition's queue. Fixed once the status is not `CONDITION`, so
+    /// its future may read it even while it is linked in a lock's queue.
     pub(super) notified_as: Cell<Whom>,
     /// The lock that a condition waiter will want back. An address to compare, never to follow: a
     /// leaked future's lock may be gone.
@@ -196,7 +197,7 @@ impl NodeRef {
     /// # Safety
     ///
     /// `address` must come from [`to_address`](Self::to_address), and that node must be linked
-    /// now, and whenever the result is dereferenced.
+    /// now. The result must not be used past the owner's *last touch*.
     #[inline]
     pub(super) unsafe fn from_address(address: usize) -> Option<Self> {
         NonNull::new(ptr::with_exposed_provenance_mut(address)).map(Self)
@@ -220,7 +221,7 @@ impl Deref for NodeRef {
     #[inline]
     fn deref(&self) -> &Node {
         // SAFETY: the holder is the node's future, or the owner; for the owner, *linked means
-        // alive*, and by *last touch* it does not come here after unlinking the node.
+        // alive*, and by *last touch* it does not come here after storing a final status.
         unsafe { self.0.as_ref() }
     }
 }

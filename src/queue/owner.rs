@@ -98,7 +98,6 @@ impl<'q, P: Policy> Owner<'q, P> {
     pub(super) fn close(&mut self) {
         while self.phase == Phase::Owning {
             let Some(word) = self.dispatch() else { return self.pause() };
-            // Fails if anything was released or announced since.
             if self.commit(word, closed(word, self.links().known_first())) {
                 self.phase = Phase::Closed;
             }

@@ -85,7 +85,8 @@ impl<P: Policy> Taken<'_, P> {
         };
 
         let asked = node.arg.replace(arg);
-        let result = if is_blocked(first, state) && is_blocked(Some(node), state) {
+        // Itself first: an arrival that ends a round must be counted before others' rules can panic.
+        let result = if is_blocked(Some(node), state) && is_blocked(first, state) {
             node.enlisted.set(true);
             node.set_status(Status::WAITING);
             self.queue().shared.ends.push_back(node);

@@ -75,8 +75,8 @@ impl<'q, P: Policy> Taken<'q, P> {
         on_unwind(|| Ruling::checked(&queue.policy, state, node.request()), fail)
     }
 
-    /// Gives up the queue and stores `state`, in which the first waiter must wait. Fails if
-    /// anything was released or announced since the word was `word`.
+    /// Gives up the queue and stores `state`, in which the first waiter must wait. Fails if the
+    /// word is no longer `word`.
     #[inline]
     pub(super) fn try_close(self, word: Word, state: u64) -> Result<(), Self> {
         let closed = closed(word.with_state(state), self.links().known_first());

@@ -39,9 +39,9 @@ impl<P: Policy> Queue<P> {
     pub(super) fn give_up(&self, line: Line, node: NodeRef) {
         if line.holds(node.status()) {
             self.own(Some(node), |owner| {
-                let settled = owner.settle();
+                owner.settle();
                 if line.holds(node.status()) {
-                    owner.serve_early(node, settled);
+                    owner.serve_early(node);
                 }
                 owner.evict_from(line, node);
             });

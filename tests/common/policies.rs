@@ -127,3 +127,25 @@ impl<F: Fn(u64)> Policy for Pairs<F> {
         request.arg() == ARRIVE
     }
 }
+
+/// The high half of the state is the next ticket, and the low half how many have been called. Its
+/// field is called with each argument that is judged.
+pub struct Tickets(pub fn(u64));
+
+impl Tickets {
+    pub const DRAW: u64 = 1 << 16;
+}
+
+impl Policy for Tickets {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        self.0(request.arg());
+        match request.arg() {
+            Self::DRAW => Verdict::enlist(state + Self::DRAW).with_arg(state / Self::DRAW),
+            ticket => Verdict::grant_or_wait((ticket < state % Self::DRAW).then_some(state)),
+        }
+    }
+
+    fn release(&self, state: u64, request: Request) -> u64 {
+        if let Request::Exclusive(called) = request { state + called } else { state }
+    }
+}

@@ -4,7 +4,10 @@ use std::cell::{Cell, RefCell};
 
 use aqs::{Acquire, Policy, Refusal, Rejection, Request, Synchronizer, Verdict};
 
-use crate::common::{ARRIVE, Meeting, Pairs, Probe, SLOW_ARRIVAL, assert_panics, at_once, queue};
+use crate::common::{
+    ARRIVE, Meeting, Pairs, Probe, SLOW_ARRIVAL, Tickets, assert_panics, at_once, queue,
+};
+use crate::hook::{Event, hook_once};
 
 #[test]
 fn an_arrival_is_counted_once_and_knows_its_round() {
@@ -139,4 +142,36 @@ fn a_rule_that_panics_at_an_arrival_leaves_that_arrival_uncounted() {
     assert_eq!(doomed.woken().unwrap_err(), Rejection::Panicked);
     assert_panics("rule", || Probe::new(tally.acquire(3)).poll());
     assert_eq!((tally.state(), tally.queue_len()), (2, 1));
+}
+
+#[test]
+fn an_arrival_that_passes_is_counted_even_if_a_rule_then_panics_for_another() {
+    let tally = Synchronizer::new(Tally, 0);
+    let [mut doomed, mut second] = [3, 4].map(|awaited| queue(tally.acquire(awaited)));
+    assert_panics("rule", || Probe::new(tally.acquire(2)).poll());
+    assert_eq!((doomed.woken().unwrap_err(), tally.state()), (Rejection::Panicked, 3));
+    second.assert_waits();
+}
+
+/// A whole batch is called while one party draws, and another draws as that batch is woken.
+#[test]
+fn parties_queue_in_the_order_in_which_they_were_counted() {
+    static DESK: Synchronizer<Tickets> = Synchronizer::new(Tickets(call_a_batch), 0);
+    thread_local!(static TO_CALL: Cell<u64> = const { Cell::new(0) });
+
+    fn call_a_batch(judged: u64) {
+        if judged == 0 {
+            DESK.release(TO_CALL.take());
+        }
+    }
+
+    let draw = || queue(DESK.acquire_shared(Tickets::DRAW));
+    let (keep, kept) = std::sync::mpsc::channel();
+    let mut waiting: Vec<_> = (0..33).map(|_| draw()).collect();
+    let draws = hook_once(Event::Wake, move || keep.send(draw()).unwrap());
+    assert!(waiting[0].poll_with(&draws).is_pending());
+
+    TO_CALL.set(32);
+    let _parties = (draw(), kept.try_recv().unwrap());
+    assert_eq!(DESK.waiting_requests(), [32, 33, 34].map(Request::Shared));
 }

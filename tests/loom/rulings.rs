@@ -3,11 +3,11 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::task::Poll;
 
-use aqs::Synchronizer;
+use aqs::{Request, Synchronizer};
 use loom::thread;
 
 use crate::harness::{Counter, Task, block_on, model, shared, spawn};
-use crate::policies::{ARRIVE, Level, Meeting, Pairs, Priority, SLOW_ARRIVAL};
+use crate::policies::{ARRIVE, Level, Meeting, Pairs, Priority, SLOW_ARRIVAL, Tickets};
 
 #[test]
 fn a_grant_that_takes_nothing_sees_what_came_before_the_update() {
@@ -126,5 +126,20 @@ fn two_rounds_trip_while_one_party_is_enlisting() {
         });
         assert!(parties.into_iter().all(|party| party.finish().is_ok()));
         assert!(slow.join().unwrap());
+    });
+}
+
+#[test]
+fn parties_queue_in_the_order_of_their_count_though_a_full_batch_pauses_one() {
+    model(|| {
+        let desk = shared(Synchronizer::new(Tickets(|_| ()), 0));
+        let draw = || Task::queued(desk.clone().acquire_shared_owned(Tickets::DRAW));
+        let _ahead = [(); 3].map(|()| draw());
+        let other = spawn(&desk, |desk| {
+            desk.release(2);
+            Task::queued(desk.acquire_shared_owned(Tickets::DRAW))
+        });
+        let _parties = (draw(), other.join().unwrap());
+        assert_eq!(desk.waiting_requests(), [2, 3, 4].map(Request::Shared));
     });
 }
