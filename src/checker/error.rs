@@ -112,6 +112,10 @@ pub enum CheckErrorKind {
         /// The state that the release returns.
         released: u64,
     },
+    /// This request's enlistment changes the state, and [`withdraw`](crate::Policy::withdraw) does
+    /// not, so it would still be counted after a timeout. If that is meant, name the count in
+    /// [`unrestored_bits`](crate::Checker::unrestored_bits).
+    NotWithdrawn(Request),
     /// This request's grant would free an enlisted waiter, but has to queue behind that waiter.
     /// It should [enlist](crate::Verdict::enlist) too, or [overtake](crate::Policy::overtakes).
     Deadlock(Request),
@@ -129,10 +133,14 @@ impl fmt::Display for CheckErrorKind {
             }
             Self::NotGivenBack { held, expected, released } => write!(
                 f,
-                "releasing {held:?} as soon as it is granted gives state {} instead of {}",
+                "releasing {held:?} as soon as it is granted gives state {} instead of {}; \
+                 if that is meant, see `Checker::unrestored_bits`",
                 State(released),
                 State(expected),
             ),
+            Self::NotWithdrawn(request) => {
+                write!(f, "{request:?} stays counted if it gives up: `withdraw` changes nothing")
+            }
             Self::Deadlock(request) => {
                 write!(f, "{request:?} queues behind the enlisted waiter that its grant would free")
             }

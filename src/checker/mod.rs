@@ -16,7 +16,8 @@ use crate::policy::{Policy, Request};
 type Test<'a> = Box<dyn Fn(&CheckSnapshot) -> bool + 'a>;
 type Change<'a> = Box<dyn Fn(u64) -> Option<u64> + 'a>;
 
-/// Tests a [`Policy`] by taking every step that tasks could take, in every order.
+/// Tests a [`Policy`] by taking every step that tasks could take, in every order. Needs the
+/// feature `alloc`.
 ///
 /// ```
 /// use aqs::{Checker, Policy, Request, Verdict};

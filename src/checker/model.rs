@@ -120,8 +120,14 @@ impl<P: Policy> Checker<'_, P> {
             }
             Ruling::Enlist { state, arg } => {
                 now.set_state(state)?;
-                now.enlisted.push(request.with_arg(arg));
-                self.serve(now, now.enlisted.len() - 1).map(drop)
+                let enlisted = request.with_arg(arg);
+                now.enlisted.push(enlisted);
+                let is_counted = (state ^ before) & !self.unrestored_bits != 0;
+                let waits = !self.serve(now, now.enlisted.len() - 1)?;
+                if waits && is_counted && self.policy.withdraw(state, enlisted) == state {
+                    return Err(CheckErrorKind::NotWithdrawn(request));
+                }
+                Ok(())
             }
             Ruling::Wait | Ruling::Reject(_) => Ok(()),
         }

@@ -26,6 +26,7 @@ use crate::policy::Policy;
 pub struct CheckReport {
     snapshots: usize,
     depth: usize,
+    most_holders: usize,
     max_tasks: usize,
     is_complete: bool,
 }
@@ -46,17 +47,24 @@ impl CheckReport {
     pub const fn depth(&self) -> usize {
         self.depth
     }
+
+    /// The most grants that were held at once. Assert on it to show that the search was not empty:
+    /// at zero nothing was ever granted, and at `max_tasks` a higher limit was never reached.
+    pub const fn most_holders(&self) -> usize {
+        self.most_holders
+    }
 }
 
 impl fmt::Display for CheckReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { snapshots, depth, max_tasks, is_complete } = self;
+        let Self { snapshots, depth, most_holders, max_tasks, is_complete } = self;
         write!(f, "no fault with up to {max_tasks} tasks ")?;
         if *is_complete {
-            write!(f, "in any of the {snapshots} reachable snapshots")
+            write!(f, "in any of the {snapshots} reachable snapshots")?;
         } else {
-            write!(f, "within {depth} steps; stopped at the bound of {snapshots} snapshots")
+            write!(f, "within {depth} steps; stopped at the bound of {snapshots} snapshots")?;
         }
+        write!(f, "; at most {most_holders} held at once")
     }
 }
 
@@ -78,8 +86,16 @@ impl<P: Policy> Checker<'_, P> {
         let mut seen = BTreeSet::from([Rc::clone(&start)]);
         // Also the search's queue: those from `current` on have yet to be expanded.
         let mut visits = vec![Visit { snapshot: start, origin: None, depth: 0 }];
-        let report = |snapshots, depth, is_complete| {
-            Ok(CheckReport { snapshots, depth, max_tasks: self.max_tasks, is_complete })
+        let report = |visits: &[Visit], depth, is_complete| {
+            let holders = visits.iter().map(|visit| visit.snapshot.holders.len());
+            let (snapshots, most_holders) = (visits.len(), holders.max().unwrap_or(0));
+            Ok(CheckReport {
+                snapshots,
+                depth,
+                most_holders,
+                max_tasks: self.max_tasks,
+                is_complete,
+            })
         };
 
         let mut current = 0;
@@ -99,7 +115,7 @@ impl<P: Policy> Checker<'_, P> {
                     ));
                 }
                 if visits.len() >= self.max_snapshots {
-                    return report(visits.len(), depth, false);
+                    return report(&visits, depth, false);
                 }
                 let snapshot = Rc::new(next);
                 seen.insert(Rc::clone(&snapshot));
@@ -107,7 +123,7 @@ impl<P: Policy> Checker<'_, P> {
             }
             current += 1;
         }
-        report(visits.len(), visits[current - 1].depth, true)
+        report(&visits, visits[current - 1].depth, true)
     }
 
     fn test(&self, now: &CheckSnapshot) -> Result<(), CheckErrorKind> {

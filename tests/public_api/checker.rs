@@ -18,6 +18,7 @@ functions!(CheckReport {
     is_complete(&Self) -> bool;
     snapshots(&Self) -> usize;
     depth(&Self) -> usize;
+    most_holders(&Self) -> usize;
 });
 functions!(CheckError {
     kind(&Self) -> CheckErrorKind;
@@ -26,6 +27,7 @@ functions!(CheckError {
 functions!(CheckErrorKind {
     Invariant(&'static str) -> Self;
     OutOfRange(u64) -> Self;
+    NotWithdrawn(Request) -> Self;
     Deadlock(Request) -> Self;
 });
 constant!(

@@ -56,7 +56,10 @@ fn a_trip_serves_every_party_in_one_step() {
 #[test]
 fn an_arrival_that_is_not_withdrawn_is_found() {
     let forgetful = Rules { withdraw: |state, _| state, ..BARRIER };
-    assert_fault(barrier(forgetful), COUNTED, &[Acquire(ARRIVE), GiveUp(Request::Shared(0))]);
+    assert_fault(barrier(forgetful), CheckErrorKind::NotWithdrawn(ARRIVE), &[Acquire(ARRIVE)]);
+
+    let on_purpose = barrier(forgetful).unrestored_bits(u64::MAX);
+    assert_fault(on_purpose, COUNTED, &[Acquire(ARRIVE), GiveUp(Request::Shared(0))]);
 }
 
 #[test]

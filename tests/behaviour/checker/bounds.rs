@@ -10,14 +10,21 @@ fn a_search_is_complete_exactly_if_every_snapshot_fits() {
     assert!(run(4).is_complete());
     assert_eq!(
         run(4).to_string(),
-        "no fault with up to 4 tasks in any of the 4 reachable snapshots"
+        "no fault with up to 4 tasks in any of the 4 reachable snapshots; at most 3 held at once"
     );
     assert!(!run(3).is_complete());
     assert_eq!(
         run(3).to_string(),
-        "no fault with up to 4 tasks within 2 steps; stopped at the bound of 3 snapshots"
+        "no fault with up to 4 tasks within 2 steps; stopped at the bound of 3 snapshots; at most 2 held at once"
     );
     assert_eq!((run(0).is_complete(), run(0).snapshots(), run(0).depth()), (false, 1, 0));
+}
+
+#[test]
+fn a_search_that_grants_nothing_says_so() {
+    let most_holders =
+        |seats| Checker::new(SEATS, seats).request(ONE).run().unwrap().most_holders();
+    assert_eq!([0, 3, 10].map(most_holders), [0, 3, 4]);
 }
 
 #[test]
