@@ -5,6 +5,18 @@ pub(crate) use machine::*;
 #[cfg(aqs_loom)]
 pub(crate) use model::*;
 
+/// A `const fn`, except under loom, whose atomics and cells have no `const` constructors.
+macro_rules! const_outside_loom {
+    ($(#[$attribute:meta])* $visibility:vis const fn $($function:tt)*) => {
+        #[cfg(not(aqs_loom))]
+        $(#[$attribute])* $visibility const fn $($function)*
+        #[cfg(aqs_loom)]
+        $(#[$attribute])* $visibility fn $($function)*
+    };
+}
+
+pub(crate) use const_outside_loom;
+
 #[cfg(not(aqs_loom))]
 mod machine {
     pub(crate) use core::cell::Cell;

@@ -8,7 +8,7 @@ use core::iter;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 use super::node::NodeRef;
-use crate::shim::{AtomicUsize, Cell};
+use crate::shim::{AtomicUsize, Cell, const_outside_loom};
 
 pub(super) struct Ends {
     /// The last node's address. Only ever written by CAS, so a load acquires every earlier push.
@@ -18,14 +18,10 @@ pub(super) struct Ends {
 }
 
 impl Ends {
-    #[cfg(not(aqs_loom))]
-    pub(super) const fn new() -> Self {
-        Self { tail: AtomicUsize::new(0), head: Cell::new(None) }
-    }
-
-    #[cfg(aqs_loom)]
-    pub(super) fn new() -> Self {
-        Self { tail: AtomicUsize::new(0), head: Cell::new(None) }
+    const_outside_loom! {
+        pub(super) const fn new() -> Self {
+            Self { tail: AtomicUsize::new(0), head: Cell::new(None) }
+        }
     }
 
     /// Publishes an unlinked node at the tail, and returns whether the list was empty.

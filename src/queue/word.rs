@@ -15,7 +15,7 @@
 use core::sync::atomic::Ordering::{AcqRel, Acquire};
 
 use crate::policy::{Fairness, MAX_STATE};
-use crate::shim::AtomicU64;
+use crate::shim::{AtomicU64, const_outside_loom};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Word(u64);
@@ -93,14 +93,10 @@ impl Word {
 pub(super) struct AtomicWord(AtomicU64);
 
 impl AtomicWord {
-    #[cfg(not(aqs_loom))]
-    pub(super) const fn new(state: u64) -> Self {
-        Self(AtomicU64::new(state))
-    }
-
-    #[cfg(aqs_loom)]
-    pub(super) fn new(state: u64) -> Self {
-        Self(AtomicU64::new(state))
+    const_outside_loom! {
+        pub(super) const fn new(state: u64) -> Self {
+            Self(AtomicU64::new(state))
+        }
     }
 
     /// Acquires, since a grant that changes nothing rests on this load alone.

@@ -59,7 +59,7 @@ pub struct Synchronizer<P> {
 }
 
 impl<P> Synchronizer<P> {
-    /// The largest state: 2<sup>52</sup> − 1.
+    /// The largest state: 2<sup>52</sup> − 1, for any policy. Write `Synchronizer::<P>::MAX_STATE`.
     pub const MAX_STATE: u64 = policy::MAX_STATE;
 
     /// A [`Fifo`](Fairness::Fifo) synchronizer that starts in `state`.

@@ -17,6 +17,7 @@ functions!(Condvar {
     notify_all(&Self);
     signal(&Self, &Held);
     signal_all(&Self, &Held);
+    queue_len(&Self) -> usize;
 });
 functions!(WaitTimeoutResult {
     timed_out(&Self) -> bool;

@@ -128,7 +128,9 @@ functions!(TryRateError {
 constant!(Rate::new(1, Duration::from_secs(1)), Rate::per_second(1).with_burst(2));
 constant!(RateError::Closed, RateError::ExceedsBurst);
 constant!(TryRateError::Closed, TryRateError::ExceedsBurst);
-constant!(TryRateError::Limited { retry_after: Duration::ZERO });
+constant!(TryRateError::RateLimited { retry_after: Duration::ZERO });
+constant!(RateLimiter::new(Rate::per_second(1)), MonotonicClock::new());
+impls!(Arc<RateLimiter>: From<Rate>);
 plain!(Rate, RateLimiter, RateLimiter<ManualClock>);
 impls!(Rate: Copy, Eq, Hash);
 impls!(TickStream, TickStream<ManualClock>: Stream<Item = ()>, Clone, Debug, Send, Sync, Unpin);

@@ -39,6 +39,9 @@ impls!(RateLimitFuture<Inner, u8>, BulkheadFuture<Inner, u8>: Debug, Send);
 functions!([E] LimitError<LimitError<E>> {
     flatten(Self) -> LimitError<E>;
 });
+functions!([E: Into<BoxError>] LimitError<E> {
+    into_boxed(Self) -> BoxError;
+});
 constant!(Failure::RateLimited { retry_after: Duration::ZERO }, Failure::Inner('e'));
 constant!(Failure::Full, Failure::TimedOut, Failure::Closed);
 errors!(Failure);

@@ -8,6 +8,16 @@ use crate::{Acquire, Guard};
 impl Bulkhead {
     /// Waits for a permit to run, if there is room to wait.
     ///
+    /// With a timeout there are two errors, so write `??`. After one `?` the value may still be a
+    /// refusal, and the work would run without a permit.
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let bulkhead = aqs::Bulkhead::new(8, 100);
+    /// let _permit = bulkhead.acquire().timeout(std::time::Duration::from_secs(1)).await??;
+    /// # Ok(()) }
+    /// ```
+    ///
     /// # Errors
     ///
     /// [`Full`](BulkheadError::Full) on the first poll, and never later, if as many are waiting as

@@ -130,7 +130,10 @@ impl Bulkhead {
 
 #[track_caller]
 const fn limit(count: usize) -> u32 {
-    assert!(count <= Bulkhead::MAX_LIMIT, "the limit is above Bulkhead::MAX_LIMIT (131,071)");
+    assert!(
+        count <= Bulkhead::MAX_LIMIT,
+        "neither max_running nor max_waiting may be above Bulkhead::MAX_LIMIT (131,071)"
+    );
     count as u32
 }
 

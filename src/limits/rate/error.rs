@@ -37,7 +37,7 @@ impl core::error::Error for RateError {}
 /// let limiter = RateLimiter::with_clock(Rate::per_second(10), ManualClock::new());
 /// limiter.try_acquire_many(10).unwrap();
 /// let retry_after = Duration::from_millis(300);
-/// assert_eq!(limiter.try_acquire_many(3), Err(TryRateError::Limited { retry_after }));
+/// assert_eq!(limiter.try_acquire_many(3), Err(TryRateError::RateLimited { retry_after }));
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -47,7 +47,7 @@ pub enum TryRateError {
     /// The request is for more tokens than the bucket can hold.
     ExceedsBurst,
     /// There are too few tokens, or others are waiting for them.
-    Limited {
+    RateLimited {
         /// How long it takes to earn the tokens for all who wait and for this request. It reserves
         /// nothing, and is zero if the waiters have only to be polled.
         retry_after: Duration,
@@ -58,7 +58,7 @@ impl TryRateError {
     /// How long to wait before trying again, or `None` if waiting will not help.
     pub const fn retry_after(self) -> Option<Duration> {
         match self {
-            Self::Limited { retry_after } => Some(retry_after),
+            Self::RateLimited { retry_after } => Some(retry_after),
             Self::Closed | Self::ExceedsBurst => None,
         }
     }
@@ -79,7 +79,9 @@ impl fmt::Display for TryRateError {
         match self {
             Self::Closed => f.write_str("the rate limiter is closed"),
             Self::ExceedsBurst => f.write_str("the request is larger than the rate's burst"),
-            Self::Limited { retry_after } => write!(f, "rate limited: retry after {retry_after:?}"),
+            Self::RateLimited { retry_after } => {
+                write!(f, "rate limited: retry after {retry_after:?}")
+            }
         }
     }
 }

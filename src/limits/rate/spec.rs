@@ -42,6 +42,9 @@ impl Rate {
 
     /// `tokens` a second, with a burst of `tokens`.
     ///
+    /// The burst comes on top of the rate, so one second can see twice `tokens`. To keep within a
+    /// strict quota, [lower the burst](Self::with_burst) and take it off the rate.
+    ///
     /// # Panics
     ///
     /// If `tokens` is zero.

@@ -3,7 +3,7 @@
 use core::panic::RefUnwindSafe;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::shim::{AtomicU8, Backoff, UnsafeCell};
+use crate::shim::{AtomicU8, Backoff, UnsafeCell, const_outside_loom};
 
 const FREE: u8 = 0;
 const HELD: u8 = 1;
@@ -31,8 +31,10 @@ impl Drop for Unlock<'_> {
 }
 
 impl<T> SpinLock<T> {
-    pub(super) fn new(value: T) -> Self {
-        Self { flag: AtomicU8::new(FREE), value: UnsafeCell::new(value) }
+    const_outside_loom! {
+        pub(super) const fn new(value: T) -> Self {
+            Self { flag: AtomicU8::new(FREE), value: UnsafeCell::new(value) }
+        }
     }
 
     #[inline]

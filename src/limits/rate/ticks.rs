@@ -18,7 +18,7 @@ impl<C: Clock> RateLimiter<C> {
     }
 }
 
-/// The [`Stream`] returned by [`RateLimiter::ticks`]. Zip it with another stream to pace that one.
+/// The stream returned by [`RateLimiter::ticks`]. Zip it with another stream to pace that one.
 ///
 /// ```
 /// use aqs::{Rate, RateLimiter};

@@ -16,7 +16,7 @@ impl Semaphore {
     }
 }
 
-/// The [`Stream`] returned by [`Semaphore::permits`].
+/// The stream returned by [`Semaphore::permits`].
 ///
 /// ```
 /// use futures::StreamExt;

@@ -12,7 +12,7 @@ use super::LimitError;
 use super::call::{Call, Entry, wrap_call};
 use crate::{Bulkhead, BulkheadError, OwnedBulkheadAcquire, OwnedBulkheadPermit, Timeout};
 
-/// Puts services behind one [`Bulkhead`].
+/// Puts services behind one [`Bulkhead`]. Needs the feature `tower`.
 ///
 /// ```
 /// use aqs::{Bulkhead, BulkheadLayer, LimitError};
@@ -32,6 +32,7 @@ use crate::{Bulkhead, BulkheadError, OwnedBulkheadAcquire, OwnedBulkheadPermit, 
 ///
 /// All services that it makes, and their clones, share the bulkhead. A request holds its permit
 /// until the inner service has responded, so a body that is streamed after that is not covered.
+/// The inner service must be `Clone`, since a request takes it along while it waits.
 #[derive(Clone, Debug)]
 pub struct BulkheadLayer {
     bulkhead: Arc<Bulkhead>,

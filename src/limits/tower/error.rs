@@ -1,9 +1,13 @@
 //! Why a limited service gave no response.
 
+use alloc::boxed::Box;
+use core::convert::{Infallible, identity};
 use core::fmt;
 use core::time::Duration;
 
 use crate::{BulkheadError, TimedOut, TryRateError};
+
+type BoxError = Box<dyn core::error::Error + Send + Sync>;
 
 /// The error of a service behind a [`RateLimitLayer`](crate::RateLimitLayer) or a
 /// [`BulkheadLayer`](crate::BulkheadLayer). Only `Inner` means that the service was called.
@@ -23,7 +27,8 @@ use crate::{BulkheadError, TimedOut, TryRateError};
 /// ```
 ///
 /// It is an [`Error`](core::error::Error) even if `E` is tower's `BoxError`, which is not one. It
-/// therefore has no `source`, and shows the inner error's message as its own.
+/// therefore has no `source`, and shows the inner error's message as its own. To keep the inner
+/// error's sources, use [`into_boxed`](Self::into_boxed).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum LimitError<E> {
@@ -42,23 +47,38 @@ pub enum LimitError<E> {
     Inner(E),
 }
 
-impl<E> LimitError<LimitError<E>> {
-    /// Makes one error of those of two stacked layers.
-    pub fn flatten(self) -> LimitError<E> {
-        match self {
+impl<E> LimitError<E> {
+    /// Tower's `BoxError`: the inner service's own error, with its type and sources, or else a
+    /// `LimitError<Infallible>`.
+    pub fn into_boxed(self) -> BoxError
+    where
+        E: Into<BoxError>,
+    {
+        self.try_into_inner::<Infallible>().map_or_else(BoxError::from, E::into)
+    }
+
+    fn try_into_inner<F>(self) -> Result<E, LimitError<F>> {
+        Err(match self {
             Self::RateLimited { retry_after } => LimitError::RateLimited { retry_after },
             Self::Full => LimitError::Full,
             Self::TimedOut => LimitError::TimedOut,
             Self::Closed => LimitError::Closed,
-            Self::Inner(inner) => inner,
-        }
+            Self::Inner(inner) => return Ok(inner),
+        })
+    }
+}
+
+impl<E> LimitError<LimitError<E>> {
+    /// Makes one error of those of two stacked layers.
+    pub fn flatten(self) -> LimitError<E> {
+        self.try_into_inner().unwrap_or_else(identity)
     }
 }
 
 impl<E: fmt::Display> fmt::Display for LimitError<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            &Self::RateLimited { retry_after } => TryRateError::Limited { retry_after }.fmt(f),
+            &Self::RateLimited { retry_after } => TryRateError::RateLimited { retry_after }.fmt(f),
             Self::Full => BulkheadError::Full.fmt(f),
             Self::TimedOut => TimedOut(()).fmt(f),
             Self::Closed => f.write_str("the service is closed"),

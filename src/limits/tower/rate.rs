@@ -13,7 +13,7 @@ use super::call::{Call, Entry, wrap_call};
 use crate::limits::rate::Take;
 use crate::{Clock, MonotonicClock, RateLimiter, Timeout, TryRateError, Wait};
 
-/// Puts services behind one [`RateLimiter`], at a token a request.
+/// Puts services behind one [`RateLimiter`], at a token a request. Needs the feature `tower`.
 ///
 /// ```
 /// use aqs::{LimitError, Rate, RateLimitLayer, RateLimiter};
@@ -29,7 +29,8 @@ use crate::{Clock, MonotonicClock, RateLimiter, Timeout, TryRateError, Wait};
 /// # }
 /// ```
 ///
-/// All services that it makes, and their clones, share the limiter.
+/// All services that it makes, and their clones, share the limiter. The inner service must be
+/// `Clone`, since a request takes it along while it waits.
 #[derive(Debug)]
 pub struct RateLimitLayer<C = MonotonicClock> {
     limiter: Arc<RateLimiter<C>>,
@@ -39,7 +40,8 @@ pub struct RateLimitLayer<C = MonotonicClock> {
 impl<C> RateLimitLayer<C> {
     /// A layer whose requests wait for as long as it takes, however many they are.
     ///
-    /// Pass an `Arc` and keep a clone of it to change the rate or close the limiter.
+    /// Pass a [`Rate`](crate::Rate) or a limiter. To change the rate or close the limiter later,
+    /// pass an `Arc` and keep a clone of it.
     pub fn new(limiter: impl Into<Arc<RateLimiter<C>>>) -> Self {
         Self { limiter: limiter.into(), timeout: Duration::MAX }
     }
@@ -138,10 +140,10 @@ impl<C: Clock> Entry for TokenEntry<C> {
             }
             let RateLimitLayer { limiter, timeout } = this.limit;
             match limiter.try_acquire() {
-                Err(TryRateError::Limited { retry_after }) if retry_after >= *timeout => {
+                Err(TryRateError::RateLimited { retry_after }) if retry_after >= *timeout => {
                     return Poll::Ready(Err(LimitError::RateLimited { retry_after }));
                 }
-                Err(TryRateError::Limited { .. }) => {
+                Err(TryRateError::RateLimited { .. }) => {
                     this.wait.set(Some(Take::new(Arc::clone(limiter), 1).timeout(*timeout)));
                 }
                 settled => return Poll::Ready(settled.map_err(|_| LimitError::Closed)),

@@ -22,6 +22,11 @@ use crate::{Guard, Handle};
 /// A mapped guard is not one, because its part may be gone when the lock comes back. The trait is
 /// sealed; a lock of your own can use a [`Condition`](crate::Condition).
 #[expect(private_bounds, reason = "a public supertrait would let anyone take a guard apart")]
+#[diagnostic::on_unimplemented(
+    message = "a `Condvar` cannot release `{Self}`",
+    note = "it takes an unmapped guard of an aqs mutex, write lock or reentrant lock",
+    note = "if this is the wait for such a guard, `.await` it first"
+)]
 pub trait CondvarGuard: Relock {
     /// What the predicate of a [`wait_while`](super::Condvar::wait_while) gets a `&mut` to: the
     /// value, or for a reentrant lock, whose value is only ever shared, the guard itself.

@@ -115,6 +115,20 @@ impl Condvar {
     pub fn signal_all(&self, guard: &impl CondvarGuard) {
         self.condition.signal_all(guard.hold());
     }
+
+    /// How many are waiting to be notified. It walks the queue.
+    ///
+    /// ```
+    /// # #[tokio::main] async fn main() {
+    /// let (lock, changed) = (aqs::Mutex::new(()), aqs::Condvar::new());
+    /// let mut wait = std::pin::pin!(changed.wait(lock.lock().await));
+    /// assert!(futures::poll!(&mut wait).is_pending());
+    /// assert_eq!(changed.queue_len(), 1);
+    /// # }
+    /// ```
+    pub fn queue_len(&self) -> usize {
+        self.condition.queue_len()
+    }
 }
 
 impl fmt::Debug for Condvar {

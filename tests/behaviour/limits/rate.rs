@@ -11,7 +11,7 @@ use crate::common::{assert_panics, at_once, bounded, queue, scaled};
 const DAY: Duration = Duration::from_secs(86_400);
 
 fn limited(retry_after: Duration) -> Result<(), TryRateError> {
-    Err(TryRateError::Limited { retry_after })
+    Err(TryRateError::RateLimited { retry_after })
 }
 
 #[test]

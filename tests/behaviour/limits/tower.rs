@@ -145,3 +145,18 @@ fn a_service_that_panics_gives_its_permit_back() {
     assert_panics("a bad service", || response.poll());
     assert_eq!(bulkhead.running(), 0);
 }
+
+#[test]
+fn boxing_an_error_keeps_the_inner_one_whole() {
+    let inner = LimitError::Inner(std::io::Error::other("refused")).into_boxed();
+    assert!(inner.is::<std::io::Error>());
+    let full = LimitError::<std::io::Error>::Full.into_boxed();
+    assert_eq!(full.downcast_ref(), Some(&LimitError::<std::convert::Infallible>::Full));
+}
+
+#[test]
+fn a_layer_can_be_made_of_a_rate() {
+    let mut service = RateLimitLayer::new(Rate::new(1, 3600 * SECOND)).layer(Strict::default());
+    assert_eq!(at_once(call(&mut service, Ok(1))), Ok(1));
+    queue(call(&mut service, Ok(2)));
+}

@@ -64,7 +64,7 @@ impl Model {
             self.sevenths + ns * self.rate.tokens() >= (self.claimed() + tokens) * PERIOD
         };
         let retry_after = Duration::from_nanos((0..).find(suffices).unwrap().into());
-        Err(TryRateError::Limited { retry_after })
+        Err(TryRateError::RateLimited { retry_after })
     }
 
     fn wake(&mut self, how_many: usize) {
