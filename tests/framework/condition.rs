@@ -170,3 +170,13 @@ fn a_waiter_whose_lock_rejects_it_passes_its_notification_on() {
     assert_eq!(waiter.woken().unwrap_err(), Rejection::Closed);
     listener.woken();
 }
+
+#[test]
+fn a_wait_with_a_lock_uses_up_a_kept_notification_and_nothing_else() {
+    let (lock, condition) = (Lock::new(Door, 1), Condition::latching());
+    condition.notify_all();
+    let unpolled = condition.listen();
+    condition.notify_one();
+    assert!(Probe::new(condition.wait(lock.try_acquire(1).unwrap())).ready().is_ok());
+    queue(unpolled);
+}

@@ -96,3 +96,17 @@ fn giving_up_leaves_the_queue_unless_it_was_notified() {
     assert!(!condition.has_waiters() && impatient.future.is_terminated());
     assert_panics("polled after it had finished", || impatient.poll());
 }
+
+#[test]
+fn an_unpolled_listener_tells_each_notification_for_all_from_a_kept_one() {
+    let condition = Condition::latching();
+    for _ in 0..2 {
+        let unpolled = condition.listen();
+        condition.notify_all();
+        at_once(unpolled);
+    }
+    let unpolled = condition.listen();
+    condition.notify_one();
+    at_once(unpolled);
+    queue(condition.listen());
+}

@@ -18,5 +18,6 @@ mod hostile_wakers;
 mod leaking;
 mod listening;
 mod overtaking;
+mod races;
 mod updating;
 mod waiting;
