@@ -65,8 +65,7 @@ impl<P: Policy> Taken<'_, P> {
 
         let first = self.links().first();
         let word = self.queue().word().load();
-        let has_newcomer = first.is_none() && word.has(Word::PROPAGATE);
-        if has_newcomer || !self.is_blocked(first, word.state(), || ()) {
+        if word.has(Word::PROPAGATE) || !self.is_blocked(first, word.state(), || ()) {
             return self.dispatch();
         }
         self.try_close(word, word.state()).unwrap_or_else(Self::dispatch);
