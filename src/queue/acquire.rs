@@ -73,7 +73,7 @@ impl<P: Policy> Queue<P> {
                 on_unwind(|| self.change(word, next.with_state(state)), || self.release(hold(arg)));
             match changed {
                 Ok(()) => return Attempt::Granted(hold(arg)),
-                Err(actual) => word = actual,
+                Err(actual) => word = self.word().after_lost_race(actual),
             }
         }
     }

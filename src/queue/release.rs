@@ -42,7 +42,7 @@ impl<P: Policy> Queue<P> {
             };
             match changed {
                 Ok(()) => return,
-                Err(actual) => word = actual,
+                Err(actual) => word = self.word().after_lost_race(actual),
             }
         }
     }

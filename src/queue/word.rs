@@ -12,6 +12,7 @@
 //! Every write is a read-modify-write, so all changes to the state and the flags fall in one order
 //! and nothing needs `SeqCst`.
 
+use core::hint::spin_loop;
 use core::sync::atomic::Ordering::{AcqRel, Acquire};
 
 use crate::policy::{Fairness, MAX_STATE};
@@ -90,6 +91,9 @@ impl Word {
     }
 }
 
+/// About as long as a cache line takes to go to another core and back.
+const PAUSES_AFTER_LOST_RACE: u32 = 8;
+
 pub(super) struct AtomicWord(AtomicU64);
 
 impl AtomicWord {
@@ -110,6 +114,19 @@ impl AtomicWord {
     #[inline]
     pub(super) fn compare_exchange(&self, current: Word, next: Word) -> Result<(), Word> {
         self.0.compare_exchange(current.0, next.0, AcqRel, Acquire).map(drop).map_err(Word)
+    }
+
+    /// The word to try again from, after a CAS found `actual`.
+    ///
+    /// With no waiters, the race was with threads that take and give back at full speed. Standing
+    /// back for a moment lets them finish on a cache line that would otherwise move at every step.
+    #[cold]
+    pub(super) fn after_lost_race(&self, actual: Word) -> Word {
+        if !actual.is_quiet() {
+            return actual;
+        }
+        (0..PAUSES_AFTER_LOST_RACE).for_each(|_| spin_loop());
+        self.load()
     }
 
     /// Sets `BUSY`, and returns whether this call did so.

@@ -137,6 +137,18 @@ fn waiters_that_come_and_go_race_a_release() {
 }
 
 #[test]
+fn one_who_loses_a_race_with_nobody_waiting_tries_again_on_the_new_state() {
+    model(|| {
+        let seats = shared(Synchronizer::new(Seats, 3));
+        let other = spawn(&seats, |seats| drop(seats.try_acquire(1).unwrap()));
+        seats.try_acquire(2).unwrap().forget();
+        seats.release(1);
+        other.join().unwrap();
+        assert_eq!(seats.state(), 2);
+    });
+}
+
+#[test]
 fn two_releases_wake_two_waiters() {
     model(|| {
         let semaphore = shared(Semaphore::new(2));
