@@ -175,3 +175,29 @@ fn parties_queue_in_the_order_in_which_they_were_counted() {
     let _parties = (draw(), kept.try_recv().unwrap());
     assert_eq!(DESK.waiting_requests(), [32, 33, 34].map(Request::Shared));
 }
+
+/// Everyone passes while the state is one, and an arrival makes it zero.
+struct Turnstile;
+
+impl Policy for Turnstile {
+    fn try_acquire(&self, open: u64, request: Request) -> Verdict {
+        match request.arg() {
+            ARRIVE => Verdict::enlist(0).with_arg(0),
+            _ => Verdict::grant_or_wait((open == 1).then_some(open)),
+        }
+    }
+
+    fn release(&self, open: u64, _: Request) -> u64 {
+        open
+    }
+}
+
+#[test]
+fn an_arrival_between_two_batches_lets_the_second_out_before_it_counts() {
+    static TURNSTILE: Synchronizer<Turnstile> = Synchronizer::new(Turnstile, 0);
+    let mut waiting: Vec<_> = (0..33).map(|_| queue(TURNSTILE.acquire(0))).collect();
+    let arrives = hook_once(Event::Wake, || drop(queue(TURNSTILE.acquire(ARRIVE))));
+    assert!(waiting[0].poll_with(&arrives).is_pending());
+    TURNSTILE.update(|_| Some(1)).unwrap();
+    assert!(waiting[32].woken().is_ok());
+}

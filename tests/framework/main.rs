@@ -8,6 +8,7 @@ mod common;
 mod barging;
 mod cancelling;
 mod condition;
+mod costs;
 mod enlisting;
 mod granting;
 mod handing_over;
