@@ -141,8 +141,8 @@ fn no_reader_sees_half_a_write() {
                 assert_eq!(*pair.downgrade(), written);
             };
             thread::scope(|scope| {
-                scope.spawn(|| (0..rounds).for_each(|_| bump(lock.blocking_write())));
-                scope.spawn(|| {
+                let writer = scope.spawn(|| (0..rounds).for_each(|_| bump(lock.blocking_write())));
+                let upgrader = scope.spawn(|| {
                     for _ in 0..rounds {
                         let guard = lock.upgradable_read().block();
                         let seen = *guard;
@@ -155,6 +155,8 @@ fn no_reader_sees_half_a_write() {
                     let pair = lock.blocking_read();
                     assert_eq!(pair.0, pair.1);
                 }
+                // ThreadSanitizer sees a join, but not the end of a scope.
+                [writer, upgrader].into_iter().for_each(|thread| thread.join().unwrap());
             });
             assert_eq!(lock.into_inner(), (2 * rounds, 2 * rounds));
         }
