@@ -48,6 +48,36 @@ fn the_drop_of_the_last_waiter_finishes_what_a_release_left_undone() {
     });
 }
 
+/// Seats, where everyone waits once `HALT` has been released.
+struct Valve;
+
+const HALT: u64 = 1 << 40;
+
+impl Policy for Valve {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        if state >= HALT { Verdict::wait() } else { Seats.try_acquire(state, request) }
+    }
+
+    fn release(&self, state: u64, request: Request) -> u64 {
+        Seats.release(state, request)
+    }
+}
+
+/// A full batch leaves the queue empty with `QUEUED` set, so the hand-over's first is a newcomer.
+#[test]
+fn a_hand_over_judges_no_newcomer_on_a_state_that_was_gone_before_it_came() {
+    model(|| {
+        let valve = shared(Synchronizer::new(Valve, 0));
+        let _batch = [(); 2].map(|()| Task::queued(valve.acquire(1)));
+        let releaser = spawn(&valve, |valve| valve.release(1));
+        valve.release(2);
+        valve.release(HALT);
+        let mut newcomer = Task::queued(valve.acquire(1));
+        releaser.join().unwrap();
+        assert!(newcomer.poll().is_pending());
+    });
+}
+
 /// Seats, with a waiting list that shared requests join for good. The first rule to run yields.
 #[derive(Default)]
 struct Listed {
