@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::task::Poll;
 
-use aqs::{Request, Synchronizer};
+use aqs::{Policy, Request, Synchronizer, Verdict};
 use loom::thread;
 
 use crate::harness::{Counter, Task, block_on, model, shared, spawn};
@@ -20,6 +20,40 @@ fn a_grant_that_takes_nothing_sees_what_came_before_the_update() {
         drop(block_on(both.0.acquire(1)));
         assert_eq!(both.1.get(), 1);
         opener.join().unwrap();
+    });
+}
+
+/// The first to come makes the state one, and everyone after passes.
+struct FirstUse;
+
+impl Policy for FirstUse {
+    fn try_acquire(&self, used: u64, _: Request) -> Verdict {
+        Verdict::grant(1).with_arg(used)
+    }
+
+    fn release(&self, used: u64, _: Request) -> u64 {
+        used
+    }
+
+    fn idle_state(&self) -> Option<u64> {
+        Some(0)
+    }
+}
+
+#[test]
+fn a_grant_that_rests_on_a_failed_cas_sees_what_came_before_the_state_it_found() {
+    model(|| {
+        let both = shared((Synchronizer::new(FirstUse, 0), Counter::default()));
+        let writer = spawn(&both, |both| {
+            both.1.bump();
+            both.0.update(|_| Some(1)).unwrap();
+        });
+        let grant = both.0.try_acquire(0).unwrap();
+        if grant.request().arg() == 1 {
+            assert_eq!(both.1.get(), 1);
+        }
+        drop(grant);
+        writer.join().unwrap();
     });
 }
 
