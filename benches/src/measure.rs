@@ -75,6 +75,13 @@ impl Outcome<'_> {
         self.scores.iter().find(|score| score.id.name == name)
     }
 
+    /// `target` in words, and whether it is met.
+    pub fn judge(&self, target: &Target) -> String {
+        let figure = |score: &Score| score.figures[target.column()];
+        let of = |name: &str| figure(self.of(name).expect("a target names a contestant"));
+        target.judge(figure(self.ours()), of)
+    }
+
     /// The other contestants with the same fairness as ours, fastest first.
     pub fn rivals(&self) -> Vec<&Score> {
         let order = self.ours().id.order;

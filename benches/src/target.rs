@@ -1,7 +1,5 @@
 //! What `aqs` is meant to reach.
 
-use crate::measure::Outcome;
-
 /// A bound on one of our figures, of which less is better.
 pub struct Target {
     column: usize,
@@ -28,10 +26,8 @@ impl Target {
         self.column
     }
 
-    /// The target in words, and whether it is met.
-    pub fn judge(&self, outcome: &Outcome<'_>) -> String {
-        let ours = outcome.ours().figures[self.column];
-        let of = |name| outcome.of(name).expect("a target names a contestant").figures[self.column];
+    /// The target in words, and whether `ours` meets it. `of` gives a contestant's figure.
+    pub fn judge(&self, ours: f64, of: impl Fn(&str) -> f64) -> String {
         let (words, met) = match self.bound {
             Bound::Times(times, name) => (format!("{times}× {name}"), of(name) >= times * ours),
             Bound::Within(times, name) => {

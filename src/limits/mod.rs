@@ -1,17 +1,17 @@
 //! Limits on how many, and how often.
 
 mod bulkhead;
+#[cfg(feature = "http")]
+pub(crate) mod http;
+#[cfg(feature = "keyed")]
+pub(crate) mod keyed;
 #[cfg(feature = "std")]
-mod rate;
+pub(crate) mod rate;
 mod semaphore;
 #[cfg(feature = "alloc")]
 mod slot;
 #[cfg(feature = "tower")]
-mod tower;
+pub(crate) mod tower;
 
 pub use bulkhead::*;
-#[cfg(feature = "std")]
-pub use rate::*;
 pub use semaphore::*;
-#[cfg(feature = "tower")]
-pub use tower::*;

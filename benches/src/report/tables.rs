@@ -40,7 +40,7 @@ pub fn print_comparison(outcomes: &[Outcome<'_>]) {
 
 fn standing(outcome: &Outcome<'_>) -> [Option<String>; 4] {
     let ours = outcome.ours().nanos();
-    let targets: Vec<_> = outcome.benchmark.targets.iter().map(|t| t.judge(outcome)).collect();
+    let targets: Vec<_> = outcome.benchmark.targets.iter().map(|t| outcome.judge(t)).collect();
     let rivals = outcome.rivals();
     let ahead = rivals.iter().filter(|rival| rival.nanos() < ours).count();
     [
@@ -60,7 +60,7 @@ pub fn print_profile(columns: &[&str], outcome: &Outcome<'_>) {
     }
     println!();
     for target in &outcome.benchmark.targets {
-        println!("Target for “{}”, {}.\n", columns[target.column()], target.judge(outcome));
+        println!("Target for “{}”, {}.\n", columns[target.column()], outcome.judge(target));
     }
 }
 

@@ -18,7 +18,7 @@ use crate::{
     },
 };
 
-fn row<const N: usize>(
+pub fn row<const N: usize>(
     key: &'static str,
     title: &'static str,
     bounds: [Bound; N],

@@ -1,7 +1,10 @@
 //! Every benchmark: its workload, its contestants and its targets.
 
 mod comparisons;
+mod keys;
 mod profiles;
+mod servers;
+mod timers;
 
 use crate::measure::Benchmark;
 
@@ -20,7 +23,7 @@ pub enum Layout {
 }
 
 pub fn sections() -> Vec<Section> {
-    vec![
+    let core = vec![
         comparisons::main_workloads(),
         comparisons::other_executors(),
         profiles::waiting_times(),
@@ -29,5 +32,9 @@ pub fn sections() -> Vec<Section> {
         comparisons::limiters(),
         profiles::backlog(),
         profiles::memory(),
-    ]
+    ];
+    [core, timers::sections(), keys::sections(), servers::sections()]
+        .into_iter()
+        .flatten()
+        .collect()
 }

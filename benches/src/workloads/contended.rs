@@ -9,10 +9,10 @@ use std::{
 use smol::future::yield_now;
 
 use super::{
-    by_hand::expect_ready,
     executor::{Executor, join_all},
     gate::{Gate, Locking},
     nanos_each,
+    polling::expect_ready,
 };
 use crate::contestants::{RwLock, WriteSide};
 

@@ -3,9 +3,9 @@
 use std::{pin::pin, sync::Arc, time::Instant};
 
 use super::{
-    by_hand::{Seat, expect_ready},
     executor::{Executor, join_all},
     nanos_each,
+    polling::{Seat, expect_ready},
 };
 use crate::contestants::{Barrier, Latch};
 

@@ -1,9 +1,6 @@
 //! Memory, which is counted and not timed.
 
-use super::{
-    by_hand::{Seat, fill_and_serve},
-    gate::Gate,
-};
+use super::{by_hand::fill_and_serve, gate::Gate, polling::Seat};
 
 /// Bytes in a gate and in the future that enters it, then allocations and allocated bytes per wait
 /// when 1,000 queue at a new gate and are served. `G` admits one at a time.

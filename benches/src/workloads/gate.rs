@@ -2,7 +2,7 @@
 
 use std::pin::pin;
 
-use super::by_hand::{expect_pending, expect_ready};
+use super::polling::{expect_pending, expect_ready};
 use crate::contestants::{Mutex, RwLock, Semaphore};
 
 /// Something that is entered by waiting and left by dropping.

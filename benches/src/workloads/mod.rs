@@ -7,8 +7,12 @@ pub mod coordination;
 pub mod executor;
 pub mod footprint;
 pub mod gate;
+pub mod keys;
 pub mod limiting;
 pub mod one_task;
+pub mod polling;
+pub mod servers;
+pub mod timers;
 
 use std::time::Instant;
 

@@ -1,0 +1,7 @@
+//! Requests through a server on loopback.
+
+use super::Section;
+
+pub fn sections() -> Vec<Section> {
+    Vec::new()
+}

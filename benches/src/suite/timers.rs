@@ -1,0 +1,7 @@
+//! Timed waits.
+
+use super::Section;
+
+pub fn sections() -> Vec<Section> {
+    Vec::new()
+}

@@ -1,0 +1,1 @@
+//! Limiters that are shared between threads, and limiters per key.

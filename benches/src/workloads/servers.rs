@@ -1,0 +1,1 @@
+//! Requests through a server on loopback.

@@ -1,0 +1,1 @@
+//! The limits in front of an HTTP or gRPC server.

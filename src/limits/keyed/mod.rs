@@ -1,0 +1,1 @@
+//! Locks and limits per key.
