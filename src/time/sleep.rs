@@ -5,6 +5,7 @@ use core::pin::Pin;
 use core::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
+use super::Moment;
 use super::timer::Alarm;
 
 /// Reads no clock and sets no alarm until it is polled.
@@ -13,6 +14,7 @@ pub struct Sleep(Stage);
 enum Stage {
     After(Duration),
     Until(Instant),
+    At(Moment),
     Armed(Alarm),
     /// The deadline lies beyond what an `Instant` can hold.
     Forever,
@@ -27,6 +29,13 @@ impl Sleep {
     #[inline]
     pub(crate) const fn until(deadline: Instant) -> Self {
         Self(Stage::Until(deadline))
+    }
+
+    /// Its first poll reads no clock, so a moment that has passed rings soon and not at once.
+    #[allow(dead_code, reason = "for leases")]
+    #[inline]
+    pub(crate) const fn at(moment: Moment) -> Self {
+        Self(Stage::At(moment))
     }
 
     pub(super) const fn forever() -> Self {
@@ -45,6 +54,7 @@ impl Future for Sleep {
             Stage::Until(deadline) if *deadline <= Instant::now() => return Poll::Ready(()),
             Stage::After(duration) => Instant::now().checked_add(*duration),
             Stage::Until(deadline) => Some(*deadline),
+            Stage::At(moment) => Some(moment.instant()),
         };
         self.0 = deadline.map_or(Stage::Forever, |at| Stage::Armed(Alarm::set(at, cx.waker())));
         Poll::Pending
