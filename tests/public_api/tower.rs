@@ -46,3 +46,30 @@ constant!(Failure::RateLimited { retry_after: Duration::ZERO }, Failure::Inner('
 constant!(Failure::Full, Failure::TimedOut, Failure::Closed);
 errors!(Failure);
 impls!(LimitError<BoxError>: Error, Into<BoxError>);
+
+type Pressed<L> = BackpressureService<Fallible, L>;
+type Fallible = ServiceFn<fn(u8) -> Answer>;
+type Answer = Ready<Result<bool, std::io::Error>>;
+
+functions!([C: Clock] RateLimitLayer<C> {
+    with_backpressure(Self) -> BackpressureLayer<Self>;
+});
+functions!(BulkheadLayer {
+    with_backpressure(Self) -> BackpressureLayer<Self>;
+});
+functions!([C: Clock] BackpressureLayer<RateLimitLayer<C>> {
+    layer(&Self, Fallible) -> Pressed<RateLimitLayer<C>>;
+});
+functions!(BackpressureLayer<BulkheadLayer> {
+    layer(&Self, Fallible) -> Pressed<BulkheadLayer>;
+});
+impls! {
+    BackpressureLayer<RateLimitLayer>, BackpressureLayer<BulkheadLayer>,
+    Pressed<RateLimitLayer>, Pressed<BulkheadLayer>:
+    Clone, Debug, Send, Sync, Unpin
+}
+impls! {
+    Pressed<RateLimitLayer>, Pressed<BulkheadLayer>:
+    Service<u8, Response = bool, Error = BoxError, Future = BackpressureFuture<Answer>>
+}
+impls!(BackpressureFuture<Answer>: Debug, Send, Sync, Unpin);

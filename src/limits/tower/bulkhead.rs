@@ -8,9 +8,10 @@ use core::time::Duration;
 use tower_layer::Layer;
 use tower_service::Service;
 
-use super::LimitError;
-use super::call::{Call, Entry, wrap_call};
-use crate::{Bulkhead, BulkheadError, OwnedBulkheadAcquire, OwnedBulkheadPermit, Timeout};
+use super::call::{Call, wrap_call};
+use super::entry::{Entry, Limit, Permit};
+use super::{BackpressureLayer, LimitError};
+use crate::{Bulkhead, BulkheadError, OwnedBulkheadAcquire, Timeout};
 
 /// Puts services behind one [`Bulkhead`]. Needs the feature `tower`.
 ///
@@ -30,9 +31,24 @@ use crate::{Bulkhead, BulkheadError, OwnedBulkheadAcquire, OwnedBulkheadPermit, 
 /// # }
 /// ```
 ///
-/// All services that it makes, and their clones, share the bulkhead. A request holds its permit
-/// until the inner service has responded, so a body that is streamed after that is not covered.
-/// The inner service must be `Clone`, since a request takes it along while it waits.
+/// All services that it makes, and their clones, share the bulkhead.
+///
+/// # Limits
+///
+/// On a server, `HttpLimitLayer` (feature `http`) has none of these:
+///
+/// - A refusal is an error, for which hyper closes the connection and tonic resets the stream.
+/// - The permit goes back once the inner service has responded, so a streamed body is not covered.
+/// - A caller that waits for the inner service to be ready is not counted, refused, timed out or
+///   ended by `close`.
+///
+/// In a client, [`with_backpressure`](Self::with_backpressure) has none of these:
+///
+/// - A full bulkhead is still ready, so a caller that sends whenever it is ready gets
+///   [`Full`](LimitError::Full).
+/// - Each request takes a clone of the inner service along, so what `call` changes in it is lost.
+/// - [`LimitError`] hides the inner error's sources, so tonic reports `UNKNOWN` for a server that
+///   is down.
 #[derive(Clone, Debug)]
 pub struct BulkheadLayer {
     bulkhead: Arc<Bulkhead>,
@@ -52,6 +68,14 @@ impl BulkheadLayer {
     #[must_use]
     pub fn with_timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
+    }
+
+    /// Waits for the permit in `poll_ready`, and not in the response future.
+    ///
+    /// Each service that waits there takes one of the bulkhead's places to wait, so let
+    /// `max_waiting` cover the clones that are used at once, and be at least 1.
+    pub fn with_backpressure(self) -> BackpressureLayer<Self> {
+        BackpressureLayer::new(self)
     }
 }
 
@@ -92,20 +116,25 @@ impl<S: Service<R> + Clone, R> Service<R> for BulkheadService<S> {
     }
 
     fn call(&mut self, request: R) -> Self::Future {
-        let entry = Arc::clone(&self.limit.bulkhead).acquire_owned().timeout(self.limit.timeout);
-        BulkheadFuture { call: Call::new(entry, &mut self.inner, request) }
+        BulkheadFuture { call: Call::new(self.limit.entry(), &mut self.inner, request) }
+    }
+}
+
+impl Limit for BulkheadLayer {
+    type Entry = Timeout<OwnedBulkheadAcquire>;
+
+    fn entry(&self) -> Self::Entry {
+        Arc::clone(&self.bulkhead).acquire_owned().timeout(self.timeout)
     }
 }
 
 impl Entry for Timeout<OwnedBulkheadAcquire> {
-    type Permit = OwnedBulkheadPermit;
-
     fn poll_enter<E>(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
-    ) -> Poll<Result<OwnedBulkheadPermit, LimitError<E>>> {
+    ) -> Poll<Result<Permit, LimitError<E>>> {
         self.poll(cx).map(|timed| match timed.map_err(|_| LimitError::TimedOut)? {
-            Ok(permit) => Ok(permit),
+            Ok(permit) => Ok(Some(permit)),
             Err(BulkheadError::Full) => Err(LimitError::Full),
             Err(BulkheadError::Closed) => Err(LimitError::Closed),
         })

@@ -7,28 +7,17 @@ use core::task::{Context, Poll, ready};
 use tower_service::Service;
 
 use super::LimitError;
-
-/// The wait in front of a service.
-pub(super) trait Entry {
-    /// Held until the response is there.
-    type Permit;
-
-    fn poll_enter<E>(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<Self::Permit, LimitError<E>>>;
-}
+use super::entry::{Entry, Permit};
 
 pin_project_lite::pin_project! {
     #[project = CallProjection]
     #[project_replace = CallParts]
     pub(super) enum Call<W, S, R>
     where
-        W: Entry,
         S: Service<R>,
     {
         Waiting { #[pin] entry: W, service: S, request: R },
-        Running { #[pin] response: S::Future, permit: W::Permit },
+        Running { #[pin] response: S::Future, permit: Permit },
         Done,
     }
 }

@@ -7,7 +7,7 @@ use core::time::Duration;
 
 use crate::{BulkheadError, TimedOut, TryRateError};
 
-type BoxError = Box<dyn core::error::Error + Send + Sync>;
+pub(super) type BoxError = Box<dyn core::error::Error + Send + Sync>;
 
 /// The error of a service behind a [`RateLimitLayer`](crate::RateLimitLayer) or a
 /// [`BulkheadLayer`](crate::BulkheadLayer). Only `Inner` means that the service was called.

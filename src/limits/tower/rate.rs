@@ -8,8 +8,9 @@ use core::time::Duration;
 use tower_layer::Layer;
 use tower_service::Service;
 
-use super::LimitError;
-use super::call::{Call, Entry, wrap_call};
+use super::call::{Call, wrap_call};
+use super::entry::{Entry, Limit, Permit};
+use super::{BackpressureLayer, LimitError};
 use crate::limits::rate::Take;
 use crate::{Clock, MonotonicClock, RateLimiter, Timeout, TryRateError, Wait};
 
@@ -29,8 +30,22 @@ use crate::{Clock, MonotonicClock, RateLimiter, Timeout, TryRateError, Wait};
 /// # }
 /// ```
 ///
-/// All services that it makes, and their clones, share the limiter. The inner service must be
-/// `Clone`, since a request takes it along while it waits.
+/// All services that it makes, and their clones, share the limiter.
+///
+/// # Limits
+///
+/// On a server, `HttpLimitLayer` (feature `http`) has none of these:
+///
+/// - A refusal is an error, for which hyper closes the connection and tonic resets the stream.
+/// - A request that waits for a token keeps what the inner `poll_ready` reserved, such as a slot
+///   of a shared `Buffer`.
+///
+/// In a client, [`with_backpressure`](Self::with_backpressure) has none of these:
+///
+/// - A spent limiter is still ready, so a caller that sends whenever it is ready is not slowed.
+/// - Each request takes a clone of the inner service along, so what `call` changes in it is lost.
+/// - [`LimitError`] hides the inner error's sources, so tonic reports `UNKNOWN` for a server that
+///   is down.
 #[derive(Debug)]
 pub struct RateLimitLayer<C = MonotonicClock> {
     limiter: Arc<RateLimiter<C>>,
@@ -55,6 +70,15 @@ impl<C> RateLimitLayer<C> {
     #[must_use]
     pub fn with_timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
+    }
+}
+
+impl<C: Clock> RateLimitLayer<C> {
+    /// Waits for the token in `poll_ready`, and not in the response future.
+    ///
+    /// The token is spent from then on, even if the service is dropped without a call.
+    pub fn with_backpressure(self) -> BackpressureLayer<Self> {
+        BackpressureLayer::new(self)
     }
 }
 
@@ -107,13 +131,20 @@ impl<S: Service<R> + Clone, R, C: Clock> Service<R> for RateLimitService<S, C> {
     }
 
     fn call(&mut self, request: R) -> Self::Future {
-        let entry = TokenEntry { limit: self.limit.clone(), wait: None };
-        RateLimitFuture { call: Call::new(entry, &mut self.inner, request) }
+        RateLimitFuture { call: Call::new(self.limit.entry(), &mut self.inner, request) }
+    }
+}
+
+impl<C: Clock> Limit for RateLimitLayer<C> {
+    type Entry = TokenEntry<C>;
+
+    fn entry(&self) -> TokenEntry<C> {
+        TokenEntry { limit: self.clone(), wait: None }
     }
 }
 
 pin_project_lite::pin_project! {
-    struct TokenEntry<C>
+    pub struct TokenEntry<C>
     where
         C: Clock,
     {
@@ -125,18 +156,16 @@ pin_project_lite::pin_project! {
 }
 
 impl<C: Clock> Entry for TokenEntry<C> {
-    type Permit = ();
-
     /// Every burst holds one token, so a limiter fails this request only by being closed.
     fn poll_enter<E>(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
-    ) -> Poll<Result<(), LimitError<E>>> {
+    ) -> Poll<Result<Permit, LimitError<E>>> {
         let mut this = self.project();
         loop {
             if let Some(wait) = this.wait.as_mut().as_pin_mut() {
                 let outcome = ready!(wait.poll(cx)).map_err(|_| LimitError::TimedOut)?;
-                return Poll::Ready(outcome.map_err(|_| LimitError::Closed));
+                return Poll::Ready(outcome.map(|()| None).map_err(|_| LimitError::Closed));
             }
             let RateLimitLayer { limiter, timeout } = this.limit;
             match limiter.try_acquire() {
@@ -146,7 +175,9 @@ impl<C: Clock> Entry for TokenEntry<C> {
                 Err(TryRateError::RateLimited { .. }) => {
                     this.wait.set(Some(Take::new(Arc::clone(limiter), 1).timeout(*timeout)));
                 }
-                settled => return Poll::Ready(settled.map_err(|_| LimitError::Closed)),
+                settled => {
+                    return Poll::Ready(settled.map(|()| None).map_err(|_| LimitError::Closed));
+                }
             }
         }
     }

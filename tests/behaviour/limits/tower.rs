@@ -1,3 +1,4 @@
+use std::convert::Infallible;
 use std::future::{Ready, pending, ready};
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -5,7 +6,8 @@ use std::time::Duration;
 
 use aqs::{Bulkhead, BulkheadLayer, LimitError, ManualClock, Rate, RateLimitLayer, RateLimiter};
 use futures::executor::block_on;
-use tower::{Layer, Service, ServiceExt, service_fn};
+use tower::limit::ConcurrencyLimit;
+use tower::{BoxError, Layer, Service, ServiceExt, service_fn};
 
 use super::{SECOND, emptied, slow};
 use crate::common::{Probe, assert_panics, at_once, bounded, queue};
@@ -151,7 +153,7 @@ fn boxing_an_error_keeps_the_inner_one_whole() {
     let inner = LimitError::Inner(std::io::Error::other("refused")).into_boxed();
     assert!(inner.is::<std::io::Error>());
     let full = LimitError::<std::io::Error>::Full.into_boxed();
-    assert_eq!(full.downcast_ref(), Some(&LimitError::<std::convert::Infallible>::Full));
+    assert_eq!(full.downcast_ref(), Some(&LimitError::<Infallible>::Full));
 }
 
 #[test]
@@ -159,4 +161,113 @@ fn a_layer_can_be_made_of_a_rate() {
     let mut service = RateLimitLayer::new(Rate::new(1, 3600 * SECOND)).layer(Strict::default());
     assert_eq!(at_once(call(&mut service, Ok(1))), Ok(1));
     queue(call(&mut service, Ok(2)));
+}
+
+fn refusal<T: std::fmt::Debug>(result: Result<T, BoxError>) -> LimitError<Infallible> {
+    *result.unwrap_err().downcast().unwrap()
+}
+
+/// Readiness, with no borrow in its output.
+async fn readiness<S: Service<Reply>>(service: &mut S) -> Result<(), S::Error> {
+    service.ready().await.map(drop)
+}
+
+#[test]
+fn with_backpressure_a_permit_is_held_from_readiness_to_the_response() {
+    let bulkhead = Arc::new(Bulkhead::new(1, 1));
+    let layer = BulkheadLayer::new(Arc::clone(&bulkhead)).with_backpressure();
+    let mut first = layer.layer(Strict::default());
+    for _ in 0..2 {
+        at_once(readiness(&mut first)).unwrap();
+    }
+    let mut second = first.clone();
+    assert_eq!((bulkhead.running(), bulkhead.waiting()), (1, 0));
+
+    let mut waiting = queue(readiness(&mut second));
+    let mut response = Probe::new(first.call(Ok(1)));
+    waiting.assert_waits();
+    assert_eq!(response.ready().unwrap(), 1);
+    assert_panics("after it had finished", || response.poll());
+    waiting.woken().unwrap();
+    drop(waiting);
+    drop(second);
+    assert_eq!(bulkhead.running(), 0);
+}
+
+#[test]
+fn with_backpressure_services_get_tokens_in_order_and_keep_their_places_until_dropped() {
+    let (limiter, clock) = slow();
+    let layer = RateLimitLayer::new(limiter).with_backpressure();
+    let [mut a, mut b, mut c] = [(); 3].map(|()| layer.layer(Strict::default()));
+    drop(queue(readiness(&mut a)));
+    let [mut second, mut third] = [&mut b, &mut c].map(|service| queue(readiness(service)));
+    clock.advance(SECOND);
+    second.assert_waits();
+    drop(a);
+    second.woken().unwrap();
+    assert!(third.poll().is_pending());
+    clock.advance(SECOND);
+    third.woken().unwrap();
+}
+
+#[test]
+fn with_backpressure_a_waiter_holds_nothing_of_the_inner_service() {
+    let shared = ConcurrencyLimit::new(Strict::default(), 1);
+    let mut limited = RateLimitLayer::new(slow().0).with_backpressure().layer(shared.clone());
+    let _waiting = queue(readiness(&mut limited));
+    assert_eq!(at_once(shared.oneshot(Ok(1))), Ok(1));
+}
+
+#[test]
+fn with_backpressure_a_refusal_fails_one_call_and_not_the_service() {
+    let bulkhead = Arc::new(Bulkhead::new(1, 0));
+    let layer = BulkheadLayer::new(Arc::clone(&bulkhead)).with_timeout(Duration::ZERO);
+    let mut service = layer.with_backpressure().layer(Strict::default());
+    let running = bulkhead.try_acquire().unwrap();
+    assert_eq!(refusal(at_once(call(&mut service, Ok(1)))), LimitError::Full);
+    bulkhead.set_max_waiting(1);
+    assert_eq!(refusal(at_once(call(&mut service, Ok(2)))), LimitError::TimedOut);
+    drop(running);
+    assert_eq!(at_once(call(&mut service, Ok(3))).unwrap(), 3);
+
+    let layer = RateLimitLayer::new(slow().0).with_timeout(Duration::ZERO).with_backpressure();
+    let response = call(&mut layer.layer(Strict::default()), Ok(4));
+    assert_eq!(refusal(at_once(response)), LimitError::RateLimited { retry_after: SECOND });
+}
+
+#[test]
+fn with_backpressure_closing_ends_the_service() {
+    let limiter = Arc::new(slow().0);
+    let layer = RateLimitLayer::new(Arc::clone(&limiter)).with_backpressure();
+    let mut service = layer.layer(Strict::default());
+    let mut waiting = queue(readiness(&mut service));
+    limiter.close();
+    assert_eq!(refusal(waiting.woken()), LimitError::Closed);
+    drop(waiting);
+    assert_eq!(refusal(at_once(readiness(&mut service))), LimitError::Closed);
+}
+
+#[test]
+fn with_backpressure_an_inner_error_passes_as_itself_and_frees_the_permit() {
+    let bulkhead = Arc::new(Bulkhead::new(1, 0));
+    let layer = BulkheadLayer::new(Arc::clone(&bulkhead)).with_backpressure();
+    let io = |inner| ServiceExt::<Reply>::map_err(inner, std::io::Error::other);
+    let failed = at_once(layer.layer(io(Strict::default())).oneshot(Err("no")));
+    assert!(failed.unwrap_err().is::<std::io::Error>());
+
+    let mut broken = layer.layer(io(Strict { is_broken: true, is_ready: false }));
+    assert!(at_once(readiness(&mut broken)).unwrap_err().is::<std::io::Error>());
+    assert_eq!(bulkhead.running(), 0);
+}
+
+#[test]
+fn with_backpressure_a_call_without_readiness_panics() {
+    let bulkhead = Arc::new(Bulkhead::new(2, 0));
+    let layer = BulkheadLayer::new(Arc::clone(&bulkhead)).with_backpressure();
+    let mut service = layer.layer(Strict::default());
+    at_once(readiness(&mut service)).unwrap();
+    assert_panics("before `poll_ready`", || service.clone().call(Ok(1)));
+    drop(service.call(Ok(2)));
+    assert_panics("before `poll_ready`", || service.call(Ok(3)));
+    assert_eq!(bulkhead.running(), 0);
 }
