@@ -7,6 +7,7 @@ use crate::{Clock, MonotonicClock};
 impl<C: Clock> RateLimiter<C> {
     /// Waits for one token, as [`acquire_many`](Self::acquire_many) does for several.
     #[inline]
+    #[track_caller]
     pub fn acquire(&self) -> RateLimiterAcquire<'_, C> {
         self.acquire_many(1)
     }
@@ -33,6 +34,7 @@ impl<C: Clock> RateLimiter<C> {
     ///
     /// If the clock does, or the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn acquire_many(&self, tokens: u32) -> RateLimiterAcquire<'_, C> {
         RateLimiterAcquire { wait: Take::new(self, tokens) }
     }

@@ -18,6 +18,8 @@ pub enum RateError {
     Closed,
     /// The request is for more tokens than the bucket can hold.
     ExceedsBurst,
+    /// The key is new to a keyed limiter that has as many as it may, and found none to forget.
+    TooManyKeys,
 }
 
 impl fmt::Display for RateError {
@@ -52,14 +54,16 @@ pub enum TryRateError {
         /// nothing, and is zero if the waiters have only to be polled.
         retry_after: Duration,
     },
+    /// The key is new to a keyed limiter that has as many as it may, and found none to forget.
+    TooManyKeys,
 }
 
 impl TryRateError {
-    /// How long to wait before trying again, or `None` if waiting will not help.
+    /// How long to wait before trying again, or `None` if no wait is known to help.
     pub const fn retry_after(self) -> Option<Duration> {
         match self {
             Self::RateLimited { retry_after } => Some(retry_after),
-            Self::Closed | Self::ExceedsBurst => None,
+            Self::Closed | Self::ExceedsBurst | Self::TooManyKeys => None,
         }
     }
 }
@@ -70,6 +74,7 @@ impl From<RateError> for TryRateError {
         match error {
             RateError::Closed => Self::Closed,
             RateError::ExceedsBurst => Self::ExceedsBurst,
+            RateError::TooManyKeys => Self::TooManyKeys,
         }
     }
 }
@@ -79,6 +84,7 @@ impl fmt::Display for TryRateError {
         match self {
             Self::Closed => f.write_str("the rate limiter is closed"),
             Self::ExceedsBurst => f.write_str("the request is larger than the rate's burst"),
+            Self::TooManyKeys => f.write_str("the rate limiter has no room for another key"),
             Self::RateLimited { retry_after } => {
                 write!(f, "rate limited: retry after {retry_after:?}")
             }

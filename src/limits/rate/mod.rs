@@ -8,14 +8,20 @@ mod acquire;
 mod bucket;
 mod error;
 mod limiter;
+mod reservation;
 mod spec;
 mod spin;
 mod take;
 mod ticks;
 
 pub use acquire::RateLimiterAcquire;
+#[cfg(feature = "keyed")]
+pub(super) use bucket::{Bucket, Draw, Nanos};
 pub use error::{RateError, TryRateError};
 pub use limiter::RateLimiter;
+pub use reservation::Reservation;
+#[cfg(feature = "keyed")]
+pub(super) use reservation::Reserved;
 pub use spec::Rate;
 pub(super) use take::Take;
 pub use ticks::TickStream;

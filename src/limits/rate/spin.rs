@@ -10,7 +10,7 @@ const HELD: u8 = 1;
 
 /// Guards a few multiplications, and never foreign code. Nobody has to be woken, so unlocking is a
 /// plain store, where a mutex needs a second read-modify-write.
-pub(super) struct SpinLock<T> {
+pub(crate) struct SpinLock<T> {
     flag: AtomicU8,
     value: UnsafeCell<T>,
 }
@@ -38,7 +38,7 @@ impl<T> SpinLock<T> {
     }
 
     #[inline]
-    pub(super) fn with<R>(&self, step: impl FnOnce(&mut T) -> R) -> R {
+    pub(crate) fn with<R>(&self, step: impl FnOnce(&mut T) -> R) -> R {
         if !self.try_lock() {
             self.lock_contended();
         }

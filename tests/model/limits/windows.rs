@@ -1,6 +1,7 @@
 //! What a rate limiter admits over time, at any rate: never too much, and never too little.
 
 use std::collections::VecDeque;
+use std::task::Poll;
 use std::time::Duration;
 
 use aqs::{Clock, ManualClock, Rate, RateLimiter, RateLimiterAcquire};
@@ -38,6 +39,18 @@ fn share(tokens: u32, permille: u32) -> u32 {
     (u64::from(tokens) * u64::from(permille) / 1000).max(1) as u32
 }
 
+/// `admitted` is in order of time.
+fn check_windows(rate: Rate, admitted: &[(Duration, u128)]) -> Result<(), TestCaseError> {
+    for (first, &(start, _)) in admitted.iter().enumerate() {
+        let mut total = 0;
+        for &(end, tokens) in &admitted[first..] {
+            total += tokens;
+            prop_assert!(total <= allowance(rate, end - start));
+        }
+    }
+    Ok(())
+}
+
 /// Waits in order, and what was admitted when.
 struct Traffic<'a> {
     limiter: &'a RateLimiter<ManualClock>,
@@ -56,9 +69,10 @@ impl<'a> Traffic<'a> {
     }
 
     fn poll(&mut self, tokens: u32, mut wait: Probe<RateLimiterAcquire<'a, ManualClock>>) {
-        match wait.poll().map(Result::unwrap).is_ready() {
-            true => self.admit(tokens),
-            false => self.waits.push_back((tokens, wait)),
+        match wait.poll() {
+            Poll::Ready(Ok(())) => self.admit(tokens),
+            Poll::Ready(Err(error)) => assert!(tokens > self.limiter.rate().burst(), "{error}"),
+            Poll::Pending => self.waits.push_back((tokens, wait)),
         }
     }
 
@@ -94,11 +108,76 @@ fn no_window_admits_more_than_the_burst_and_the_rate() {
                 _ => traffic.run(),
             }
         }
+        check_windows(rate, &traffic.admitted)
+    });
+    outcome.unwrap();
+}
+
+/// A reservation counts from when it was made, unless it is dropped. Whatever is admitted under one
+/// rate keeps to that rate's bound, and a window across several to the largest burst and all that
+/// they earn.
+#[test]
+fn no_window_admits_more_for_what_is_given_back() {
+    // Coarse shares make a bucket just full, or just empty, far more often than fine ones.
+    let permille = prop_oneof![0..=1000_u32, (0..=4_u32).prop_map(|quarters| 250 * quarters)];
+    let steps = prop::collection::vec((0..24, permille), 1..150);
+    let small = (1..4_u32, 1..9_u32).prop_map(|(n, burst)| Rate::per_second(n).with_burst(burst));
+    let rates = prop_oneof![[rates(0), rates(0)], [small.clone(), small]];
+    let outcome = runner().run(&(rates, steps), |(rates, steps)| {
+        let clock = ManualClock::new();
+        let limiter = RateLimiter::with_clock(rates[0], clock.clone());
+        let mut traffic = Traffic::new(&limiter, &clock);
+        let mut reserved = VecDeque::new();
+        // Each rate, its first entry in `admitted`, and when it began.
+        let mut eras = vec![(rates[0], 0, Duration::ZERO)];
+        for (kind, permille) in steps {
+            let (rate, pick) = (limiter.rate(), permille as usize % reserved.len().max(1));
+            let tokens = share(rate.burst(), permille);
+            match kind {
+                0..6 => {
+                    if let Ok(reservation) = limiter.try_reserve(tokens.div_ceil(2)) {
+                        reserved.push_back((traffic.admitted.len(), reservation));
+                        traffic.admit(tokens.div_ceil(2));
+                    }
+                }
+                6..10 => {
+                    if let Some((entry, _dropped)) = reserved.remove(pick) {
+                        traffic.admitted[entry].1 = 0;
+                    }
+                }
+                10 => reserved.remove(pick).into_iter().for_each(|(_, kept)| kept.commit()),
+                11..15 => {
+                    let all = limiter.available_tokens();
+                    limiter.try_acquire_many(all).into_iter().for_each(|()| traffic.admit(all));
+                }
+                15 => traffic.request(tokens),
+                16 => drop(traffic.waits.pop_front()),
+                17..21 => clock.advance(time_for(rate, rate.burst(), permille)),
+                21 => {
+                    limiter.set_rate(rates[eras.len() % 2]);
+                    eras.push((limiter.rate(), traffic.admitted.len(), clock.now()));
+                }
+                _ => traffic.run(),
+            }
+        }
+        eras.push((limiter.rate(), traffic.admitted.len(), clock.now()));
+        for era in eras.windows(2) {
+            check_windows(era[0].0, &traffic.admitted[era[0].1..era[1].1])?;
+        }
+        let burst = u128::from(rates[0].burst().max(rates[1].burst()));
+        let earned = |start: Duration, end: Duration| {
+            let in_era = |era: &[(Rate, usize, Duration)]| {
+                let window = end.min(era[1].2).saturating_sub(start.max(era[0].2));
+                let grains = window.as_nanos() * u128::from(era[0].0.tokens());
+                grains.div_ceil(era[0].0.period().as_nanos())
+            };
+            eras.windows(2).map(in_era).sum::<u128>()
+        };
         for (first, &(start, _)) in traffic.admitted.iter().enumerate() {
             let mut total = 0;
             for &(end, tokens) in &traffic.admitted[first..] {
                 total += tokens;
-                prop_assert!(total <= allowance(rate, end - start));
+                prop_assert!(total <= burst + earned(start, end));
             }
         }
         Ok(())

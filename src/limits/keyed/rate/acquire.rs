@@ -1,0 +1,204 @@
+//! Waiting for the tokens of one key.
+
+use alloc::borrow::ToOwned;
+use alloc::sync::Arc;
+use core::borrow::Borrow;
+use core::hash::Hash;
+use core::ops::Deref;
+use core::pin::Pin;
+use core::task::{Context, Poll, ready};
+
+use futures_core::FusedFuture;
+use pin_project_lite::pin_project;
+
+use super::KeyedRateLimiter;
+use super::state::{KeyLimiter, SharedClock};
+use super::store::visit;
+use crate::limits::keyed::visit::Visit;
+use crate::limits::rate::{Draw, Take};
+use crate::wait::wrap_wait;
+use crate::{Clock, MonotonicClock, RateError, Wait};
+
+type Outcome = Result<(), RateError>;
+
+impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiter<K, C> {
+    /// Waits for one token, as [`acquire_many`](Self::acquire_many) does for several.
+    #[inline]
+    #[track_caller]
+    pub fn acquire<Q>(&self, key: &Q) -> KeyedRateLimiterAcquire<'_, K, C>
+    where
+        K: Borrow<Q>,
+        Q: ToOwned<Owned = K> + ?Sized,
+    {
+        self.acquire_many(key, 1)
+    }
+
+    /// Waits until `key` has `tokens`, and takes them all at once. A request for none does not wait.
+    ///
+    /// # Errors
+    ///
+    /// If `tokens` is above the key's burst, or there is no room for a new key.
+    ///
+    /// # Cancel safety
+    ///
+    /// Tokens are taken only by the poll that returns them. So a wait that is dropped, or gives up,
+    /// costs none and loses only its place in the queue.
+    ///
+    /// # Fairness
+    ///
+    /// Each key has a queue of its own, which is served as that of
+    /// [`RateLimiter::acquire_many`](crate::RateLimiter::acquire_many). No key holds up another.
+    ///
+    /// # Panics
+    ///
+    /// If the clock, the key or the function of [`with_rates`](Self::with_rates) does, or the wait
+    /// is polled after it finished.
+    #[inline]
+    #[track_caller]
+    pub fn acquire_many<Q>(&self, key: &Q, tokens: u32) -> KeyedRateLimiterAcquire<'_, K, C>
+    where
+        K: Borrow<Q>,
+        Q: ToOwned<Owned = K> + ?Sized,
+    {
+        KeyedRateLimiterAcquire { wait: KeyedTake::new(self, key.to_owned(), tokens) }
+    }
+}
+
+pin_project! {
+    /// The wait returned by [`KeyedRateLimiter::acquire_many`], which states its cancel safety,
+    /// fairness and panics.
+    ///
+    /// ```
+    /// use aqs::{KeyedRateLimiter, Rate};
+    /// use std::time::Duration;
+    ///
+    /// let daily = KeyedRateLimiter::new(Rate::new(1, Duration::from_secs(86_400)));
+    /// assert!(daily.acquire(&7).block().is_ok());
+    /// assert!(daily.acquire(&7).timeout(Duration::from_millis(1)).block().is_err());
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct KeyedRateLimiterAcquire<'a, K, C = MonotonicClock>
+    where
+        C: Clock,
+    {
+        #[pin]
+        wait: KeyedTake<&'a KeyedRateLimiter<K, C>, K, C>,
+    }
+}
+
+wrap_wait!(
+    impl['a, K: Hash + Eq + Clone, C: Clock] KeyedRateLimiterAcquire<'a, K, C> => Outcome,
+    |_, outcome| outcome,
+);
+
+pin_project! {
+    /// The wait for a key's tokens. `D` is a reference to the limiter, or its `Arc`.
+    pub(crate) struct KeyedTake<D, K, C>
+    where
+        D: Deref<Target = KeyedRateLimiter<K, C>>,
+        C: Clock,
+    {
+        // Until the first poll.
+        request: Option<(D, K, u32)>,
+        // From then until the end, if the tokens were not there.
+        #[pin]
+        queued: Option<Queued<D, K, C>>,
+    }
+}
+
+pin_project! {
+    struct Queued<D, K, C>
+    where
+        D: Deref<Target = KeyedRateLimiter<K, C>>,
+        C: Clock,
+    {
+        // Dropped before the visit, as its clones of the limiter must be.
+        #[pin]
+        take: Take<Arc<KeyLimiter<C>>, SharedClock<C>>,
+        visit: Visit<D>,
+    }
+}
+
+impl<D, K, C> KeyedTake<D, K, C>
+where
+    D: Deref<Target = KeyedRateLimiter<K, C>>,
+    K: Hash + Eq + Clone,
+    C: Clock,
+{
+    #[inline]
+    pub(crate) const fn new(limiter: D, key: K, tokens: u32) -> Self {
+        Self { request: Some((limiter, key, tokens)), queued: None }
+    }
+
+    /// Takes the tokens if they are there, and else leaves the rest to the key's own limiter.
+    #[inline]
+    fn start(self: Pin<&mut Self>) -> Option<Outcome> {
+        let mut this = self.project();
+        let (limiter, key, tokens) = this.request.take()?;
+        let now = limiter.clock.now();
+        if let Draw::Settled(outcome) = limiter.draw(&key, now, |b, now| b.draw(tokens, now)) {
+            return Some(outcome);
+        }
+        let queue = |visit: Visit<D>| {
+            let take = Take::new(Arc::clone(visit.primitive()), tokens);
+            this.queued.set(Some(Queued { take, visit }));
+        };
+        visit(limiter, &key).map(queue).err().map(Err)
+    }
+
+    /// Polls the key's own wait in one of its two ways, and ends the visit when that is over.
+    fn poll_queued<T>(
+        self: Pin<&mut Self>,
+        poll: impl FnOnce(Pin<&mut Take<Arc<KeyLimiter<C>>, SharedClock<C>>>) -> Poll<T>,
+    ) -> Poll<T> {
+        let mut queued = self.project().queued;
+        let wait = queued.as_mut().as_pin_mut().expect("a wait was polled after it had finished");
+        let output = ready!(poll(wait.project().take));
+        queued.set(None);
+        Poll::Ready(output)
+    }
+}
+
+impl<D, K, C> Future for KeyedTake<D, K, C>
+where
+    D: Deref<Target = KeyedRateLimiter<K, C>>,
+    K: Hash + Eq + Clone,
+    C: Clock,
+{
+    type Output = Outcome;
+
+    #[inline]
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Outcome> {
+        match self.as_mut().start() {
+            Some(outcome) => Poll::Ready(outcome),
+            None => self.poll_queued(|take| take.poll(cx)),
+        }
+    }
+}
+
+impl<D, K, C> Wait for KeyedTake<D, K, C>
+where
+    D: Deref<Target = KeyedRateLimiter<K, C>>,
+    K: Hash + Eq + Clone,
+    C: Clock,
+{
+    type Kept = ();
+
+    fn poll_give_up(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<Outcome, ()>> {
+        match self.as_mut().start() {
+            Some(outcome) => Poll::Ready(Ok(outcome)),
+            None => self.poll_queued(|take| take.poll_give_up(cx)),
+        }
+    }
+}
+
+impl<D, K, C> FusedFuture for KeyedTake<D, K, C>
+where
+    D: Deref<Target = KeyedRateLimiter<K, C>>,
+    K: Hash + Eq + Clone,
+    C: Clock,
+{
+    fn is_terminated(&self) -> bool {
+        self.request.is_none() && self.queued.is_none()
+    }
+}

@@ -1,0 +1,171 @@
+//! What is kept for one key.
+
+use alloc::boxed::Box;
+use alloc::sync::Arc;
+use core::time::Duration;
+
+use crate::limits::rate::{Bucket, Nanos};
+use crate::{Clock, Rate, RateLimiter};
+
+/// The limiter of a key that has waiters or reservations.
+pub(super) type KeyLimiter<C> = RateLimiter<SharedClock<C>>;
+
+pub(crate) struct SharedClock<C>(pub(super) Arc<C>);
+
+impl<C: Clock> Clock for SharedClock<C> {
+    type Sleep = C::Sleep;
+
+    #[inline]
+    fn now(&self) -> Duration {
+        self.0.now()
+    }
+
+    fn sleep_until(&self, deadline: Duration) -> C::Sleep {
+        self.0.sleep_until(deadline)
+    }
+
+    fn slack(&self) -> Duration {
+        self.0.slack()
+    }
+}
+
+/// What the keys of a shard have in common, and need not keep each.
+#[derive(Clone, Copy)]
+pub(crate) struct Common {
+    pub(super) rate: Rate,
+    /// The latest reading of the clock. It never goes back, so a forgotten bucket stays full.
+    pub(super) now: Nanos,
+}
+
+impl Common {
+    #[inline]
+    pub(super) fn advance(&mut self, now: Nanos) -> Self {
+        self.now = self.now.max(now);
+        *self
+    }
+}
+
+/// A key's bucket, in the smallest form that holds it. `own` is a rate that the key was given in
+/// place of the common one.
+pub(crate) enum State<C> {
+    /// [`Bucket::full_at`] at the common rate, one byte short to leave room for the tag.
+    Plain([u8; 15]),
+    /// The same at another rate, or on a clock that reads billions of years.
+    Boxed {
+        has_own: bool,
+        saved: Box<(Rate, u128)>,
+    },
+    Visited {
+        has_own: bool,
+        limiter: Arc<KeyLimiter<C>>,
+    },
+}
+
+impl<C> State<C> {
+    /// The state of a key that is not in the map.
+    #[inline]
+    pub(super) fn full(own: Option<Rate>) -> Self {
+        match own {
+            None => Self::Plain([0; 15]),
+            Some(rate) => Self::Boxed { has_own: true, saved: Box::new((rate, 0)) },
+        }
+    }
+
+    /// Saves a bucket that has no claims or reservations.
+    #[inline]
+    pub(super) fn at_rest(bucket: &Bucket, has_own: bool) -> Self {
+        match bucket.full_at().to_le_bytes() {
+            [low @ .., 0] if !has_own => Self::Plain(low),
+            _ => Self::Boxed { has_own, saved: Box::new((bucket.rate(), bucket.full_at())) },
+        }
+    }
+
+    #[inline]
+    pub(super) const fn has_own(&self) -> bool {
+        match self {
+            Self::Plain(_) => false,
+            Self::Boxed { has_own, .. } | Self::Visited { has_own, .. } => *has_own,
+        }
+    }
+
+    #[inline]
+    pub(super) fn with_bucket<R>(
+        &mut self,
+        common: Common,
+        step: impl FnOnce(&mut Bucket) -> R,
+    ) -> R {
+        let (rate, full_at) = match self {
+            Self::Plain(low) => (common.rate, unpack(low)),
+            Self::Boxed { saved, .. } => **saved,
+            Self::Visited { limiter, .. } => return limiter.bucket.with(step),
+        };
+        let mut bucket = Bucket::resume(rate, full_at, common.now);
+        let result = step(&mut bucket);
+        match self {
+            Self::Boxed { has_own: true, saved } => **saved = (bucket.rate(), bucket.full_at()),
+            _ => *self = Self::at_rest(&bucket, false),
+        }
+        result
+    }
+
+    /// Whether its bucket was full by `time`, and has not been used since.
+    #[inline]
+    pub(super) fn is_idle(&self, common: Common, time: Nanos) -> bool {
+        match self {
+            Self::Plain(low) => Bucket::is_full_by(common.rate, unpack(low), time),
+            Self::Boxed { saved, .. } => Bucket::is_full_by(saved.0, saved.1, time),
+            Self::Visited { .. } => false,
+        }
+    }
+
+    /// Whether it is at its `own` rate, or else at the common one.
+    #[inline]
+    pub(super) fn follows(&self, own: Option<Rate>) -> bool {
+        let rate = || match self {
+            Self::Plain(_) => None,
+            Self::Boxed { saved, .. } => Some(saved.0),
+            Self::Visited { limiter, .. } => Some(limiter.rate()),
+        };
+        own == self.has_own().then(rate).flatten()
+    }
+
+    /// Changes to `rate`. Returns the limiter, if there is one, whose first waiter must be told.
+    pub(super) fn set_rate(
+        &mut self,
+        common: Common,
+        rate: Rate,
+        is_own: bool,
+    ) -> Option<Arc<KeyLimiter<C>>> {
+        let bucket = self.with_bucket(common, |bucket| {
+            bucket.set_rate_or_renew(rate, common.now);
+            bucket.clone()
+        });
+        if let Self::Visited { has_own, limiter } = self {
+            *has_own = is_own;
+            return Some(Arc::clone(limiter));
+        }
+        *self = Self::at_rest(&bucket, is_own);
+        None
+    }
+
+    /// Gives the key a limiter, unless it has one.
+    pub(super) fn visit(&mut self, common: Common, clock: &Arc<C>) -> Arc<KeyLimiter<C>>
+    where
+        C: Clock,
+    {
+        if let Self::Visited { limiter, .. } = self {
+            return Arc::clone(limiter);
+        }
+        let bucket = self.with_bucket(common, |bucket| bucket.clone());
+        let limiter = Arc::new(RateLimiter::around(bucket, SharedClock(Arc::clone(clock))));
+        *self = Self::Visited { has_own: self.has_own(), limiter: Arc::clone(&limiter) };
+        limiter
+    }
+}
+
+#[inline]
+fn unpack(low: &[u8; 15]) -> u128 {
+    let mut bytes = [0; 16];
+    bytes[..15].copy_from_slice(low);
+    u128::from_le_bytes(bytes)
+}

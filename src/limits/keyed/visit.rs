@@ -1,0 +1,81 @@
+//! Keeping a key's primitive in the map while it is in use.
+
+use alloc::sync::Arc;
+use core::ops::Deref;
+
+use super::map::{Address, Map, Shard, Slot};
+
+/// A keyed type, whose entries hold a primitive for as long as it has visitors.
+pub(super) trait Host {
+    type Key;
+    type Value;
+    type Shared;
+    type Primitive;
+
+    fn map(&self) -> &Map<Self::Key, Self::Value, Self::Shared>;
+
+    fn primitive(value: &Self::Value) -> Option<&Arc<Self::Primitive>>;
+
+    /// Takes the primitive out of an entry whose last visitor has left. Returns the key if that
+    /// is forgotten too.
+    fn vacate(
+        &self,
+        shard: &mut Shard<Self::Key, Self::Value, Self::Shared>,
+        slot: Slot,
+    ) -> Option<Self::Key>;
+}
+
+/// Points to the primitive of one key. `D` is a reference to the host, or its `Arc`.
+///
+/// The primitive's `Arc` counts the visitors. A visit gets its clone and drops it under the shard's
+/// lock, so the last to leave knows that it is the last. Any other clone must die before the visit
+/// that it was made from.
+pub(super) struct Visit<D: Deref<Target: Host>> {
+    host: D,
+    address: Address,
+    /// `None` only while the visit is being dropped.
+    primitive: Option<Arc<<D::Target as Host>::Primitive>>,
+}
+
+impl<D: Deref<Target: Host>> Visit<D> {
+    /// Takes charge of a clone that was made under the shard's lock, which has been released.
+    #[inline]
+    pub(super) const fn new(
+        host: D,
+        address: Address,
+        primitive: Arc<<D::Target as Host>::Primitive>,
+    ) -> Self {
+        Self { host, address, primitive: Some(primitive) }
+    }
+
+    #[inline]
+    pub(super) fn primitive(&self) -> &Arc<<D::Target as Host>::Primitive> {
+        self.primitive.as_ref().expect("a live visit has its primitive")
+    }
+}
+
+impl<D: Deref<Target: Host>> Deref for Visit<D> {
+    type Target = <D::Target as Host>::Primitive;
+
+    #[inline]
+    fn deref(&self) -> &Self::Target {
+        self.primitive()
+    }
+}
+
+impl<D: Deref<Target: Host>> Drop for Visit<D> {
+    fn drop(&mut self) {
+        let mut shard = self.host.map().lock(self.address);
+        let is_last = Arc::strong_count(self.primitive()) == 2;
+        let ours = Arc::as_ptr(self.primitive());
+        self.primitive = None;
+        if is_last {
+            let slot = shard.find(self.address, |_, value| {
+                D::Target::primitive(value).map(Arc::as_ptr) == Some(ours)
+            });
+            let key = self.host.vacate(&mut shard, slot.expect("a visited entry stays"));
+            drop(shard);
+            drop(key);
+        }
+    }
+}
