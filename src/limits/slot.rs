@@ -4,15 +4,17 @@ use alloc::boxed::Box;
 use core::pin::Pin;
 use core::task::{Context, Poll};
 
-use futures_core::FusedFuture;
-
 /// Pins waits in one allocation, so that a stream of them can be `Unpin`.
 #[derive(Debug)]
-pub(super) struct WaitSlot<W>(Option<Pin<Box<W>>>);
+pub(super) struct WaitSlot<W> {
+    wait: Option<Pin<Box<W>>>,
+    /// Kept here since asking the wait would borrow all of it, and a user's sleep may be inside.
+    is_pending: bool,
+}
 
-impl<W: FusedFuture> WaitSlot<W> {
+impl<W: Future> WaitSlot<W> {
     pub(super) const fn new() -> Self {
-        Self(None)
+        Self { wait: None, is_pending: false }
     }
 
     /// Polls the wait in progress, or else a new one from `start`.
@@ -21,22 +23,26 @@ impl<W: FusedFuture> WaitSlot<W> {
         cx: &mut Context<'_>,
         start: impl FnOnce() -> W,
     ) -> Poll<W::Output> {
-        let wait = match &mut self.0 {
+        let wait = match &mut self.wait {
             Some(wait) => {
-                if wait.is_terminated() {
+                if !self.is_pending {
                     wait.set(start());
                 }
                 wait
             }
             empty @ None => empty.insert(Box::pin(start())),
         };
-        wait.as_mut().poll(cx)
+        // A wait that panics is not polled again.
+        self.is_pending = false;
+        let poll = wait.as_mut().poll(cx);
+        self.is_pending = poll.is_pending();
+        poll
     }
 }
 
 /// A place in a queue cannot be shared, so the clone starts empty.
 impl<W> Clone for WaitSlot<W> {
     fn clone(&self) -> Self {
-        Self(None)
+        Self { wait: None, is_pending: false }
     }
 }

@@ -3,26 +3,63 @@
 //! The handle `H` is a reference or an `Arc`, so borrowed and owned guards are the same code, and
 //! mapping is a move. These two types also carry the guards' variance and auto traits.
 //!
-//! **Mapping forgets `U`.** A closure from `&U` need only return something that lives as long as
-//! `U`, which may be a local. So every guard that is mapped either keeps `U` in the type that
-//! results, or requires `U` to outlive it: `U: 'a` if it is borrowed, and `U: 'static` if owned.
+//! **A part may be a local.** A closure from `&U` to `&V` need only return something that lives as
+//! long as both types. So a mapped guard must end before either does. For `U`, which it forgets,
+//! mapping asks for a proof: [`Outlives`]. `V` it goes on naming, and it is invariant in it, since
+//! a supertype can outlive its subtype: `fn(&'static ())` is one of `fn(&'short ())`.
 
 use core::marker::PhantomData;
+use core::ops::Deref;
 use core::ptr::NonNull;
 
 use crate::synchronizer::{Primitive, Via};
-use crate::{Guard, Handle, Synchronizer};
+use crate::{Guard, Handle, Mutex, Policy, RwLock, Synchronizer};
+
+/// A reason why `U` outlives every guard with the handle `H`.
+///
+/// # Safety
+///
+/// No value of `H`, or of a supertype of it, may be usable once a lifetime in `U` has ended.
+pub(super) unsafe trait Outlives<H, U: ?Sized> {}
+
+/// `U` is the lock's whole value.
+pub(super) struct Whole;
+/// `U` outlives the borrow of the lock.
+pub(super) struct Borrowed;
+/// `U` borrows nothing.
+#[cfg(feature = "alloc")]
+pub(super) struct Static;
+
+/// A lock that is invariant in its value `U`.
+trait LockOf<U: ?Sized> {}
+
+impl<U: ?Sized> LockOf<U> for Mutex<U> {}
+impl<U: ?Sized> LockOf<U> for RwLock<U> {}
+
+// SAFETY: `D` is a reference or an `Arc`, and so names `U`, invariantly.
+unsafe impl<D: Deref<Target: LockOf<U>>, U: ?Sized> Outlives<Via<D>, U> for Whole {}
+// SAFETY: a borrow can only be shortened.
+unsafe impl<'a, P, U: ?Sized + 'a> Outlives<&'a Synchronizer<P>, U> for Borrowed {}
+// SAFETY: no lifetime in `U` ends.
+#[cfg(feature = "alloc")]
+unsafe impl<H, U: ?Sized + 'static> Outlives<H, U> for Static {}
+
+type Invariant<U> = fn(*const U) -> *const U;
+
+/// The variance of a borrowed guard whose value outlives the borrow.
+pub(super) struct Covariant;
 
 /// A `&U` that lasts as long as a hold.
-pub(super) struct Shared<H: Handle, U: ?Sized> {
+pub(super) struct Shared<H: Handle, U: ?Sized, Variance = Invariant<U>> {
     hold: Guard<H>,
     value: NonNull<U>,
+    _variance: PhantomData<Variance>,
 }
 
 // SAFETY: it is a `Guard<H>` and a `&U`, and these are the bounds that such a pair would have.
-unsafe impl<H: Handle + Send, U: ?Sized + Sync> Send for Shared<H, U> {}
+unsafe impl<H: Handle + Send, U: ?Sized + Sync, Variance> Send for Shared<H, U, Variance> {}
 // SAFETY: as for `Send`.
-unsafe impl<H: Handle + Sync, U: ?Sized + Sync> Sync for Shared<H, U> {}
+unsafe impl<H: Handle + Sync, U: ?Sized + Sync, Variance> Sync for Shared<H, U, Variance> {}
 
 impl<H: Handle, U: ?Sized> Shared<H, U> {
     /// # Safety
@@ -31,9 +68,12 @@ impl<H: Handle, U: ?Sized> Shared<H, U> {
     #[inline]
     pub(super) unsafe fn new(hold: Guard<H>, value: *const U) -> Self {
         // SAFETY: a valid pointer is not null.
-        Self { hold, value: unsafe { NonNull::new_unchecked(value.cast_mut()) } }
+        let value = unsafe { NonNull::new_unchecked(value.cast_mut()) };
+        Self { hold, value, _variance: PhantomData }
     }
+}
 
+impl<H: Handle, U: ?Sized, Variance> Shared<H, U, Variance> {
     #[inline]
     pub(super) fn handle(&self) -> &H {
         self.hold.handle()
@@ -51,17 +91,30 @@ impl<H: Handle, U: ?Sized> Shared<H, U> {
     }
 
     #[inline]
-    pub(super) fn map<V: ?Sized>(self, part: impl FnOnce(&U) -> &V) -> Shared<H, V> {
-        Shared { value: part(self.get()).into(), hold: self.hold }
+    pub(super) fn map<V: ?Sized>(
+        self,
+        proof: impl Outlives<H, U>,
+        part: impl FnOnce(&U) -> &V,
+    ) -> Shared<H, V> {
+        let value = part(self.get()).into();
+        self.narrow(proof, value)
     }
 
     #[inline]
     pub(super) fn try_map<V: ?Sized>(
         self,
+        proof: impl Outlives<H, U>,
         part: impl FnOnce(&U) -> Option<&V>,
     ) -> Result<Shared<H, V>, Self> {
         let Some(value) = part(self.get()).map(NonNull::from) else { return Err(self) };
-        Ok(Shared { hold: self.hold, value })
+        Ok(self.narrow(proof, value))
+    }
+
+    /// The one way to a mapped guard. `value` is what a closure made of this guard's value, so by
+    /// the proof and the invariance of the result it is valid for as long as the hold lasts.
+    #[inline]
+    fn narrow<V: ?Sized>(self, _: impl Outlives<H, U>, value: NonNull<V>) -> Shared<H, V> {
+        Shared { hold: self.hold, value, _variance: PhantomData }
     }
 
     /// # Safety
@@ -77,14 +130,23 @@ impl<'a, L: Primitive + ?Sized, U: ?Sized> Shared<Via<&'a L>, U> {
     /// Forgets the lock's type, which a borrowed guard no longer names once it can be mapped.
     #[inline]
     pub(super) fn erase(self) -> Shared<&'a Synchronizer<L::Policy>, U> {
-        Shared { hold: self.hold.map_handle(|Via(lock)| lock.synchronizer()), value: self.value }
+        let hold = self.hold.map_handle(|Via(lock)| lock.synchronizer());
+        Shared { hold, value: self.value, _variance: PhantomData }
+    }
+}
+
+impl<'a, P: Policy, U: ?Sized + 'a> Shared<&'a Synchronizer<P>, U> {
+    /// The borrow ends the guard before `U` ends, so its type need not.
+    #[inline]
+    pub(super) fn covariant(self) -> Shared<&'a Synchronizer<P>, U, Covariant> {
+        Shared { hold: self.hold, value: self.value, _variance: PhantomData }
     }
 }
 
 /// A `&mut U` that lasts as long as a hold.
 pub(super) struct Unique<H: Handle, U: ?Sized> {
     shared: Shared<H, U>,
-    _invariant: PhantomData<*mut U>,
+    _exclusive: PhantomData<*mut U>,
 }
 
 // SAFETY: it is a `Guard<H>` and a `&mut U`, and these are the bounds that such a pair would have.
@@ -99,7 +161,7 @@ impl<H: Handle, U: ?Sized> Unique<H, U> {
     #[inline]
     pub(super) unsafe fn new(hold: Guard<H>, value: *mut U) -> Self {
         // SAFETY: the caller promises more than this needs.
-        Self { shared: unsafe { Shared::new(hold, value) }, _invariant: PhantomData }
+        Self { shared: unsafe { Shared::new(hold, value) }, _exclusive: PhantomData }
     }
 
     #[inline]
@@ -129,29 +191,33 @@ impl<H: Handle, U: ?Sized> Unique<H, U> {
     }
 
     #[inline]
-    pub(super) fn map<V: ?Sized>(mut self, part: impl FnOnce(&mut U) -> &mut V) -> Unique<H, V> {
-        let part: *mut V = part(self.get_mut());
-        // SAFETY: `part` is valid for as long as the value and `U` are; see *mapping forgets `U`*.
-        unsafe { Unique::new(self.shared.hold, part) }
+    pub(super) fn map<V: ?Sized>(
+        mut self,
+        proof: impl Outlives<H, U>,
+        part: impl FnOnce(&mut U) -> &mut V,
+    ) -> Unique<H, V> {
+        let value = part(self.get_mut()).into();
+        Unique { shared: self.shared.narrow(proof, value), _exclusive: PhantomData }
     }
 
     #[inline]
     pub(super) fn try_map<V: ?Sized>(
         mut self,
+        proof: impl Outlives<H, U>,
         part: impl FnOnce(&mut U) -> Option<&mut V>,
     ) -> Result<Unique<H, V>, Self> {
-        let Some(part) = part(self.get_mut()).map(core::ptr::from_mut) else { return Err(self) };
-        // SAFETY: as in `map`.
-        Ok(unsafe { Unique::new(self.shared.hold, part) })
+        let Some(value) = part(self.get_mut()).map(NonNull::from) else { return Err(self) };
+        Ok(Unique { shared: self.shared.narrow(proof, value), _exclusive: PhantomData })
     }
 
     /// As [`into_shared`](Self::into_shared), if there is such a part.
     #[inline]
     pub(super) fn try_map_shared<V: ?Sized>(
         self,
+        proof: impl Outlives<H, U>,
         part: impl FnOnce(&U) -> Option<&V>,
     ) -> Result<Shared<H, V>, Self> {
-        self.shared.try_map(part).map_err(|shared| Self { shared, _invariant: PhantomData })
+        self.shared.try_map(proof, part).map_err(|shared| Self { shared, _exclusive: PhantomData })
     }
 }
 
@@ -159,7 +225,7 @@ impl<'a, L: Primitive + ?Sized, U: ?Sized> Unique<Via<&'a L>, U> {
     /// As [`Shared::erase`].
     #[inline]
     pub(super) fn erase(self) -> Unique<&'a Synchronizer<L::Policy>, U> {
-        Unique { shared: self.shared.erase(), _invariant: PhantomData }
+        Unique { shared: self.shared.erase(), _exclusive: PhantomData }
     }
 }
 

@@ -9,12 +9,14 @@
 //! Everyone who joins, or notifies a waiter, owns the queue and has settled it. So the word does
 //! not change under an owner, and nobody joins while the gate is `OPEN`.
 
+use core::cell::{Cell, RefCell};
+
 use super::Queue;
 use super::node::{Line, NodeRef, Status};
 use super::owner::Owner;
 use super::unwind::finally;
 use super::word::Word;
-use crate::policy::{Fairness, MAX_STATE, Policy, Request, Verdict};
+use crate::policy::{Fairness, MAX_STATE, Policy, Request, Ruling, Verdict};
 
 const OPEN: u64 = 1;
 const KEPT: u64 = 2;
@@ -110,23 +112,37 @@ impl ConditionQueue {
     pub(crate) fn signal<P: Policy>(&self, lock: &Queue<P>, whom: Whom) {
         self.notify_by(whom, |owner, word| {
             // A waiter that sees its node moved goes to the lock's queue, and must find it there.
-            lock.own(None, |_| {
+            lock.own(None, |lock_owner| {
                 let candidates =
                     owner.links().iter().take(if whom == Whom::All { usize::MAX } else { 1 });
-                let mut moved = false;
-                for node in candidates.filter(|node| node.lock == lock.address()) {
-                    owner.links().unlink(node);
-                    node.next.set(None);
-                    node.notified_as.set(whom);
-                    lock.shared.ends.push_back(node);
-                    node.set_status(Status::WAITING);
-                    moved = true;
-                }
-                if whom == Whom::All || !moved {
-                    owner.notify(word, whom);
-                }
-                // Leaving the lock's queue may wake someone, which no owner may do.
-                owner.close();
+                let (links, moved, owner) = (owner.links(), Cell::new(false), RefCell::new(owner));
+                let move_all = || {
+                    for node in candidates.filter(|node| node.lock == lock.address()) {
+                        let (state, request) = (lock.state(), node.request());
+                        let ruling = Ruling::checked(&lock.policy, state, request);
+                        if !matches!(ruling, Ruling::Wait | Ruling::Take { .. }) {
+                            continue;
+                        }
+                        node.jumped.set(lock.policy.overtakes(state, request));
+                        links.unlink(node);
+                        node.next.set(None);
+                        node.notified_as.set(whom);
+                        if node.jumped.get() {
+                            lock_owner.links().push_front(node);
+                        } else {
+                            lock.shared.ends.push_back(node);
+                        }
+                        node.set_status(Status::WAITING);
+                        moved.set(true);
+                    }
+                };
+                finally(move_all, || {
+                    if whom == Whom::All || !moved.get() {
+                        owner.borrow_mut().notify(word, whom);
+                    }
+                    // Leaving the lock's queue may wake someone, which no owner may do.
+                    owner.borrow_mut().close();
+                });
             });
         });
     }

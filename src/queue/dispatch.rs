@@ -32,6 +32,7 @@ impl<P: Policy> Owner<'_, P> {
     /// through futures that may never be polled.
     #[inline(always)]
     pub(super) fn dispatch(&mut self) -> Option<Word> {
+        self.retrying = false;
         while !self.wakers.is_full() {
             // The word is read after the node, or a newcomer could be judged on a state that was
             // gone before it came.
@@ -74,7 +75,7 @@ impl<P: Policy> Owner<'_, P> {
             node.next.set(None);
         }
         let settled = self.settle();
-        node.set_status(Status::WAITING);
+        node.set_status(if node.has_waker() { Status::WAITING } else { Status::RETRY });
         self.queue.shared.ends.push_back(node);
         self.serve(node, settled, Turn::Joining);
     }
@@ -100,7 +101,17 @@ impl<P: Policy> Owner<'_, P> {
             {
                 return Step::Blocked;
             }
-            Ruling::Take { .. } if self.offers_retry(node, word) => {
+            // Cleared first, so that whoever joins after the look at the second waiter changes it.
+            Ruling::Take { .. } if self.offers_retry(node, word) && word.has(Word::PROPAGATE) => {
+                self.commit(word, word.without(Word::PROPAGATE));
+            }
+            Ruling::Take { state, .. }
+                if self.offers_retry(node, word) && self.is_last_to_fit(state) =>
+            {
+                self.retrying = match self.queue.policy.idle_state() {
+                    Some(idle) => word.state() == idle,
+                    None => node.next.get().is_none(),
+                };
                 self.wake_later(node);
                 node.set_status(Status::RETRY);
                 return Step::Blocked;
@@ -141,6 +152,15 @@ impl<P: Policy> Owner<'_, P> {
             && !self.direct
             && !node.jumped.get()
             && self.caller != Some(node)
+    }
+
+    /// Whether nobody else could be served once the first waiter's grant has left `state`.
+    fn is_last_to_fit(&mut self, state: u64) -> bool {
+        let Some((first, Some(second))) = self.links().first_two() else { return true };
+        self.judging = Some(second);
+        let ruling = Ruling::checked(&self.queue.policy, state, second.request());
+        self.judging = Some(first);
+        matches!(ruling, Ruling::Wait)
     }
 
     /// Unlinks a node that no longer wants to wait.

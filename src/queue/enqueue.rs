@@ -25,7 +25,7 @@ impl<P: Policy> Queue<P> {
         let word = self.announce(judged);
         // Rules are pure, so on the same word a second look would show nothing new.
         let is_covered = word.has(Word::QUEUED) || is_first && node.status() == Status::WAITING;
-        if word != judged || !is_covered {
+        if word != judged || !is_covered || word.has(Word::RETRYING) {
             self.catch_up(node, request, word, is_first);
         }
     }
@@ -45,6 +45,7 @@ impl<P: Policy> Queue<P> {
         // Until now releasers saw no waiter, so one may have slipped past. That cannot matter if
         // this node is first and blocked; if it was served already, `QUEUED` needs clearing.
         let was_unwatched = !word.has(Word::QUEUED) && !word.has(Word::BUSY);
+        let was_unwatched = was_unwatched || word.has(Word::RETRYING) && look == SecondLook::InTurn;
         let is_settled = look == SecondLook::Blocked && is_first;
         if was_unwatched && !(is_settled && node.status() == Status::WAITING) {
             self.dispatch_unless_owned(node);
@@ -56,7 +57,8 @@ impl<P: Policy> Queue<P> {
     fn announce(&self, mut word: Word) -> Word {
         loop {
             let look_again = if word.has(Word::BUSY) { Word::PROPAGATE } else { 0 };
-            match self.word().compare_exchange(word, word.with(Word::QUEUED).with(look_again)) {
+            let announced = word.with(Word::QUEUED).with(look_again).without(Word::RETRYING);
+            match self.word().compare_exchange(word, announced) {
                 Ok(()) => return word,
                 Err(actual) => word = actual,
             }

@@ -133,6 +133,10 @@ impl Node {
         stored.data() == waker.data() && ptr::eq(stored.vtable(), waker.vtable())
     }
 
+    pub(super) fn has_waker(&self) -> bool {
+        self.has_waker.get()
+    }
+
     /// Moves the waker out, if it is still here. For whoever the cells belong to.
     #[inline]
     pub(super) fn take_waker(&self) -> Option<Waker> {

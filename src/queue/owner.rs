@@ -20,6 +20,8 @@ pub(super) struct Owner<'q, P: Policy> {
     pub(super) judging: Option<NodeRef>,
     /// Hand over directly, even under `Barging`.
     pub(super) direct: bool,
+    /// The last dispatch ended in a retry that releases need not add to.
+    pub(super) retrying: bool,
     phase: Phase,
 }
 
@@ -60,6 +62,7 @@ impl<P: Policy> Taken<'_, P> {
             caller,
             judging: None,
             direct: false,
+            retrying: false,
             phase: Phase::Owning,
         };
         result = job(&mut owner);
@@ -98,7 +101,8 @@ impl<'q, P: Policy> Owner<'q, P> {
     pub(super) fn close(&mut self) {
         while self.phase == Phase::Owning {
             let Some(word) = self.dispatch() else { return self.pause() };
-            if self.commit(word, closed(word, self.links().known_first())) {
+            let retrying = if self.retrying { Word::RETRYING } else { 0 };
+            if self.commit(word, closed(word, self.links().known_first()).with(retrying)) {
                 self.phase = Phase::Closed;
             }
         }

@@ -53,7 +53,11 @@ impl<P: Policy> Queue<P> {
     /// is retrying, that waiter will dispatch. Otherwise the same CAS takes the queue.
     #[inline]
     pub(super) fn change(&self, word: Word, next: Word) -> Result<(), Word> {
-        if !word.is_unattended() {
+        let awaits_retry = || match next.overtakes() {
+            count if count != word.overtakes() => count < Fairness::MAX_OVERTAKES,
+            _ => self.policy.idle_state().is_none_or(|idle| next.state() == idle),
+        };
+        if !word.is_unattended() || word.has(Word::RETRYING) && awaits_retry() {
             return self.word().compare_exchange(word, next);
         }
         self.take_with(word, next).map(Taken::dispatch)

@@ -2,7 +2,7 @@
 
 use super::Queue;
 use super::links::Links;
-use super::node::{NodeRef, Status};
+use super::node::NodeRef;
 use super::owner::Owner;
 use super::unwind::on_unwind;
 use super::word::Word;
@@ -102,7 +102,6 @@ pub(super) fn closed(word: Word, first: Option<NodeRef>) -> Word {
     let queued = word.without(Word::BUSY).without(Word::PROPAGATE).with(Word::QUEUED);
     match first {
         None => Word::quiet(word.state()),
-        Some(first) if first.status() == Status::RETRY => queued.with(Word::RETRYING),
         Some(_) => queued.without(Word::RETRYING),
     }
 }

@@ -87,7 +87,7 @@ impl Word {
     /// Whether there are waiters whom nobody is about to attend to.
     #[inline]
     pub(super) const fn is_unattended(self) -> bool {
-        self.has(Self::QUEUED) && !self.has(Self::BUSY) && !self.has(Self::RETRYING)
+        self.has(Self::QUEUED) && !self.has(Self::BUSY)
     }
 }
 

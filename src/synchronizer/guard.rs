@@ -64,6 +64,16 @@ impl<H: Handle> Guard<H> {
         outcome.map(|(handle, hold)| Self { handle: Some(handle), hold })
     }
 
+    /// Gives the grant back, and fails, if the synchronizer was closed while it was on its way.
+    #[inline]
+    pub(crate) fn unless_closed(
+        self,
+        is_closed: impl FnOnce(&H) -> bool,
+    ) -> Result<Self, Rejection> {
+        let is_late = !self.hold.was_uncontended() && is_closed(self.handle());
+        if is_late { Err(Rejection::Closed) } else { Ok(self) }
+    }
+
     /// The handle that it was acquired through.
     #[inline]
     pub fn handle(&self) -> &H {

@@ -149,3 +149,31 @@ impl Policy for Tickets {
         if let Request::Exclusive(called) = request { state + called } else { state }
     }
 }
+
+/// One seat that can be paused, and a count of its waiters.
+pub struct Counted;
+
+impl Counted {
+    pub const FREE: u64 = 1;
+    pub const PAUSED: u64 = 2;
+    pub const WAITER: u64 = 4;
+}
+
+impl Policy for Counted {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        match (state & Self::PAUSED, state & Self::FREE, request.arg()) {
+            (Self::PAUSED, ..) => Verdict::wait(),
+            (_, Self::FREE, counted) => Verdict::grant(state - Self::FREE - counted * Self::WAITER),
+            (_, _, 0) => Verdict::enlist(state + Self::WAITER).with_arg(1),
+            _ => Verdict::wait(),
+        }
+    }
+
+    fn release(&self, state: u64, _: Request) -> u64 {
+        state + Self::FREE
+    }
+
+    fn withdraw(&self, state: u64, _: Request) -> u64 {
+        state - Self::WAITER
+    }
+}

@@ -1,6 +1,7 @@
 //! The fast paths change no outcome, so these tests count how often the rules run.
 
 use std::cell::RefCell;
+use std::task::{RawWaker, RawWakerVTable, Waker};
 
 use aqs::{Condition, Fairness, Policy, Request, Synchronizer, Verdict};
 
@@ -103,6 +104,12 @@ fn a_waker_is_cloned_only_to_be_stored() {
 #[test]
 fn polling_again_with_the_same_waker_leaves_the_queue_alone() {
     let seats = logged(Seats, 0);
-    let mut waiter = queue(seats.acquire(1));
-    assert_runs(&seats, &[], || waiter.assert_waits());
+    // A `static` has one address. The vtable of an `Arc`'s waker is a constant, which may have many.
+    static VTABLE: RawWakerVTable =
+        RawWakerVTable::new(|it| RawWaker::new(it, &VTABLE), drop, drop, drop);
+    // SAFETY: none of the vtable's functions uses the data.
+    let waker = unsafe { Waker::new(std::ptr::null(), &VTABLE) };
+    let mut waiter = Probe::new(seats.acquire(1));
+    assert!(waiter.poll_with(&waker).is_pending());
+    assert!(assert_runs(&seats, &[], || waiter.poll_with(&waker)).is_pending());
 }

@@ -66,3 +66,27 @@ fn a_grant_past_the_queue_serves_those_whom_it_frees() {
     let _open = gate.try_acquire(0).unwrap();
     assert!(waiter.woken().is_ok());
 }
+
+#[test]
+fn a_signalled_request_that_overtakes_joins_at_the_front() {
+    let signals: [fn(&aqs::Condition, &aqs::Guard<&Synchronizer<Priority>>); 2] =
+        [|told, guard| told.signal(guard), |told, guard| told.signal_all(guard)];
+    for signal in signals {
+        let (seats, condition) = (Synchronizer::new(Priority, 1), aqs::Condition::new());
+        let mut urgent = queue(condition.wait(seats.try_acquire(1).unwrap()));
+        let held = seats.try_acquire_shared(1).unwrap();
+        let _blocked = queue(seats.acquire_shared(2));
+        signal(&condition, &held);
+        drop(held);
+        assert!(urgent.woken().is_ok());
+    }
+}
+
+#[test]
+fn a_signalled_request_that_needs_no_turn_does_not_queue() {
+    let (level, condition) = (Synchronizer::new(crate::common::Level, 0), aqs::Condition::new());
+    let mut passing = queue(condition.wait(level.try_acquire(0).unwrap()));
+    let _blocked = queue(level.acquire(1));
+    condition.signal(&level.try_acquire(0).unwrap());
+    assert!(passing.woken().is_ok());
+}

@@ -1,9 +1,12 @@
 //! Retries, against hand-over and against each other.
 
+use std::sync::Arc;
+
 use aqs::Fairness::Barging;
-use aqs::Semaphore;
+use aqs::{Policy, Request, Semaphore, Synchronizer, Verdict};
 
 use crate::harness::{Task, model, shared, spawn};
+use crate::policies::{Counted, Seats};
 use crate::queue::{self, assert_quiet, lock, unlock_elsewhere};
 
 #[test]
@@ -70,5 +73,66 @@ fn a_release_during_a_retry_is_not_lost() {
         let releaser = loom::thread::spawn(move || drop(late));
         waiters.into_iter().for_each(|waiter| waiter.finish().unwrap().forget());
         releaser.join().unwrap();
+    });
+}
+
+#[test]
+fn one_who_joins_behind_an_idle_waiter_is_woken_by_racing_releases() {
+    model(|| {
+        let seats = shared(Synchronizer::with_fairness(Seats, 0, Barging));
+        let _idle = Task::queued(seats.acquire(1));
+        let releaser = spawn(&seats, |seats| (seats.release(2), seats.release(1)));
+        Task::new(seats.acquire(2)).run().unwrap().forget();
+        releaser.join().unwrap();
+    });
+}
+
+#[test]
+fn a_newcomer_at_the_bound_is_not_stuck_behind_an_idle_waiter() {
+    model(|| {
+        let seats = shared(Synchronizer::with_fairness(Seats, 0, Barging));
+        let _idle = Task::queued(seats.acquire(1));
+        seats.release(5);
+        let take_two = |seats: Arc<Synchronizer<Seats>>| {
+            (0..2).for_each(|_| _ = Task::new(seats.acquire(1)).run().unwrap().forget());
+        };
+        let other = spawn(&seats, take_two);
+        take_two(Arc::clone(&seats));
+        other.join().unwrap();
+        assert_eq!(seats.state(), 0);
+    });
+}
+
+/// Each step waits for a ruling of the newcomer's, since the race needs three switches.
+#[test]
+fn one_who_is_woken_to_retry_and_then_enlists_is_woken_again() {
+    struct Slow;
+
+    impl Policy for Slow {
+        fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+            if matches!(request, Request::Shared(0)) {
+                loom::thread::yield_now();
+            }
+            Counted.try_acquire(state, request)
+        }
+
+        fn release(&self, state: u64, request: Request) -> u64 {
+            Counted.release(state, request)
+        }
+    }
+
+    model(|| {
+        let seat = shared(Synchronizer::with_fairness(Slow, Counted::PAUSED, Barging));
+        let other = spawn(&seat, |seat| {
+            loom::thread::yield_now();
+            seat.update(|state| Some(state & !Counted::PAUSED)).unwrap();
+            loom::thread::yield_now();
+            seat.release(0);
+            let _barger = seat.try_acquire(0);
+            loom::thread::yield_now();
+        });
+        drop(Task::new(seat.acquire_shared(0)).run().unwrap());
+        other.join().unwrap();
+        assert_eq!(seat.state(), Counted::FREE);
     });
 }

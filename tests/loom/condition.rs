@@ -178,3 +178,19 @@ fn one_who_joins_between_batches_is_left_waiting() {
         assert!(late.poll().is_pending());
     });
 }
+
+#[test]
+fn a_signalled_request_goes_ahead_of_a_newcomer_that_it_overtakes() {
+    model(|| {
+        let seats = shared(aqs::Synchronizer::new(crate::policies::Priority, 1));
+        let condition = shared(aqs::Condition::new());
+        let urgent = Task::queued(condition.wait(seats.try_acquire(1).unwrap()));
+        let held = seats.try_acquire_shared(1).unwrap();
+        let newcomer = spawn(&seats, |seats| Task::queued(seats.acquire_shared_owned(2)));
+        condition.signal(&held);
+        drop(held);
+        drop(urgent.finish().unwrap());
+        drop(newcomer.join().unwrap());
+        assert_eq!((seats.state(), seats.has_waiters()), (1, false));
+    });
+}

@@ -3,6 +3,7 @@
 #![cfg(aqs_loom)]
 
 mod barging;
+mod closing;
 mod condition;
 mod coordination;
 mod hand_over;

@@ -55,16 +55,18 @@ impl Reference {
         }
     }
 
-    /// Under barging, only a waiter for whom `hands_over` holds is granted; others are just woken.
+    /// Under barging, the last who fits is granted only if `hands_over` says so, and else just woken.
     fn serve(&mut self, hands_over: impl Fn(usize) -> bool) {
         while let Some(&first) = self.queue.front() {
             if !self.closed && self.wanted[first] > self.balance {
                 return;
             }
             self.seen[first] = Seen::Woken;
+            let left = self.balance - self.wanted[first];
+            let next_fits = self.queue.get(1).is_some_and(|&next| self.wanted[next] <= left);
             if self.closed {
                 self.outcome[first] = Some("closed");
-            } else if !self.barging || hands_over(first) {
+            } else if !self.barging || next_fits || hands_over(first) {
                 self.balance -= self.wanted[first];
                 self.outcome[first] = Some("granted");
             } else {
@@ -102,6 +104,10 @@ impl Machine<u32, Action> for Reference {
                 this.leave(slot);
                 this.outcome[slot].get_or_insert("interrupted");
             });
+        }
+        if self.closed && self.outcome[slot] == Some("granted") {
+            self.balance += self.wanted[slot];
+            self.outcome[slot] = Some("closed");
         }
         self.seen[slot] = self.outcome[slot].map_or(Seen::Waiting, |text| Seen::Done(text.into()));
     }
@@ -255,13 +261,14 @@ fn unlike_in_tokio_a_large_request_sets_no_permits_aside() {
 }
 
 #[test]
-fn unlike_in_tokio_a_grant_survives_a_close() {
+fn as_in_tokio_a_close_fails_a_grant_that_no_poll_has_seen() {
     let (ours, theirs) = (Semaphore::new(0), tokio::sync::Semaphore::new(0));
     let mut waiting = (queue(ours.acquire()), queue(theirs.acquire()));
     ours.add_permits(1);
     theirs.add_permits(1);
     ours.close();
     theirs.close();
-    assert_eq!((waiting.0.woken().is_ok(), waiting.1.woken().is_ok()), (true, false));
+    assert_eq!((waiting.0.woken().is_ok(), waiting.1.woken().is_ok()), (false, false));
+    assert_eq!((ours.available_permits(), theirs.available_permits()), (1, 1));
     assert!(at_once(ours.acquire()).is_err());
 }

@@ -43,7 +43,7 @@ guards! {
 covariant! {
     'a: MutexGuard<'a, u8>, MappedMutexGuard<'a, u8>, RwLockWriteGuard<'a, u8>,
     RwLockMappedWriteGuard<'a, u8>, RwLockUpgradableReadGuard<'a, u8>,
-    RwLockReadGuard<'a, &'a str>, OwnedRwLockReadGuard<u8, &'a str>, ReentrantLockGuard<'a, u8>,
+    RwLockReadGuard<'a, &'a str>, ReentrantLockGuard<'a, u8>,
     ReentrantRwLockReadGuard<'a, u8>, ReentrantRwLockWriteGuard<'a, u8>
 }
 impls!(RwLockReadGuard<'static, u8>: UnwindSafe, RefUnwindSafe);

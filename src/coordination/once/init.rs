@@ -43,7 +43,9 @@ impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
         is_last: bool,
         as_result: impl FnOnce(Fut::Output) -> Result<T, E>,
     ) -> Poll<Result<&'a T, E>> {
-        if let (Stage::Fresh, Some(value)) = (&self.stage, self.slot.get()) {
+        // Projected: a shared borrow would cover a suspended initialiser, and end its own borrows.
+        let this = self.as_mut().project();
+        if let (StageProjection::Fresh, Some(value)) = (this.stage.project(), this.slot.get()) {
             self.finish();
             return Poll::Ready(Ok(value));
         }

@@ -1,6 +1,6 @@
 //! Entering a bulkhead through a reference.
 
-use super::{Bulkhead, BulkheadError};
+use super::{Bulkhead, BulkheadError, admitted};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Guard};
@@ -72,7 +72,7 @@ pin_project_lite::pin_project! {
 
 wrap_wait!(
     impl['a] BulkheadAcquire<'a> => Result<BulkheadPermit<'a>, BulkheadError>,
-    |_, outcome| outcome.map(BulkheadPermit).map_err(BulkheadError::rejected),
+    |_, outcome| admitted(outcome).map(BulkheadPermit),
 );
 
 /// A place among those who run in a [`Bulkhead`], given up when this is dropped.

@@ -7,6 +7,7 @@ mod owned;
 mod policy;
 
 use core::fmt;
+use core::ops::Deref;
 #[cfg(not(feature = "portable-atomic"))]
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::Relaxed;
@@ -18,8 +19,8 @@ pub use owned::{OwnedBulkheadAcquire, OwnedBulkheadPermit};
 #[cfg(feature = "portable-atomic")]
 use portable_atomic::AtomicU32;
 
-use crate::synchronizer::Primitive;
-use crate::{Request, Synchronizer};
+use crate::synchronizer::{Primitive, Via};
+use crate::{Guard, Refusal, Rejection, Request, Synchronizer};
 use policy::{Admission, CLOSED, Counts, MAX_COUNT};
 
 /// A limit on how many run at once, and on how many wait to. The rest are refused at once.
@@ -108,7 +109,8 @@ impl Bulkhead {
         self.max_waiting.store(limit(max_waiting), Relaxed);
     }
 
-    /// Fails every request, waiting or still to come. Permits that are out stay valid.
+    /// Fails every request, waiting or still to come. Permits that a poll has returned stay valid.
+    /// One that a wait was handed and has not seen comes back when it is polled or dropped.
     pub fn close(&self) {
         let _ = self.sync.update(|state| Some(state | CLOSED));
     }
@@ -126,6 +128,15 @@ impl Bulkhead {
     fn request(&self) -> Request {
         Request::Shared(self.max_waiting() as u64)
     }
+}
+
+/// What the outcome of a wait comes to. `D` is a reference or an `Arc`.
+#[inline]
+fn admitted<D: Deref<Target = Bulkhead>>(
+    outcome: Result<Guard<Via<D>>, Rejection>,
+) -> Result<Guard<Via<D>>, BulkheadError> {
+    let open = outcome.and_then(|grant| grant.unless_closed(|Via(from)| from.is_closed()));
+    open.map_err(|reason| BulkheadError::of(Refusal::Rejected(reason)))
 }
 
 #[track_caller]

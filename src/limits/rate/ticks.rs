@@ -18,7 +18,7 @@ impl<C: Clock> RateLimiter<C> {
     }
 }
 
-/// The stream returned by [`RateLimiter::ticks`]. Zip it with another stream to pace that one.
+/// The stream returned by [`RateLimiter::ticks`], for doing something at a steady pace.
 ///
 /// ```
 /// use aqs::{Rate, RateLimiter};
@@ -26,11 +26,19 @@ impl<C: Clock> RateLimiter<C> {
 /// use std::sync::Arc;
 ///
 /// # futures::executor::block_on(async {
-/// let ticks = Arc::new(RateLimiter::new(Rate::per_second(1000).with_burst(1))).ticks();
-/// let paced = stream::iter(["a", "b", "c"]).zip(ticks).map(|(job, ())| job);
+/// let limiter = Arc::new(RateLimiter::new(Rate::per_second(1000).with_burst(1)));
+/// assert_eq!(Arc::clone(&limiter).ticks().take(3).count().await, 3);
+///
+/// // To pace another stream, wait for a token once there is an item.
+/// let paced = stream::iter(["a", "b", "c"])
+///     .then(async |job| limiter.acquire().await.map(|()| job))
+///     .map(|job| job.expect("the limiter is open"));
 /// assert_eq!(paced.collect::<String>().await, "abc");
 /// # });
 /// ```
+///
+/// Do not `zip` it with another stream. `Zip` polls it while the other has no item, or has ended,
+/// which wastes a token or leaves a wait in the queue that holds up everyone else.
 ///
 /// It is `Unpin`, for which it allocates once. A clone shares the limiter, and not the place in
 /// its queue.

@@ -1,8 +1,6 @@
 //! Acquiring permits through a reference.
 
-use core::fmt;
-
-use super::permit::Permit;
+use super::permit::{Permit, permit_methods};
 use super::{AcquireError, Semaphore, TryAcquireError};
 use crate::Acquire;
 use crate::synchronizer::Via;
@@ -104,41 +102,11 @@ wrap_wait!(
 #[clippy::has_significant_drop]
 pub struct SemaphorePermit<'a>(Permit<&'a Semaphore>);
 
+permit_methods!(SemaphorePermit<'_>);
+
 impl<'a> SemaphorePermit<'a> {
-    /// Uses the permits up instead of giving them back.
-    pub fn forget(self) {
-        self.0.forget();
-    }
-
-    /// Takes over `other`'s permits.
-    ///
-    /// # Panics
-    ///
-    /// If `other` is from another semaphore, or the sum is above [`Semaphore::MAX_PERMITS`].
-    /// `other` then goes back to its semaphore.
-    #[track_caller]
-    pub fn merge(&mut self, other: Self) {
-        self.0.merge(other.0);
-    }
-
-    /// Moves `permits` of these into a permit of their own, if there are that many.
-    pub fn split(&mut self, permits: usize) -> Option<Self> {
-        self.0.split(permits).map(Self)
-    }
-
-    /// How many permits this holds.
-    pub fn num_permits(&self) -> usize {
-        self.0.count()
-    }
-
     /// The semaphore that they came from.
     pub fn semaphore(&self) -> &'a Semaphore {
         self.0.semaphore()
-    }
-}
-
-impl fmt::Debug for SemaphorePermit<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.debug(f, "SemaphorePermit")
     }
 }

@@ -131,12 +131,14 @@ impl Semaphore {
         self.forget_permits(usize::MAX)
     }
 
-    /// Fails every wait, now and from now on. Permits that are out stay valid.
+    /// Fails every wait, now and from now on. Permits that a poll has returned stay valid. Those
+    /// that a wait was handed and has not seen come back when it is polled or dropped.
     pub fn close(&self) {
         let _ = self.sync.update(|state| Some(state | CLOSED));
     }
 
     /// Whether it has been [closed](Self::close).
+    #[inline]
     pub fn is_closed(&self) -> bool {
         self.sync.state() >= CLOSED
     }

@@ -1,9 +1,8 @@
 //! Acquiring permits through an `Arc`.
 
 use alloc::sync::Arc;
-use core::fmt;
 
-use super::permit::Permit;
+use super::permit::{Permit, permit_methods};
 use super::{AcquireError, Semaphore, TryAcquireError};
 use crate::Acquire;
 use crate::synchronizer::Via;
@@ -90,40 +89,11 @@ wrap_wait!(
 #[clippy::has_significant_drop]
 pub struct OwnedSemaphorePermit(Permit<Arc<Semaphore>>);
 
+permit_methods!(OwnedSemaphorePermit);
+
 impl OwnedSemaphorePermit {
-    /// Uses the permits up instead of giving them back.
-    pub fn forget(self) {
-        self.0.forget();
-    }
-
-    /// Takes over `other`'s permits.
-    ///
-    /// # Panics
-    ///
-    /// As [`SemaphorePermit::merge`](crate::SemaphorePermit::merge).
-    #[track_caller]
-    pub fn merge(&mut self, other: Self) {
-        self.0.merge(other.0);
-    }
-
-    /// Moves `permits` of these into a permit of their own, if there are that many.
-    pub fn split(&mut self, permits: usize) -> Option<Self> {
-        self.0.split(permits).map(Self)
-    }
-
-    /// How many permits this holds.
-    pub fn num_permits(&self) -> usize {
-        self.0.count()
-    }
-
     /// The semaphore that they came from.
     pub fn semaphore(&self) -> &Arc<Semaphore> {
         self.0.semaphore()
-    }
-}
-
-impl fmt::Debug for OwnedSemaphorePermit {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.debug(f, "OwnedSemaphorePermit")
     }
 }

@@ -1,7 +1,7 @@
 //! What borrowed and owned permits share. `D` is a reference or an `Arc`.
 
 use core::ops::Deref;
-use core::{fmt, ptr};
+use core::ptr;
 
 use super::{AcquireError, Semaphore, TryAcquireError};
 use crate::synchronizer::Via;
@@ -29,7 +29,8 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
     pub(super) fn acquired(
         outcome: Result<Guard<Via<D>>, Rejection>,
     ) -> Result<Self, AcquireError> {
-        outcome.map(Self).map_err(|_| AcquireError(()))
+        let open = outcome.and_then(|grant| grant.unless_closed(|Via(from)| from.is_closed()));
+        open.map(Self).map_err(|_| AcquireError(()))
     }
 
     #[inline]
@@ -69,11 +70,48 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
         self.0.set_request(Request::Shared(rest as u64));
         Some(Self(Guard::adopt(self.0.handle().clone(), Request::Shared(permits as u64))))
     }
-
-    pub(super) fn debug(&self, f: &mut fmt::Formatter<'_>, name: &str) -> fmt::Result {
-        f.debug_struct(name)
-            .field("sem", &**self.semaphore())
-            .field("permits", &self.count())
-            .finish()
-    }
 }
+
+/// The methods and `Debug` of a public permit whose field `0` is a [`Permit`].
+macro_rules! permit_methods {
+    ($name:ident $(<$lifetime:lifetime>)?) => {
+        impl $name $(<$lifetime>)? {
+            /// Uses the permits up instead of giving them back.
+            pub fn forget(self) {
+                self.0.forget();
+            }
+
+            /// Takes over `other`'s permits.
+            ///
+            /// # Panics
+            ///
+            /// If `other` is from another semaphore, or the sum is above
+            /// [`Semaphore::MAX_PERMITS`]. `other` then goes back to its semaphore.
+            #[track_caller]
+            pub fn merge(&mut self, other: Self) {
+                self.0.merge(other.0);
+            }
+
+            /// Moves `permits` of these into a permit of their own, if there are that many.
+            pub fn split(&mut self, permits: usize) -> Option<Self> {
+                self.0.split(permits).map(Self)
+            }
+
+            /// How many permits this holds.
+            pub fn num_permits(&self) -> usize {
+                self.0.count()
+            }
+        }
+
+        impl core::fmt::Debug for $name $(<$lifetime>)? {
+            fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+                f.debug_struct(stringify!($name))
+                    .field("sem", self.0.semaphore())
+                    .field("permits", &self.0.count())
+                    .finish()
+            }
+        }
+    };
+}
+
+pub(super) use permit_methods;

@@ -1,6 +1,7 @@
 //! Permits for code that polls by hand.
 
 use alloc::sync::Arc;
+use core::mem;
 use core::pin::Pin;
 use core::task::{Context, Poll};
 
@@ -12,7 +13,7 @@ use crate::limits::slot::WaitSlot;
 impl Semaphore {
     /// A stream of single permits, which ends when the semaphore is closed.
     pub fn permits(self: Arc<Self>) -> PermitStream {
-        PermitStream { semaphore: self, slot: WaitSlot::new() }
+        PermitStream { semaphore: self, slot: WaitSlot::new(), wanted: 1 }
     }
 }
 
@@ -46,12 +47,39 @@ impl Semaphore {
 pub struct PermitStream {
     semaphore: Arc<Semaphore>,
     slot: WaitSlot<OwnedSemaphoreAcquire>,
+    /// What the wait in `slot` is for.
+    wanted: u32,
 }
 
 impl PermitStream {
     /// Polls for the next permit, and gives `None` once the semaphore is closed.
     pub fn poll_acquire(&mut self, cx: &mut Context<'_>) -> Poll<Option<OwnedSemaphorePermit>> {
-        self.slot.poll(cx, || Arc::clone(&self.semaphore).acquire_owned()).map(Result::ok)
+        self.poll_acquire_many(cx, 1)
+    }
+
+    /// As [`poll_acquire`](Self::poll_acquire), for `permits` at once.
+    ///
+    /// Asking for another number than the pending poll did gives up that wait's place.
+    ///
+    /// # Panics
+    ///
+    /// As [`Semaphore::acquire_many`].
+    #[track_caller]
+    pub fn poll_acquire_many(
+        &mut self,
+        cx: &mut Context<'_>,
+        permits: u32,
+    ) -> Poll<Option<OwnedSemaphorePermit>> {
+        if mem::replace(&mut self.wanted, permits) != permits {
+            self.slot = WaitSlot::new();
+        }
+        let start = || Arc::clone(&self.semaphore).acquire_many_owned(permits);
+        self.slot.poll(cx, start).map(Result::ok)
+    }
+
+    /// The semaphore that the permits come from.
+    pub fn semaphore(&self) -> &Arc<Semaphore> {
+        &self.semaphore
     }
 }
 

@@ -1,7 +1,7 @@
 //! Locking a mutex through a reference.
 
 use super::{Exclusion, LOCK, Mutex, access};
-use crate::locks::access::{Unique, guard_traits};
+use crate::locks::access::{Borrowed, Unique, Whole, guard_traits};
 use crate::locks::condvar::guard::condvar_guard;
 use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
@@ -89,7 +89,7 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
         U: ?Sized,
         F: FnOnce(&mut T) -> &mut U,
     {
-        MappedMutexGuard { access: this.access.map(part).erase() }
+        MappedMutexGuard { access: this.access.map(Whole, part).erase() }
     }
 
     /// As [`map`](Self::map), but gives the guard back if there is no such part.
@@ -98,7 +98,7 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
         U: ?Sized,
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        let mapped = this.access.try_map(part).map_err(|access| Self { access })?;
+        let mapped = this.access.try_map(Whole, part).map_err(|access| Self { access })?;
         Ok(MappedMutexGuard { access: mapped.erase() })
     }
 
@@ -132,7 +132,7 @@ impl<'a, T: ?Sized> MappedMutexGuard<'a, T> {
         U: ?Sized,
         F: FnOnce(&mut T) -> &mut U,
     {
-        MappedMutexGuard { access: this.access.map(part) }
+        MappedMutexGuard { access: this.access.map(Borrowed, part) }
     }
 
     /// As [`map`](Self::map), but gives the guard back if there is no such part.
@@ -141,7 +141,7 @@ impl<'a, T: ?Sized> MappedMutexGuard<'a, T> {
         U: ?Sized,
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        let access = this.access.try_map(part).map_err(|access| Self { access })?;
+        let access = this.access.try_map(Borrowed, part).map_err(|access| Self { access })?;
         Ok(MappedMutexGuard { access })
     }
 }

@@ -4,7 +4,7 @@ use alloc::sync::Arc;
 
 use super::{LOCK, Mutex, access};
 use crate::Acquire;
-use crate::locks::access::{Unique, guard_traits};
+use crate::locks::access::{Static, Unique, Whole, guard_traits};
 use crate::locks::condvar::guard::condvar_guard;
 use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
@@ -77,7 +77,7 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
         U: ?Sized,
         F: FnOnce(&mut T) -> &mut U,
     {
-        OwnedMappedMutexGuard { access: this.access.map(part) }
+        OwnedMappedMutexGuard { access: this.access.map(Whole, part) }
     }
 
     /// As [`map`](Self::map), but gives the guard back if there is no such part.
@@ -86,7 +86,7 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
         U: ?Sized,
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        let access = this.access.try_map(part).map_err(|access| Self { access })?;
+        let access = this.access.try_map(Whole, part).map_err(|access| Self { access })?;
         Ok(OwnedMappedMutexGuard { access })
     }
 
@@ -121,7 +121,7 @@ impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
         U: 'static,
         F: FnOnce(&mut U) -> &mut V,
     {
-        OwnedMappedMutexGuard { access: this.access.map(part) }
+        OwnedMappedMutexGuard { access: this.access.map(Static, part) }
     }
 
     /// As [`map`](Self::map), but gives the guard back if there is no such part.
@@ -131,7 +131,7 @@ impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
         U: 'static,
         F: FnOnce(&mut U) -> Option<&mut V>,
     {
-        let access = this.access.try_map(part).map_err(|access| Self { access })?;
+        let access = this.access.try_map(Static, part).map_err(|access| Self { access })?;
         Ok(OwnedMappedMutexGuard { access })
     }
 }

@@ -6,7 +6,7 @@ use super::RwLock;
 use super::holds::reading;
 use super::policy::READ;
 use crate::Acquire;
-use crate::locks::access::{Shared, guard_traits};
+use crate::locks::access::{Shared, Static, guard_traits};
 use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
@@ -70,7 +70,7 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockReadGuard<T, U> {
         U: 'static,
         F: FnOnce(&U) -> &V,
     {
-        OwnedRwLockReadGuard { access: this.access.map(part) }
+        OwnedRwLockReadGuard { access: this.access.map(Static, part) }
     }
 
     /// As [`map`](Self::map), but gives the guard back if there is no such part.
@@ -79,7 +79,7 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockReadGuard<T, U> {
         U: 'static,
         F: FnOnce(&U) -> Option<&V>,
     {
-        let access = this.access.try_map(part).map_err(|access| Self { access })?;
+        let access = this.access.try_map(Static, part).map_err(|access| Self { access })?;
         Ok(OwnedRwLockReadGuard { access })
     }
 

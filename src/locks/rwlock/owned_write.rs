@@ -6,7 +6,7 @@ use super::holds::{downgrade, writing};
 use super::policy::{READ, UPGRADABLE, WRITE};
 use super::{OwnedRwLockReadGuard, OwnedRwLockUpgradableReadGuard, RwLock};
 use crate::Acquire;
-use crate::locks::access::{Unique, guard_traits};
+use crate::locks::access::{Static, Unique, Whole, guard_traits};
 use crate::locks::condvar::guard::condvar_guard;
 use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
@@ -72,7 +72,7 @@ impl<T: ?Sized> OwnedRwLockWriteGuard<T> {
     where
         F: FnOnce(&mut T) -> &mut U,
     {
-        OwnedRwLockMappedWriteGuard { access: this.access.map(part) }
+        OwnedRwLockMappedWriteGuard { access: this.access.map(Whole, part) }
     }
 
     /// As [`map`](Self::map), but gives the guard back if there is no such part.
@@ -83,7 +83,7 @@ impl<T: ?Sized> OwnedRwLockWriteGuard<T> {
     where
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        let access = this.access.try_map(part).map_err(|access| Self { access })?;
+        let access = this.access.try_map(Whole, part).map_err(|access| Self { access })?;
         Ok(OwnedRwLockMappedWriteGuard { access })
     }
 
@@ -102,7 +102,7 @@ impl<T: ?Sized> OwnedRwLockWriteGuard<T> {
     where
         F: FnOnce(&T) -> &U,
     {
-        OwnedRwLockReadGuard { access: downgrade(this.access.into_shared().map(part), READ) }
+        OwnedRwLockReadGuard { access: downgrade(this.access.into_shared().map(Whole, part), READ) }
     }
 
     /// As [`downgrade_map`](Self::downgrade_map), but stays the writer if there is no such part.
@@ -113,7 +113,7 @@ impl<T: ?Sized> OwnedRwLockWriteGuard<T> {
     where
         F: FnOnce(&T) -> Option<&U>,
     {
-        let mapped = this.access.try_map_shared(part).map_err(|access| Self { access })?;
+        let mapped = this.access.try_map_shared(Whole, part).map_err(|access| Self { access })?;
         Ok(OwnedRwLockReadGuard { access: downgrade(mapped, READ) })
     }
 
@@ -153,7 +153,7 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockMappedWriteGuard<T, U> {
         U: 'static,
         F: FnOnce(&mut U) -> &mut V,
     {
-        OwnedRwLockMappedWriteGuard { access: this.access.map(part) }
+        OwnedRwLockMappedWriteGuard { access: this.access.map(Static, part) }
     }
 
     /// As [`map`](Self::map), but gives the guard back if there is no such part.
@@ -165,7 +165,7 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockMappedWriteGuard<T, U> {
         U: 'static,
         F: FnOnce(&mut U) -> Option<&mut V>,
     {
-        let access = this.access.try_map(part).map_err(|access| Self { access })?;
+        let access = this.access.try_map(Static, part).map_err(|access| Self { access })?;
         Ok(OwnedRwLockMappedWriteGuard { access })
     }
 

@@ -3,7 +3,7 @@
 use super::RwLock;
 use super::holds::reading;
 use super::policy::{READ, Sharing};
-use crate::locks::access::{Shared, guard_traits};
+use crate::locks::access::{Borrowed, Covariant, Shared, guard_traits};
 use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
@@ -35,7 +35,7 @@ impl<T: ?Sized> RwLock<T> {
     /// If a writer holds it, it has all the readers that it allows, or others wait for it.
     #[inline]
     pub fn try_read(&self) -> Result<RwLockReadGuard<'_, T>, TryLockError> {
-        try_hold(Via(self), READ).map(|hold| RwLockReadGuard { access: reading(hold).erase() })
+        try_hold(Via(self), READ).map(|hold| RwLockReadGuard::new(reading(hold)))
     }
 
     /// tokio's spelling of `read().block()`.
@@ -62,7 +62,7 @@ pin_project_lite::pin_project! {
 
 wrap_wait!(
     impl['a, T: ?Sized] RwLockRead<'a, T> => RwLockReadGuard<'a, T>,
-    |_, outcome| RwLockReadGuard { access: reading(granted(outcome)).erase() },
+    |_, outcome| RwLockReadGuard::new(reading(granted(outcome))),
 );
 
 /// A share of an [`RwLock`], and its value or a part of that. Dropping it gives the share back.
@@ -78,18 +78,23 @@ wrap_wait!(
 #[must_use = "the lock is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
 pub struct RwLockReadGuard<'a, T: ?Sized + 'a> {
-    pub(super) access: Shared<&'a Synchronizer<Sharing>, T>,
+    access: Shared<&'a Synchronizer<Sharing>, T, Covariant>,
 }
 
 guard_traits!(impl[T: ?Sized] RwLockReadGuard<'_, T> => T);
 
 impl<'a, T: ?Sized> RwLockReadGuard<'a, T> {
+    #[inline]
+    pub(super) fn new<W: ?Sized>(access: Shared<Via<&'a RwLock<W>>, T>) -> Self {
+        Self { access: access.erase().covariant() }
+    }
+
     /// Narrows the guard to a part of the value.
     pub fn map<F, U: ?Sized>(this: Self, part: F) -> RwLockReadGuard<'a, U>
     where
         F: FnOnce(&T) -> &U,
     {
-        RwLockReadGuard { access: this.access.map(part) }
+        RwLockReadGuard { access: this.access.map(Borrowed, part).covariant() }
     }
 
     /// As [`map`](Self::map), but gives the guard back if there is no such part.
@@ -97,7 +102,7 @@ impl<'a, T: ?Sized> RwLockReadGuard<'a, T> {
     where
         F: FnOnce(&T) -> Option<&U>,
     {
-        let access = this.access.try_map(part).map_err(|access| Self { access })?;
-        Ok(RwLockReadGuard { access })
+        let access = this.access.try_map(Borrowed, part).map_err(|access| Self { access })?;
+        Ok(RwLockReadGuard { access: access.covariant() })
     }
 }

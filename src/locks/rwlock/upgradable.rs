@@ -119,7 +119,7 @@ impl<'a, T: ?Sized> RwLockUpgradableReadGuard<'a, T> {
 
     /// Becomes a plain reader, which makes room for another upgradable one.
     pub fn downgrade(this: Self) -> RwLockReadGuard<'a, T> {
-        RwLockReadGuard { access: downgrade(this.access, READ).erase() }
+        RwLockReadGuard::new(downgrade(this.access, READ))
     }
 }
 

@@ -3,7 +3,7 @@
 use super::holds::{downgrade, writing};
 use super::policy::{READ, Sharing, UPGRADABLE, WRITE};
 use super::{RwLock, RwLockReadGuard, RwLockUpgradableReadGuard};
-use crate::locks::access::{Unique, guard_traits};
+use crate::locks::access::{Borrowed, Unique, Whole, guard_traits};
 use crate::locks::condvar::guard::condvar_guard;
 use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
@@ -92,7 +92,7 @@ impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
     where
         F: FnOnce(&mut T) -> &mut U,
     {
-        RwLockMappedWriteGuard { access: this.access.map(part).erase() }
+        RwLockMappedWriteGuard { access: this.access.map(Whole, part).erase() }
     }
 
     /// As [`map`](Self::map), but gives the guard back if there is no such part.
@@ -100,7 +100,7 @@ impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
     where
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        let mapped = this.access.try_map(part).map_err(|access| Self { access })?;
+        let mapped = this.access.try_map(Whole, part).map_err(|access| Self { access })?;
         Ok(RwLockMappedWriteGuard { access: mapped.erase() })
     }
 
@@ -119,7 +119,7 @@ impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
     where
         F: FnOnce(&T) -> &U,
     {
-        RwLockReadGuard { access: downgrade(this.access.into_shared().map(part), READ).erase() }
+        RwLockReadGuard::new(downgrade(this.access.into_shared().map(Whole, part), READ))
     }
 
     /// As [`downgrade_map`](Self::downgrade_map), but stays the writer if there is no such part.
@@ -130,8 +130,8 @@ impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
     where
         F: FnOnce(&T) -> Option<&U>,
     {
-        let mapped = this.access.try_map_shared(part).map_err(|access| Self { access })?;
-        Ok(RwLockReadGuard { access: downgrade(mapped, READ).erase() })
+        let mapped = this.access.try_map_shared(Whole, part).map_err(|access| Self { access })?;
+        Ok(RwLockReadGuard::new(downgrade(mapped, READ)))
     }
 
     /// As [`downgrade`](Self::downgrade), but keeps the right to write next.
@@ -166,7 +166,7 @@ impl<'a, T: ?Sized> RwLockMappedWriteGuard<'a, T> {
     where
         F: FnOnce(&mut T) -> &mut U,
     {
-        RwLockMappedWriteGuard { access: this.access.map(part) }
+        RwLockMappedWriteGuard { access: this.access.map(Borrowed, part) }
     }
 
     /// As [`map`](Self::map), but gives the guard back if there is no such part.
@@ -174,7 +174,7 @@ impl<'a, T: ?Sized> RwLockMappedWriteGuard<'a, T> {
     where
         F: FnOnce(&mut T) -> Option<&mut U>,
     {
-        let access = this.access.try_map(part).map_err(|access| Self { access })?;
+        let access = this.access.try_map(Borrowed, part).map_err(|access| Self { access })?;
         Ok(RwLockMappedWriteGuard { access })
     }
 }

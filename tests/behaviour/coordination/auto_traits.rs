@@ -48,6 +48,8 @@ fn a_task_that_borrows_into_its_waits_can_be_spawned() {
             CyclicBarrier::with_action(1, || assert!(!name.is_empty())).wait().await.unwrap();
             lazy.get_or_init(|| async { *eager.wait().await }).await.len()
         };
-        assert_eq!(smol::block_on(smol::spawn(task)), 8);
+        // An executor asks for `Send + 'static`, and so does a thread, which needs no reactor.
+        let spawned = std::thread::spawn(|| futures::executor::block_on(task));
+        assert_eq!(spawned.join().unwrap(), 8);
     });
 }

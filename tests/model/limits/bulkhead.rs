@@ -54,6 +54,10 @@ impl Machine<(), Action> for Model {
     fn poll(&mut self, slot: usize, _: bool) {
         self.seen[slot] = match (&self.seen[slot], self.refusal()) {
             (Seen::Waiting, _) => Seen::Waiting,
+            (Seen::Woken, Some(refusal)) if self.closed => {
+                self.runs[slot] = false;
+                Seen::Done(refusal.into())
+            }
             (Seen::Woken, _) if self.runs[slot] => Seen::Done("None".into()),
             (_, None) => {
                 self.runs[slot] = true;
