@@ -1,6 +1,15 @@
 //! The CLH queue that carries every primitive, and the only code that points into futures.
 //!
-//! `docs/design.md` tells the protocol as a story. The SAFETY comments here cite these invariants:
+//! Each folder uses only those above it. `docs/design.md` tells the protocol as a story.
+//!
+//! | Folder | Job | The one home of |
+//! | --- | --- | --- |
+//! | `list/` | the word, nodes and links. It knows no rules | a node's changes of status: `transitions.rs` |
+//! | `turn/` | owning the queue, and serving its waiters | where a node joins: `place.rs`. Fairness: `fairness.rs` |
+//! | `steps/` | acquire, join, poll again, release, update, leave, notify, signal | |
+//! | `future/` | what pins a node | |
+//!
+//! The SAFETY comments cite these invariants:
 //!
 //! - **Ownership.** Whoever set `BUSY` owns the queue until it clears the flag. Only the owner
 //!   touches `head` and the cells of a linked node.
@@ -14,38 +23,19 @@
 //! Nobody is stranded because an owner closes only on a word in which the first waiter must wait,
 //! and because a change of state either makes its author the owner, or fails that closing CAS.
 
-mod acquire;
-mod condition;
-mod dispatch;
-mod enqueue;
-mod hold;
-mod links;
-mod listener;
-mod node;
-mod owner;
-mod release;
-mod relocker;
-mod shortcuts;
-mod taken;
-mod unwind;
-mod update;
-mod waiter;
-mod waiting;
-mod wakers;
-mod word;
-
-pub(crate) use acquire::Attempt;
-pub(crate) use condition::{ConditionQueue, Gate, Whom};
-pub(crate) use hold::Hold;
-pub(crate) use listener::Listener;
-pub(crate) use relocker::Relocker;
-pub(crate) use waiter::{Outcome, Source, Waiter};
+mod future;
+mod list;
+mod steps;
+mod turn;
 
 use core::panic::{RefUnwindSafe, UnwindSafe};
 
+pub(crate) use future::{Listener, Outcome, Relocker, Source, Waiter};
+pub(crate) use list::Whom;
+pub(crate) use steps::{Attempt, ConditionQueue, Gate, Hold};
+
 use crate::policy::{Fairness, Policy, Request, in_range};
-use links::Ends;
-use word::{AtomicWord, Word};
+use list::{AtomicWord, Ends, Word};
 
 /// A state, its waiters, and the rules between them.
 pub(crate) struct Queue<P> {
@@ -114,11 +104,6 @@ impl<P> Queue<P> {
     fn address(&self) -> usize {
         core::ptr::from_ref(self.word()).addr()
     }
-
-    /// Whether a newcomer may still go ahead of the first waiter.
-    fn admits_barging(&self, word: Word) -> bool {
-        self.fairness == Fairness::Barging && word.overtakes() < Fairness::MAX_OVERTAKES
-    }
 }
 
 impl<P: Policy> Queue<P> {
@@ -131,7 +116,9 @@ impl<P: Policy> Queue<P> {
     /// Shows `visit` each waiting request, first to last, while owning the queue.
     pub(crate) fn for_each_waiter(&self, visit: impl FnMut(Request)) {
         if self.has_waiters() {
-            self.own(None, |owner| owner.links().iter().map(|node| node.request()).for_each(visit));
+            self.take().run(None, |dispatcher| {
+                dispatcher.links().iter().map(|node| node.request()).for_each(visit);
+            });
         }
     }
 }

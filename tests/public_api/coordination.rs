@@ -159,3 +159,4 @@ waits! {
     GetOrTryInit<'static, u8, Init<Tried<u8>>, Ready<Tried<u8>>> => Tried<&'static u8>;
     SetOnceWait<'static, u8> => &'static u8;
 }
+covariant!('a: Notified<'a>);

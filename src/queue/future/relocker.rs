@@ -4,11 +4,11 @@ use core::mem;
 use core::pin::Pin;
 use core::task::{Poll, Waker, ready};
 
-use super::node::{Line, Node, Status};
-use super::unwind::finally;
-use super::waiter::polled_after_end;
-use super::{ConditionQueue, Hold, Outcome, Source, Waiter, Whom};
+use super::waiter::{Outcome, Source, Waiter, polled_after_end};
 use crate::policy::Request;
+use crate::queue::list::{Line, Node, Status, Whom};
+use crate::queue::steps::{ConditionQueue, Hold};
+use crate::queue::turn::finally;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -99,15 +99,17 @@ impl<'c, S: Source> Relocker<'c, S> {
             .as_mut()
             .place_with(|lock| Node::new(request, waker.clone(), lock.address()));
         *this.phase = Phase::Listening;
-        finally(|| condition.join(node, None), || this.waiter.queue().release(Hold::new(request)));
+        finally(
+            || condition.listen(node, None),
+            || this.waiter.queue().release(Hold::new(request)),
+        );
     }
 
     /// The node must have left the condition's queue.
     fn start_relocking(self: Pin<&mut Self>) {
         let Some((_, node)) = self.waiter.placed() else { polled_after_end() };
         let (this, status) = (self.project(), node.status());
-        *this.phase =
-            Phase::Relocking((status != Status::UNLINKED).then(|| node.notified_as.get()));
+        *this.phase = Phase::Relocking((status != Status::UNLINKED).then(|| node.notified_as()));
         // Otherwise a signal has moved it to the lock's queue.
         if matches!(status, Status::NOTIFIED | Status::UNLINKED) {
             this.waiter.restart(*this.request);

@@ -7,7 +7,7 @@ use core::task::Waker;
 const CAPACITY: usize = if cfg!(aqs_loom) { 2 } else { 32 };
 
 /// Dropping a batch leaks its wakers; the owner always empties it first.
-pub(super) struct Wakers {
+pub struct Wakers {
     /// `slots[woken..len]` are initialised.
     slots: [MaybeUninit<Waker>; CAPACITY],
     woken: usize,
@@ -16,24 +16,24 @@ pub(super) struct Wakers {
 
 impl Wakers {
     #[inline]
-    pub(super) fn new() -> Self {
+    pub fn new() -> Self {
         Self { slots: [const { MaybeUninit::uninit() }; CAPACITY], woken: 0, len: 0 }
     }
 
     #[inline]
-    pub(super) fn is_full(&self) -> bool {
+    pub fn is_full(&self) -> bool {
         self.len == CAPACITY
     }
 
     #[inline(always)]
-    pub(super) fn push(&mut self, waker: Waker) {
+    pub fn push(&mut self, waker: Waker) {
         self.slots[self.len].write(waker);
         self.len += 1;
     }
 
     /// Wakes in order. If a waker panics, the next call goes on after it.
     #[inline(always)]
-    pub(super) fn wake_all(&mut self) {
+    pub fn wake_all(&mut self) {
         while self.woken < self.len {
             // SAFETY: the slot is in `woken..len`, and leaves that range before anything can panic.
             let waker = unsafe { self.slots[self.woken].assume_init_read() };

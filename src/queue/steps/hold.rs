@@ -1,7 +1,7 @@
 //! What a grant gives, and a release takes back.
 
-use super::word::Word;
 use crate::policy::{MAX_STATE, Request};
+use crate::queue::list::Word;
 
 /// A granted request, and a guess at the word that its release will find.
 ///

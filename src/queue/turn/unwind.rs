@@ -4,7 +4,7 @@
 ///
 /// This needs no `catch_unwind`, and so no `std`. The price is that a second panic aborts.
 #[inline(always)]
-pub(super) fn on_unwind<R>(body: impl FnOnce() -> R, cleanup: impl FnOnce()) -> R {
+pub fn on_unwind<R>(body: impl FnOnce() -> R, cleanup: impl FnOnce()) -> R {
     struct Armed<F: FnOnce()>(Option<F>);
 
     impl<F: FnOnce()> Drop for Armed<F> {
@@ -25,7 +25,7 @@ pub(super) fn on_unwind<R>(body: impl FnOnce() -> R, cleanup: impl FnOnce()) -> 
 
 /// Runs `body` and then `last`, whether or not `body` panics.
 #[inline(always)]
-pub(super) fn finally(body: impl FnOnce(), last: impl Fn() + Copy) {
+pub fn finally(body: impl FnOnce(), last: impl Fn() + Copy) {
     on_unwind(body, last);
     last();
 }

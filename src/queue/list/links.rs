@@ -10,7 +10,7 @@ use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use super::node::NodeRef;
 use crate::shim::{AtomicUsize, Cell, const_outside_loom};
 
-pub(super) struct Ends {
+pub struct Ends {
     /// The last node's address. Only ever written by CAS, so a load acquires every earlier push.
     tail: AtomicUsize,
     /// The first node, if the owner has found it. Guarded by `BUSY`.
@@ -19,14 +19,14 @@ pub(super) struct Ends {
 
 impl Ends {
     const_outside_loom! {
-        pub(super) const fn new() -> Self {
+        pub const fn new() -> Self {
             Self { tail: AtomicUsize::new(0), head: Cell::new(None) }
         }
     }
 
     /// Publishes an unlinked node at the tail, and returns whether the list was empty.
     #[inline]
-    pub(super) fn push_back(&self, node: NodeRef) -> bool {
+    pub fn push_back(&self, node: NodeRef) -> bool {
         let address = NodeRef::to_address(Some(node));
         let mut tail = self.tail.load(Relaxed);
         loop {
@@ -43,18 +43,18 @@ impl Ends {
     ///
     /// The caller must own the queue for as long as it uses the result, or any node from it.
     #[inline]
-    pub(super) unsafe fn owned(&self) -> Links<'_> {
+    pub unsafe fn owned(&self) -> Links<'_> {
         Links(self)
     }
 }
 
 /// The owner's view of the list.
 #[derive(Clone, Copy)]
-pub(super) struct Links<'q>(&'q Ends);
+pub struct Links<'q>(&'q Ends);
 
 impl Links<'_> {
     #[inline]
-    pub(super) fn first(self) -> Option<NodeRef> {
+    pub fn first(self) -> Option<NodeRef> {
         if self.known_first().is_none() {
             self.link_forward();
         }
@@ -63,7 +63,7 @@ impl Links<'_> {
 
     /// The first node and the one behind it.
     #[inline]
-    pub(super) fn first_two(self) -> Option<(NodeRef, Option<NodeRef>)> {
+    pub fn first_two(self) -> Option<(NodeRef, Option<NodeRef>)> {
         if self.known_first().is_none_or(|first| first.next.get().is_none()) {
             self.link_forward();
         }
@@ -72,12 +72,12 @@ impl Links<'_> {
 
     /// What [`first`](Self::first) last found, without looking for newcomers.
     #[inline]
-    pub(super) fn known_first(self) -> Option<NodeRef> {
+    pub fn known_first(self) -> Option<NodeRef> {
         self.0.head.get()
     }
 
     #[inline]
-    pub(super) fn last(self) -> Option<NodeRef> {
+    pub fn last(self) -> Option<NodeRef> {
         // SAFETY: `tail` names a linked node, and by *ownership* only the caller can unlink it.
         unsafe { NodeRef::from_address(self.0.tail.load(Acquire)) }
     }
@@ -90,12 +90,18 @@ impl Links<'_> {
     }
 
     /// The nodes that are in the list now. The one just yielded may be unlinked meanwhile.
-    pub(super) fn iter(self) -> impl Iterator<Item = NodeRef> {
+    pub fn iter(self) -> impl Iterator<Item = NodeRef> {
         self.link_forward();
         iter::successors(self.known_first(), |node| node.next.get())
     }
 
-    pub(super) fn push_front(self, node: NodeRef) {
+    /// Links an unlinked node at the tail, as anyone may.
+    #[inline]
+    pub fn push_back(self, node: NodeRef) {
+        self.0.push_back(node);
+    }
+
+    pub fn push_front(self, node: NodeRef) {
         let address = NodeRef::to_address(Some(node));
         // Relaxed: the next owner acquires this node along with the queue.
         if self.0.tail.compare_exchange(0, address, Relaxed, Relaxed).is_err() {
@@ -105,7 +111,7 @@ impl Links<'_> {
     }
 
     #[inline(always)]
-    pub(super) fn unlink(self, node: NodeRef) {
+    pub fn unlink(self, node: NodeRef) {
         let prev = self.before(node);
         if node.next.get().is_none() && !self.try_pop(node, prev) {
             self.link_forward();

@@ -3,11 +3,10 @@
 use core::pin::Pin;
 use core::task::{Poll, Waker};
 
-use super::condition::{Broadcasts, Gate};
-use super::node::{Line, Node, Status};
-use super::waiter::polled_after_end;
-use super::{Source, Waiter};
+use super::waiter::{Source, Waiter, polled_after_end};
 use crate::policy::Request;
+use crate::queue::list::{Line, Node, Status};
+use crate::queue::steps::{Broadcasts, Gate};
 
 /// A condition's rule ignores the request.
 const ANY: Request = Request::Shared(0);
@@ -19,7 +18,7 @@ pin_project_lite::pin_project! {
     {
         // Only holds the node: it is never polled, and the node is never `GRANTED`.
         #[pin]
-        seat: Waiter<S>,
+        seat: Waiter<S, Gate>,
         since: Broadcasts,
         heard: bool,
     }
@@ -73,7 +72,7 @@ impl<S: Source<Policy = Gate>> Listener<S> {
         }
         let mut this = self.project();
         let node = this.seat.as_mut().place_with(|_| Node::new(ANY, waker.clone(), Node::NO_LOCK));
-        this.seat.queue().join(node, Some(*this.since));
+        this.seat.queue().listen(node, Some(*this.since));
         node.status()
     }
 

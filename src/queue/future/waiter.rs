@@ -5,11 +5,11 @@ use core::pin::Pin;
 use core::ptr::NonNull;
 use core::task::{Poll, Waker, ready};
 
-use super::node::{Line, Node, NodeRef, Status};
-use super::unwind::finally;
-use super::word::Word;
-use super::{Attempt, Hold, Queue};
 use crate::policy::{Policy, Rejection, Request};
+use crate::queue::Queue;
+use crate::queue::list::{Line, Node, NodeRef, Status, Word};
+use crate::queue::steps::{Attempt, Hold};
+use crate::queue::turn::finally;
 
 /// Whatever keeps a queue alive for a waiter. It may name another queue each time it is asked.
 pub(crate) trait Source {
@@ -23,10 +23,12 @@ pub(crate) type Outcome<S> = Result<(S, Hold), Rejection>;
 
 /// While the node is linked, nothing here is written or borrowed mutably: others point into
 /// `stage`, and the queue may be borrowed from `source`.
-pub(crate) struct Waiter<S: Source> {
+///
+/// `P` is a parameter so that a wait which names it is covariant in `S`.
+pub(crate) struct Waiter<S: Source<Policy = P>, P: Policy = <S as Source>::Policy> {
     /// `None` once the wait is over.
     source: Option<S>,
-    stage: Stage<S::Policy>,
+    stage: Stage<P>,
 }
 
 enum Stage<P> {
@@ -40,9 +42,9 @@ enum Stage<P> {
 
 // SAFETY: the node holds a waker and plain data, and is shared by the queue's own protocol. `queue`
 // stands for a `&Queue`, which may cross threads if the policy is `Sync`.
-unsafe impl<S: Source<Policy: Sync> + Send> Send for Waiter<S> {}
+unsafe impl<S: Source<Policy = P> + Send, P: Policy + Sync> Send for Waiter<S, P> {}
 // SAFETY: no public `&self` method of a wait reaches the node or the queue, only `source`.
-unsafe impl<S: Source + Sync> Sync for Waiter<S> {}
+unsafe impl<S: Source<Policy = P> + Sync, P: Policy> Sync for Waiter<S, P> {}
 
 impl<S: Source> Waiter<S> {
     #[inline]
@@ -93,8 +95,7 @@ impl<S: Source> Waiter<S> {
         };
         let node = self.place(queue.into(), Node::new(request, waker.clone(), Node::NO_LOCK));
         match blocked_on {
-            Some(word) if queue.policy.overtakes(word.state(), request) => queue.jump(node),
-            Some(word) => queue.enqueue(node, request, word),
+            Some(word) => queue.join(node, request, word),
             None => queue.enlist(node),
         }
         result_of(node, node.status())
@@ -201,7 +202,7 @@ impl<S: Source> Waiter<S> {
     }
 }
 
-impl<S: Source> Drop for Waiter<S> {
+impl<S: Source<Policy = P>, P: Policy> Drop for Waiter<S, P> {
     #[inline]
     fn drop(&mut self) {
         if self.source.is_some() {
@@ -215,14 +216,9 @@ fn result_of(node: NodeRef, status: Status) -> Poll<Result<Hold, Rejection>> {
     if status.is_linked() { Poll::Pending } else { Poll::Ready(ended(node, status)) }
 }
 
-/// A node that was neither granted nor rejected lost its place to a panic.
 #[inline]
 fn ended(node: NodeRef, status: Status) -> Result<Hold, Rejection> {
-    if status == Status::GRANTED {
-        Ok(Hold::new(node.request()))
-    } else {
-        Err(node.rejection.get())
-    }
+    if status == Status::GRANTED { Ok(Hold::new(node.request())) } else { Err(node.rejection()) }
 }
 
 #[cold]

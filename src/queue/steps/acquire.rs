@@ -1,9 +1,10 @@
 //! Acquiring without queueing.
 
-use super::unwind::on_unwind;
-use super::word::Word;
-use super::{Hold, Queue};
+use super::Hold;
 use crate::policy::{Policy, Rejection, Request, Ruling, in_range};
+use crate::queue::Queue;
+use crate::queue::list::Word;
+use crate::queue::turn::{Place, on_unwind};
 
 /// What a request can have without waiting.
 pub(crate) enum Attempt {
@@ -26,7 +27,7 @@ impl<P: Policy> Queue<P> {
 
     /// One CAS. On failure returns the word, which is then never a guess.
     #[inline(always)]
-    pub(super) fn acquire_uncontended(&self, request: Request) -> Result<Hold, Word> {
+    pub(in crate::queue) fn acquire_uncontended(&self, request: Request) -> Result<Hold, Word> {
         let guess = self.policy.idle_state().map(|idle| Word::quiet(in_range(idle)));
         let word = guess.unwrap_or_else(|| self.word().load());
         if word.is_quiet() {
@@ -42,7 +43,7 @@ impl<P: Policy> Queue<P> {
 
     /// The usual answer is "wait", which should not pay for setting up a loop.
     #[inline(always)]
-    pub(super) fn acquire_contended(&self, request: Request, word: Word) -> Attempt {
+    pub(in crate::queue) fn acquire_contended(&self, request: Request, word: Word) -> Attempt {
         match Ruling::of(&self.policy, word.state(), request) {
             Ruling::Wait => Attempt::Wait(word),
             _ => self.compete(request, word),
@@ -53,18 +54,17 @@ impl<P: Policy> Queue<P> {
     fn compete(&self, request: Request, mut word: Word) -> Attempt {
         let hold = |arg| Hold::new(request.with_arg(arg));
         loop {
-            let (state, arg) = match Ruling::checked(&self.policy, word.state(), request) {
+            let ruling = Ruling::checked(&self.policy, word.state(), request);
+            let (state, arg) = match ruling {
                 Ruling::Take { state, arg } => (state, arg),
                 Ruling::Pass { arg } => return Attempt::Granted(hold(arg)),
                 Ruling::Reject(reason) => return Attempt::Rejected(reason),
                 Ruling::Enlist { .. } => return Attempt::Enlist,
                 Ruling::Wait => return Attempt::Wait(word),
             };
-            let next = if !word.has(Word::QUEUED) || self.policy.overtakes(word.state(), request) {
-                word
-            } else if self.admits_barging(word) {
-                word.overtaken()
-            } else {
+            let is_ahead = !word.has(Word::QUEUED)
+                || self.place_for(request, word.state(), ruling) == Place::Front;
+            let Some(next) = (if is_ahead { Some(word) } else { self.barge(word) }) else {
                 return Attempt::Wait(word);
             };
             // A grant past the queue may free a waiter too. If waking it panics, no guard exists

@@ -6,7 +6,7 @@
 //! | 52 | `BUSY` | the queue has an owner |
 //! | 53 | `QUEUED` | there are waiters, so newcomers queue and releases dispatch |
 //! | 54 | `PROPAGATE` | a node joined while `BUSY`, so the owner must look again |
-//! | 55 | `RETRYING` | the first waiter is awake to try again, so releases need not dispatch |
+//! | 55 | `RETRYING` | the first waiter is awake, and `fairness.rs` may spare a dispatch |
 //! | 56..64 | overtakes | how often the first waiter has been barged past |
 //!
 //! Every write is a read-modify-write, so all changes to the state and the flags fall in one order
@@ -19,74 +19,78 @@ use crate::policy::{Fairness, MAX_STATE};
 use crate::shim::{AtomicU64, const_outside_loom};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Word(u64);
+pub struct Word(u64);
 
 const OVERTAKES_SHIFT: u32 = 56;
 const _: () = assert!(Fairness::MAX_OVERTAKES < 1 << (u64::BITS - OVERTAKES_SHIFT));
 
 impl Word {
-    pub(super) const BUSY: u64 = 1 << 52;
-    pub(super) const QUEUED: u64 = 1 << 53;
-    pub(super) const PROPAGATE: u64 = 1 << 54;
-    pub(super) const RETRYING: u64 = 1 << 55;
-    pub(super) const OVERTAKES: u64 = u64::MAX << OVERTAKES_SHIFT;
+    pub const BUSY: u64 = 1 << 52;
+    pub const QUEUED: u64 = 1 << 53;
+    pub const PROPAGATE: u64 = 1 << 54;
+    pub const RETRYING: u64 = 1 << 55;
+    pub const OVERTAKES: u64 = u64::MAX << OVERTAKES_SHIFT;
 
     /// The word of a queue that nobody waits in or owns. `state` must be in range.
     #[inline]
-    pub(super) const fn quiet(state: u64) -> Self {
+    pub const fn quiet(state: u64) -> Self {
         Self(state)
     }
 
     #[inline]
-    pub(super) const fn is_quiet(self) -> bool {
+    pub const fn is_quiet(self) -> bool {
         self.0 <= MAX_STATE
     }
 
     #[inline]
-    pub(super) const fn state(self) -> u64 {
+    pub const fn state(self) -> u64 {
         self.0 & MAX_STATE
     }
 
     /// `state` must be in range.
     #[inline]
-    pub(super) const fn with_state(self, state: u64) -> Self {
+    pub const fn with_state(self, state: u64) -> Self {
         self.without(MAX_STATE).with(state)
     }
 
     /// Whether any of `flags` is set.
     #[inline]
-    pub(super) const fn has(self, flags: u64) -> bool {
+    pub const fn has(self, flags: u64) -> bool {
         self.0 & flags != 0
     }
 
     #[inline]
-    pub(super) const fn with(self, flags: u64) -> Self {
+    pub const fn with(self, flags: u64) -> Self {
         Self(self.0 | flags)
     }
 
     #[inline]
-    pub(super) const fn without(self, flags: u64) -> Self {
+    pub const fn without(self, flags: u64) -> Self {
         Self(self.0 & !flags)
     }
 
     #[inline]
-    pub(super) const fn overtakes(self) -> u32 {
+    pub const fn overtakes(self) -> u32 {
         (self.0 >> OVERTAKES_SHIFT) as u32
     }
 
     #[inline]
-    pub(super) const fn overtaken(self) -> Self {
+    pub const fn overtaken(self) -> Self {
         Self(self.0 + (1 << OVERTAKES_SHIFT))
     }
 
+    /// What an owner leaves in place of this word.
     #[inline]
-    pub(super) const fn with_overtakes_of(self, other: Self) -> Self {
-        self.with(other.0 & Self::OVERTAKES)
+    pub const fn closed(self, has_waiters: bool) -> Self {
+        match has_waiters {
+            true => self.without(Self::BUSY | Self::PROPAGATE | Self::RETRYING).with(Self::QUEUED),
+            false => Self::quiet(self.state()),
+        }
     }
 
-    /// Whether there are waiters whom nobody is about to attend to.
+    /// Whether there are waiters, and no owner to see a change.
     #[inline]
-    pub(super) const fn is_unattended(self) -> bool {
+    pub const fn is_unattended(self) -> bool {
         self.has(Self::QUEUED) && !self.has(Self::BUSY)
     }
 }
@@ -94,25 +98,25 @@ impl Word {
 /// About as long as a cache line takes to go to another core and back.
 const PAUSES_AFTER_LOST_RACE: u32 = 8;
 
-pub(super) struct AtomicWord(AtomicU64);
+pub struct AtomicWord(AtomicU64);
 
 impl AtomicWord {
     const_outside_loom! {
-        pub(super) const fn new(state: u64) -> Self {
+        pub const fn new(state: u64) -> Self {
             Self(AtomicU64::new(state))
         }
     }
 
     /// Acquires, since a grant that changes nothing rests on this load alone.
     #[inline]
-    pub(super) fn load(&self) -> Word {
+    pub fn load(&self) -> Word {
         Word(self.0.load(Acquire))
     }
 
     /// Success carries both the guarded data and the queue from one holder to the next. Failure
     /// serves as a [`load`](Self::load).
     #[inline]
-    pub(super) fn compare_exchange(&self, current: Word, next: Word) -> Result<(), Word> {
+    pub fn compare_exchange(&self, current: Word, next: Word) -> Result<(), Word> {
         self.0.compare_exchange(current.0, next.0, AcqRel, Acquire).map(drop).map_err(Word)
     }
 
@@ -121,7 +125,7 @@ impl AtomicWord {
     /// With no waiters, the race was with threads that take and give back at full speed. Standing
     /// back for a moment lets them finish on a cache line that would otherwise move at every step.
     #[cold]
-    pub(super) fn after_lost_race(&self, actual: Word) -> Word {
+    pub fn after_lost_race(&self, actual: Word) -> Word {
         if !actual.is_quiet() {
             return actual;
         }
@@ -131,7 +135,7 @@ impl AtomicWord {
 
     /// Sets `BUSY`, and returns whether this call did so.
     #[inline]
-    pub(super) fn try_take(&self) -> bool {
+    pub fn try_take(&self) -> bool {
         !Word(self.0.fetch_or(Word::BUSY, Acquire)).has(Word::BUSY)
     }
 }

@@ -2,20 +2,19 @@
 
 use core::cell::Cell;
 
-use super::Queue;
-use super::owner::Owner;
-use super::unwind::on_unwind;
-use super::word::Word;
 use crate::policy::{Policy, in_range};
+use crate::queue::Queue;
+use crate::queue::list::Word;
+use crate::queue::turn::{Dispatcher, on_unwind};
 
 impl<P: Policy> Queue<P> {
     /// Returns the state that `change` acted on: `Ok` if it changed it, `Err` if it declined.
     pub(crate) fn update(&self, mut change: impl FnMut(u64) -> Option<u64>) -> Result<u64, u64> {
         self.update_if_quiet(&mut change).unwrap_or_else(|| {
-            self.own_settled(|owner, word| match change(word.state()) {
-                Some(state) => {
-                    owner.commit(word, word.with_state(in_range(state))).then_some(Ok(word.state()))
-                }
+            self.run_settled(|dispatcher, word| match change(word.state()) {
+                Some(state) => dispatcher
+                    .commit(word, word.with_state(in_range(state)))
+                    .then_some(Ok(word.state())),
                 None => Some(Err(word.state())),
             })
         })
@@ -41,18 +40,18 @@ impl<P: Policy> Queue<P> {
     /// Takes the queue, settles it, and runs `step` on the settled word until it returns `Some`.
     ///
     /// The step is taken even if settling panics, since others may be waiting for it.
-    pub(super) fn own_settled<R>(
+    pub(super) fn run_settled<R>(
         &self,
-        step: impl FnMut(&mut Owner<'_, P>, Word) -> Option<R>,
+        step: impl FnMut(&mut Dispatcher<'_, P>, Word) -> Option<R>,
     ) -> R {
         // Empty while the step runs, so that a step which itself panics is not run again.
         let pending = Cell::new(Some(step));
         let run = || {
-            self.own(None, |owner| {
+            self.take().run(None, |dispatcher| {
                 loop {
-                    let word = owner.settle();
+                    let word = dispatcher.settle_with_pauses();
                     let mut step = pending.take()?;
-                    match step(owner, word) {
+                    match step(dispatcher, word) {
                         Some(result) => return Some(result),
                         None => pending.set(Some(step)),
                     }

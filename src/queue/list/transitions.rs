@@ -1,0 +1,117 @@
+//! Every change of a node's status.
+//!
+//! | Transition | From | To | By |
+//! | --- | --- | --- | --- |
+//! | [`enter`](NodeRef::enter) | `UNLINKED` | `WAITING`, or `AWAKE` if its waker is gone | its future |
+//! | [`listen`](NodeRef::listen) | `UNLINKED` | `CONDITION` | its future, as the owner |
+//! | [`signal`](NodeRef::signal) | `CONDITION` | `WAITING` | the owner of both queues |
+//! | [`rouse`](NodeRef::rouse) | `WAITING` | `AWAKE` | the owner |
+//! | [`rest`](NodeRef::rest) | `AWAKE` | `WAITING` | its future, as the owner |
+//! | [`mark_cancelled`](NodeRef::mark_cancelled) | `WAITING` | `CANCELLED` | its future |
+//! | [`end`](NodeRef::end), [`leave`](NodeRef::leave) | any | a final status | the owner |
+//!
+//! Only these move a waker in or out, and each that takes one out leaves a status which says so.
+//! That is why **whoever waits has a waker**.
+
+use core::sync::atomic::Ordering::{Relaxed, Release};
+use core::task::Waker;
+
+use super::node::NodeRef;
+use super::status::{Status, Whom};
+use crate::policy::Rejection;
+
+/// What a node that is served leaves with.
+#[derive(Clone, Copy)]
+pub enum Ending {
+    Granted { arg: u64 },
+    Rejected(Rejection),
+    Notified(Whom),
+}
+
+impl NodeRef {
+    /// Readies a node to be linked in a lock's queue.
+    #[inline]
+    pub fn enter(self) {
+        self.store(if self.has_waker.get() { Status::WAITING } else { Status::AWAKE });
+    }
+
+    /// Readies a new node to be linked in a condition's queue.
+    #[inline]
+    pub fn listen(self) {
+        debug_assert!(self.has_waker.get());
+        self.store(Status::CONDITION);
+    }
+
+    /// Readies a node that has been unlinked from a condition's queue to be linked in a lock's.
+    pub fn signal(self, whom: Whom) {
+        self.notified_as.set(whom);
+        self.next.set(None);
+        self.enter();
+    }
+
+    /// Gives the waker of a node that stays linked, unless it is awake already.
+    #[inline]
+    #[must_use = "its future must be woken"]
+    pub fn rouse(self) -> Option<Waker> {
+        let waker = self.take_waker();
+        self.store(Status::AWAKE);
+        waker
+    }
+
+    /// Has a linked node wait with `waker`, and gives the one that it had.
+    #[must_use = "drop it once the queue is left"]
+    pub fn rest(self, waker: Waker) -> Option<Waker> {
+        let old = self.replace_waker(waker);
+        if self.status() == Status::AWAKE {
+            self.store(Status::WAITING);
+        }
+        old
+    }
+
+    /// Asks the owner to pass this node over. Only a hint: the owner may be granting it already.
+    pub fn mark_cancelled(self) {
+        let _ =
+            self.status.compare_exchange(Status::WAITING.0, Status::CANCELLED.0, Relaxed, Relaxed);
+    }
+
+    /// Hands an unlinked node back to its future, which may free it at once. If that `needs_waking`,
+    /// gives its waker.
+    #[inline(always)]
+    #[must_use = "its future must be woken"]
+    pub fn end(self, ending: Ending, needs_waking: bool) -> Option<Waker> {
+        let waker = if needs_waking { self.take_waker() } else { None };
+        self.store(match ending {
+            Ending::Granted { arg } => {
+                self.arg.set(arg);
+                Status::GRANTED
+            }
+            Ending::Rejected(reason) => {
+                self.rejection.set(reason);
+                Status::REJECTED
+            }
+            Ending::Notified(whom) => {
+                self.notified_as.set(whom);
+                Status::NOTIFIED
+            }
+        });
+        waker
+    }
+
+    /// As [`end`](Self::end), for a node that gets nothing, at its future's own wish.
+    #[inline]
+    pub fn leave(self) {
+        self.next.set(None);
+        self.store(Status::UNLINKED);
+    }
+
+    /// After a final status the node may be gone, so no `&Node` is an argument here.
+    #[inline]
+    fn store(self, status: Status) {
+        let hand_back = Release;
+        #[cfg(not(aqs_loom))]
+        self.status.store(status.0, hand_back);
+        // Loom lets a racing CAS outlast a plain store, which the memory model forbids.
+        #[cfg(aqs_loom)]
+        self.status.swap(status.0, hand_back);
+    }
+}

@@ -1,0 +1,121 @@
+//! Joining a lock's queue, for a request that cannot be served at once.
+
+use crate::policy::{Policy, Request, Ruling};
+use crate::queue::Queue;
+use crate::queue::list::{Line, NodeRef, Status, Word};
+use crate::queue::turn::{Busy, Place, on_unwind};
+
+impl<P: Policy> Queue<P> {
+    /// Links the caller's new node. `judged` is the word on which it was told to wait.
+    #[inline(always)]
+    pub(in crate::queue) fn join(&self, node: NodeRef, request: Request, judged: Word) {
+        match self.place_for(request, judged.state(), Ruling::Wait) {
+            Place::Back => self.enqueue(node, request, judged),
+            place => self.join_as_owner(node, place),
+        }
+    }
+
+    #[cold]
+    fn join_as_owner(&self, node: NodeRef, place: Place) {
+        self.take().run(Some(node), |dispatcher| {
+            node.enter();
+            place.link(dispatcher.links(), node);
+        });
+    }
+
+    /// The one way in that does not wait for the queue: push, then announce.
+    #[inline(always)]
+    fn enqueue(&self, node: NodeRef, request: Request, judged: Word) {
+        node.enter();
+        let is_first = self.shared.ends.push_back(node);
+        let word = self.announce(judged);
+        // Rules are pure, so on the same word a second look would show nothing new.
+        let is_covered = word.has(Word::QUEUED) || is_first && node.status() == Status::WAITING;
+        if word != judged || !is_covered || word.has(Word::RETRYING) {
+            self.catch_up(node, request, word, is_first);
+        }
+    }
+
+    /// Tells releasers, and any owner, that there is a new node. Returns the word as it was.
+    #[inline]
+    fn announce(&self, mut word: Word) -> Word {
+        loop {
+            let look_again = if word.has(Word::BUSY) { Word::PROPAGATE } else { 0 };
+            let announced = word.with(Word::QUEUED).with(look_again).without(Word::RETRYING);
+            match self.word().compare_exchange(word, announced) {
+                Ok(()) => return word,
+                Err(actual) => word = actual,
+            }
+        }
+    }
+
+    /// Makes up for what happened between the ruling that queued `node` and its announcement.
+    #[inline(never)]
+    fn catch_up(&self, node: NodeRef, request: Request, word: Word, is_first: bool) {
+        let look_again = || match Ruling::checked(&self.policy, word.state(), request) {
+            Ruling::Wait => None,
+            ruling => Some(self.place_for(request, word.state(), ruling)),
+        };
+        // Those who announce after this count on it to dispatch, even if its rule panics.
+        let leave = || self.take().run(Some(node), |it| it.evict_from(Line::Acquiring, node));
+        let is_blocked = match on_unwind(look_again, leave) {
+            None => true,
+            Some(Place::Back) => false,
+            Some(_) => return self.take().run_slowly(Some(node), |it| it.admit(node, false)),
+        };
+
+        let may_be_stranded = if word.has(Word::QUEUED) {
+            // A release may have been spared its dispatch.
+            word.has(Word::RETRYING) && !is_blocked
+        } else {
+            // Releasers saw no waiter, so one may have slipped past. That cannot matter if this
+            // node is first and blocked; if it was served already, `QUEUED` needs clearing.
+            !(is_blocked && is_first && node.status() == Status::WAITING)
+        };
+        // An owner, whether it came before the announcement or after, sees the node for itself.
+        if may_be_stranded && !word.has(Word::BUSY) {
+            if let Some(busy) = self.try_take() {
+                busy.run_slowly(Some(node), |_| ());
+            }
+        }
+    }
+
+    /// Counts the caller's new node in and links it, with no update in between.
+    pub(in crate::queue) fn enlist(&self, node: NodeRef) {
+        if let Err(busy) = self.take().try_enlist(node) {
+            busy.run_slowly(Some(node), move |dispatcher| dispatcher.admit(node, true));
+        }
+    }
+}
+
+impl<P: Policy> Busy<'_, P> {
+    /// The shortcut: links `node`, and counts it in with the CAS that closes the queue. If this
+    /// fails, the node is neither counted nor linked.
+    #[inline(always)]
+    fn try_enlist(self, node: NodeRef) -> Result<(), Self> {
+        let first = self.links().first();
+        let word = self.queue().word().load();
+        let is_blocked = |node, state| self.is_blocked(node, state, || ());
+        let (state, arg) = match self.judge(node, word.state(), || ()) {
+            Ruling::Enlist { state, arg } if is_blocked(first, word.state()) => (state, arg),
+            _ => return Err(self),
+        };
+
+        let asked = node.arg.replace(arg);
+        // Itself first: an arrival that ends a round must be counted before others' rules can panic.
+        if !(is_blocked(Some(node), state) && is_blocked(first, state)) {
+            node.arg.set(asked);
+            return Err(self);
+        }
+        node.enlisted.set(true);
+        node.enter();
+        Place::OutOfTurn.link(self.links(), node);
+        let has_newcomer = self.links().first() != first.or(Some(node));
+        if has_newcomer { Err(self) } else { self.try_close(word, state) }.inspect_err(|busy| {
+            busy.links().unlink(node);
+            node.leave();
+            node.enlisted.set(false);
+            node.arg.set(asked);
+        })
+    }
+}

@@ -1,0 +1,70 @@
+//! Taking the caller's node out of a queue: by giving up, or because its future is dropped.
+
+use crate::policy::Policy;
+use crate::queue::Queue;
+use crate::queue::list::{Line, NodeRef, Word};
+use crate::queue::turn::{Busy, Dispatcher};
+
+impl<P: Policy> Queue<P> {
+    /// Takes the node out of `line`, unless what has happened so far is enough to serve it.
+    pub(in crate::queue) fn give_up(&self, line: Line, node: NodeRef) {
+        if line.holds(node.status()) {
+            self.take().run(Some(node), |dispatcher| {
+                dispatcher.settle_with_pauses();
+                if line.holds(node.status()) {
+                    dispatcher.admit(node, false);
+                }
+                dispatcher.evict_from(line, node);
+            });
+        }
+    }
+
+    /// Takes the node out of `line`. It is out when this returns, and also if this unwinds.
+    #[inline(always)]
+    pub(in crate::queue) fn cancel(&self, line: Line, node: NodeRef) {
+        if line.holds(node.status()) {
+            match self.try_take() {
+                Some(busy) => busy.cancel(line, node),
+                None => self.cancel_while_owned(line, node),
+            }
+        }
+    }
+
+    #[cold]
+    fn cancel_while_owned(&self, line: Line, node: NodeRef) {
+        if line == Line::Acquiring {
+            node.mark_cancelled();
+        }
+        if let Some(busy) = self.take_unless(|| !line.holds(node.status())) {
+            busy.cancel(line, node);
+        }
+    }
+}
+
+impl<P: Policy> Busy<'_, P> {
+    /// The shortcut: unlinks `node`, unless an earlier owner has served or moved it.
+    #[inline(always)]
+    fn cancel(self, line: Line, node: NodeRef) {
+        if !line.holds(node.status()) || node.enlisted.get() {
+            return self.run_slowly(Some(node), move |it| it.evict_from(line, node));
+        }
+        self.links().unlink(node);
+        node.leave();
+
+        let first = self.links().first();
+        let word = self.queue().word().load();
+        if word.has(Word::PROPAGATE) || !self.is_blocked(first, word.state(), || ()) {
+            return self.dispatch();
+        }
+        self.try_close(word, word.state()).unwrap_or_else(Self::dispatch);
+    }
+}
+
+impl<P: Policy> Dispatcher<'_, P> {
+    /// Evicts the caller's node, unless an earlier owner has served or moved it.
+    pub(super) fn evict_from(&mut self, line: Line, node: NodeRef) {
+        if line.holds(node.status()) {
+            self.evict(node);
+        }
+    }
+}

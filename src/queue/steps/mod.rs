@@ -1,0 +1,20 @@
+//! What can be done to a queue, each step from its first load to its last wake.
+//!
+//! Three steps have a *shortcut* for their commonest turn, in which a dispatch would stop at the
+//! next waiter: a straight line with no batch. At anything else it hands the queue, still owned, to
+//! a dispatcher. As in a dispatch, a node is judged only on a word that was read after it.
+
+mod acquire;
+mod hold;
+mod join;
+mod leave;
+mod notify;
+mod release;
+mod renew;
+mod signal;
+mod update;
+
+pub(crate) use acquire::Attempt;
+pub(crate) use hold::Hold;
+pub(super) use notify::Broadcasts;
+pub(crate) use notify::{ConditionQueue, Gate};

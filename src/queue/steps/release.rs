@@ -1,0 +1,107 @@
+//! Releasing, which never waits for another thread.
+
+use super::Hold;
+use crate::policy::{Policy, Request, Ruling, in_range};
+use crate::queue::Queue;
+use crate::queue::list::{Ending, NodeRef, Status, Word};
+use crate::queue::turn::Busy;
+
+impl<P: Policy> Queue<P> {
+    /// One CAS, if nobody waits and the guess is right or there is none.
+    #[inline(always)]
+    pub(crate) fn release(&self, hold: Hold) {
+        let word = match hold.guess() {
+            Some(guess) => {
+                match self.word().compare_exchange(guess, self.released(guess, hold.request())) {
+                    Ok(()) => return,
+                    Err(actual) => actual,
+                }
+            }
+            None => self.word().load(),
+        };
+        self.release_from(hold, word);
+    }
+
+    #[inline]
+    fn released(&self, word: Word, request: Request) -> Word {
+        word.with_state(in_range(self.policy.release(word.state(), request)))
+    }
+
+    #[inline(never)]
+    fn release_from(&self, hold: Hold, mut word: Word) {
+        let request = hold.request();
+        loop {
+            let next = self.released(word, request);
+            if next.state() == word.state() {
+                return;
+            }
+            let changed = if word.is_unattended() && self.always_grants() {
+                self.take_with(word, word)
+                    .map(|busy| busy.hand_over(request, word.with(Word::BUSY), next.state()))
+            } else {
+                self.change(word, next)
+            };
+            match changed {
+                Ok(()) => return,
+                Err(actual) => word = self.word().after_lost_race(actual),
+            }
+        }
+    }
+
+    /// Replaces `word` and sees to it that the waiters are judged on the new state.
+    ///
+    /// If the queue has an owner, the change fails its closing CAS and it looks again. Otherwise
+    /// the same CAS takes the queue.
+    #[inline]
+    pub(super) fn change(&self, word: Word, next: Word) -> Result<(), Word> {
+        if self.needs_dispatch(word, next) {
+            self.take_with(word, next).map(Busy::dispatch)
+        } else {
+            self.word().compare_exchange(word, next)
+        }
+    }
+}
+
+impl<P: Policy> Busy<'_, P> {
+    /// The shortcut: releases `owed`, which leaves `released` of the state in `word`, and serves
+    /// the first waiter in the same step. If that waiter takes just what was released, as at every
+    /// hand-over of a lock, the state is never written.
+    #[inline(always)]
+    fn hand_over(self, owed: Request, word: Word, released: u64) {
+        let queue = self.queue();
+        let release = move || queue.release(Hold::new(owed));
+        let release_and_dispatch = move |busy: Self| busy.run_slowly(None, |_| release());
+
+        let Some((first, second)) = self.links().first_two() else {
+            return release_and_dispatch(self);
+        };
+        if first.status() != Status::WAITING || queue.word().load() != word {
+            return release_and_dispatch(self);
+        }
+        match self.judge(first, released, release) {
+            Ruling::Wait => self.try_close(word, released).unwrap_or_else(release_and_dispatch),
+            Ruling::Take { state, arg } if self.is_blocked(second, state, release) => {
+                let granted = word.with_state(state);
+                if granted != word && queue.word().compare_exchange(word, granted).is_err() {
+                    return release_and_dispatch(self);
+                }
+                self.grant_and_leave(first, arg, second, granted);
+            }
+            _ => release_and_dispatch(self),
+        }
+    }
+
+    /// `second` must wait in the state of `word`.
+    #[inline(always)]
+    fn grant_and_leave(self, first: NodeRef, arg: u64, second: Option<NodeRef>, word: Word) {
+        self.links().unlink(first);
+        let Some(waker) = first.end(Ending::Granted { arg }, true) else {
+            unreachable!("whoever waits has a waker")
+        };
+        let has_newcomer = self.links().known_first() != second;
+        match if has_newcomer { Err(self) } else { self.try_close(word, word.state()) } {
+            Ok(()) => waker.wake(),
+            Err(busy) => busy.run_slowly(None, |dispatcher| dispatcher.wake_later(Some(waker))),
+        }
+    }
+}

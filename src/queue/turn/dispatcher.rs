@@ -1,0 +1,221 @@
+//! A turn that may serve waiters, and its end: dispatch, close, wake, even when unwinding.
+
+use core::mem;
+use core::task::Waker;
+
+use super::busy::Busy;
+use super::unwind::on_unwind;
+use crate::policy::{Policy, Rejection, Ruling};
+use crate::queue::Queue;
+use crate::queue::list::{Ending, Links, NodeRef, Wakers, Word};
+
+/// Lasts from setting `BUSY` to waking the last waiter that was served.
+pub struct Dispatcher<'q, P: Policy> {
+    queue: &'q Queue<P>,
+    wakers: Wakers,
+    /// The node of the future that took the queue. It is running, so it needs no waking.
+    pub(super) caller: Option<NodeRef>,
+    /// The node that a rule is running for, and that fails if the rule panics.
+    judging: Option<NodeRef>,
+    /// The turn has asked for the queue to be settled.
+    pub(super) is_settling: bool,
+    /// The last dispatch ended in a retry for which `RETRYING` may be set.
+    pub(super) is_retrying: bool,
+    phase: Phase,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Owning,
+    /// Closed to wake a full batch, with more to dispatch.
+    Paused,
+    /// Closed for good, with wakers to wake.
+    Closed,
+}
+
+impl<'q, P: Policy> Busy<'q, P> {
+    /// Runs `job`, and leaves through dispatch.
+    #[inline(always)]
+    pub fn run<R>(
+        self,
+        caller: Option<NodeRef>,
+        job: impl FnOnce(&mut Dispatcher<'q, P>) -> R,
+    ) -> R {
+        // Declared first, so that a panic drops it (and any waker in it) after the queue is left.
+        let result;
+        let mut dispatcher = Dispatcher {
+            queue: self.queue(),
+            wakers: Wakers::new(),
+            caller,
+            judging: None,
+            is_settling: false,
+            is_retrying: false,
+            phase: Phase::Owning,
+        };
+        result = job(&mut dispatcher);
+        dispatcher.leave();
+        mem::forget(dispatcher);
+        result
+    }
+
+    /// As [`run`](Self::run), out of line.
+    #[inline(never)]
+    pub fn run_slowly(self, caller: Option<NodeRef>, job: impl FnOnce(&mut Dispatcher<'q, P>)) {
+        self.run(caller, job);
+    }
+
+    /// Leaves through dispatch, with nothing to do first.
+    #[inline]
+    pub fn dispatch(self) {
+        self.run_slowly(None, |_| ());
+    }
+
+    /// Runs `node`'s rule, for a shortcut. If that panics, a dispatcher fails the node, runs
+    /// `recover`, and leaves the queue.
+    #[inline(always)]
+    pub fn judge(&self, node: NodeRef, state: u64, recover: impl FnOnce()) -> Ruling {
+        let spare = self.spare();
+        let fail = move || {
+            spare.run_slowly(None, |dispatcher| {
+                dispatcher.fail(node);
+                recover();
+            });
+        };
+        on_unwind(|| Ruling::checked(&self.queue().policy, state, node.request()), fail)
+    }
+
+    /// Whether `node`, if there is one, must wait in `state`. It recovers as [`judge`](Self::judge).
+    #[inline(always)]
+    pub fn is_blocked(&self, node: Option<NodeRef>, state: u64, recover: impl FnOnce()) -> bool {
+        match node {
+            Some(node) => matches!(self.judge(node, state, recover), Ruling::Wait),
+            None => true,
+        }
+    }
+}
+
+impl<'q, P: Policy> Dispatcher<'q, P> {
+    #[inline]
+    pub fn queue(&self) -> &'q Queue<P> {
+        self.queue
+    }
+
+    /// The result borrows the dispatcher, so it cannot be kept across a pause.
+    #[inline]
+    pub fn links(&self) -> Links<'_> {
+        debug_assert!(self.phase == Phase::Owning);
+        // SAFETY: by *ownership*: a dispatcher is `Owning` only by using up a `Busy`. No job keeps
+        // another future's node across `settle_with_pauses` or `close`, which can clear `BUSY`.
+        unsafe { self.queue.shared.ends.owned() }
+    }
+
+    /// Replaces the word, unless it is no longer `word`.
+    #[inline]
+    pub fn commit(&self, word: Word, next: Word) -> bool {
+        self.queue.word().compare_exchange(word, next).is_ok()
+    }
+
+    /// Runs rules on behalf of `node`, which fails if one of them panics.
+    #[inline(always)]
+    pub fn on_behalf_of<R>(&mut self, node: NodeRef, rules: impl FnOnce(&mut Self) -> R) -> R {
+        let outer = self.judging.replace(node);
+        let result = rules(self);
+        self.judging = outer;
+        result
+    }
+
+    /// A rule is pure, so one that has panicked for `node` would do so at every dispatch.
+    #[cold]
+    fn fail(&mut self, node: NodeRef) {
+        if node.status().is_linked() {
+            self.resolve(node, Ending::Rejected(Rejection::Panicked));
+        }
+    }
+
+    /// Unlinks `node` and gives it back to its future, which may free it at once.
+    #[inline(always)]
+    pub fn resolve(&mut self, node: NodeRef, ending: Ending) {
+        self.links().unlink(node);
+        self.wake_later(node.end(ending, self.caller != Some(node)));
+    }
+
+    /// The batch must have room.
+    #[inline(always)]
+    pub fn wake_later(&mut self, waker: Option<Waker>) {
+        if let Some(waker) = waker {
+            self.wakers.push(waker);
+        }
+    }
+
+    #[inline]
+    pub(super) fn has_room(&self) -> bool {
+        !self.wakers.is_full()
+    }
+
+    /// Serves waiters until the first must wait, and returns the word for which that holds.
+    ///
+    /// To wake a full batch it **lets go of the queue** and takes it again, so anything may have
+    /// happened to any node. The batch has room afterwards.
+    pub fn settle_with_pauses(&mut self) -> Word {
+        self.is_settling = true;
+        loop {
+            if let Some(word) = self.dispatch() {
+                return word;
+            }
+            self.pause();
+            self.wakers.wake_all();
+            self.resume(self.queue.take());
+        }
+    }
+
+    /// Dispatches and gives up the queue, but wakes nobody yet.
+    #[inline(always)]
+    pub fn close(&mut self) {
+        while self.phase == Phase::Owning {
+            let Some(word) = self.dispatch() else { return self.pause() };
+            let closed = word.closed(self.links().known_first().is_some());
+            if self.commit(word, closed.with(if self.is_retrying { Word::RETRYING } else { 0 })) {
+                self.phase = Phase::Closed;
+            }
+        }
+    }
+
+    /// Gives up the queue unfinished. `QUEUED` stays set, so no newcomer overtakes meanwhile.
+    #[cold]
+    fn pause(&mut self) {
+        let mut word = self.queue.word().load();
+        while let Err(actual) = self.queue.word().compare_exchange(word, word.closed(true)) {
+            word = actual;
+        }
+        self.phase = Phase::Paused;
+    }
+
+    fn resume(&mut self, _: Busy<'_, P>) {
+        self.phase = Phase::Owning;
+    }
+
+    #[inline(always)]
+    fn leave(&mut self) {
+        loop {
+            self.close();
+            self.wakers.wake_all();
+            if self.phase == Phase::Closed {
+                return;
+            }
+            // If the queue has another owner by now, its dispatch does the rest.
+            let Some(busy) = self.queue.try_take() else { return };
+            self.resume(busy);
+        }
+    }
+}
+
+/// Picks up where a panic left off. A dispatcher that leaves in good order is forgotten instead.
+impl<P: Policy> Drop for Dispatcher<'_, P> {
+    #[cold]
+    fn drop(&mut self) {
+        if let Some(node) = self.judging.take() {
+            self.fail(node);
+        }
+        self.leave();
+    }
+}

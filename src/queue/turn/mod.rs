@@ -1,0 +1,17 @@
+//! One thread's turn at the queue.
+//!
+//! [`Busy`] is only the proof that this thread owns the queue. A [`Dispatcher`] is made of one to
+//! serve waiters: it has a batch of wakers, may let go of the queue to wake them, and finishes its
+//! work even when unwinding.
+
+mod busy;
+mod dispatcher;
+mod fairness;
+mod place;
+mod serve;
+mod unwind;
+
+pub use busy::Busy;
+pub use dispatcher::Dispatcher;
+pub use place::Place;
+pub use unwind::{finally, on_unwind};

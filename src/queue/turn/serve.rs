@@ -1,0 +1,174 @@
+//! The owner runs the waiters' rules for them, and hands over whatever they are granted.
+
+use super::dispatcher::Dispatcher;
+use super::fairness::{Delivery, after_serving};
+use super::place::Place;
+use crate::policy::{Policy, Ruling, in_range};
+use crate::queue::list::{Ending, NodeRef, Status, Whom, Word};
+
+#[derive(PartialEq, Eq)]
+enum Step {
+    /// The node, or the word, has changed: look again.
+    Moved,
+    Blocked,
+}
+
+impl<P: Policy> Dispatcher<'_, P> {
+    /// Serves waiters in order until the first must wait, and returns the word for which that
+    /// holds. Returns `None` if the batch fills first.
+    ///
+    /// This loop is shared propagation: all who can proceed are served here, and none by a chain
+    /// through futures that may never be polled.
+    #[inline(always)]
+    pub(super) fn dispatch(&mut self) -> Option<Word> {
+        self.is_retrying = false;
+        while self.has_room() {
+            // The word is read after the node, or a newcomer could be judged on a state that was
+            // gone before it came.
+            let first = self.links().first();
+            let word = self.queue().word().load();
+            match first {
+                Some(node) if node.status() == Status::CANCELLED => self.evict(node),
+                Some(node) => {
+                    if self.serve_first(node, word) == Step::Blocked {
+                        return Some(word);
+                    }
+                }
+                None if word.has(Word::PROPAGATE) => {
+                    self.commit(word, word.without(Word::PROPAGATE));
+                }
+                None => return Some(word),
+            }
+        }
+        None
+    }
+
+    #[inline(always)]
+    fn serve_first(&mut self, node: NodeRef, word: Word) -> Step {
+        self.on_behalf_of(node, |this| match this.rule(node, word) {
+            Ruling::Wait => Step::Blocked,
+            Ruling::Pass { arg } => this.grant(node, arg),
+            Ruling::Take { state, arg } => match this.delivery(node, word, state) {
+                Delivery::Grant => {
+                    this.take(node, arg, word, after_serving(node, word.with_state(state)))
+                }
+                Delivery::Retry => {
+                    this.wake_later(node.rouse());
+                    Step::Blocked
+                }
+                Delivery::LookAgain => Step::Moved,
+            },
+            ruling => this.apply_anywhere(ruling, node, word),
+        })
+    }
+
+    /// Links the caller's own node if it is not linked, and applies any ruling that does not wait
+    /// for its turn.
+    ///
+    /// A node enlists only as it joins a settled queue. So those who enlist queue in the order in
+    /// which they were counted, and never behind one whose round has ended.
+    pub fn admit(&mut self, node: NodeRef, mut is_joining: bool) {
+        while is_joining || node.status().is_linked() {
+            let word =
+                if is_joining { self.settle_with_pauses() } else { self.queue().word().load() };
+            let step = self.on_behalf_of(node, |this| {
+                let ruling = this.rule(node, word);
+                let place = this.queue().place_for(node.request(), word.state(), ruling);
+                let has_joined = core::mem::take(&mut is_joining);
+                if has_joined {
+                    node.enter();
+                    place.link(this.links(), node);
+                }
+                match ruling {
+                    Ruling::Take { state, arg } if place == Place::Front => {
+                        this.take(node, arg, word, word.with_state(state))
+                    }
+                    Ruling::Enlist { .. } if !has_joined && !node.enlisted.get() => {
+                        this.evict(node);
+                        is_joining = true;
+                        Step::Moved
+                    }
+                    ruling => this.apply_anywhere(ruling, node, word),
+                }
+            });
+            if step == Step::Blocked {
+                return;
+            }
+        }
+    }
+
+    /// Applies a ruling as far as that does not depend on who is ahead.
+    #[inline(never)]
+    fn apply_anywhere(&mut self, ruling: Ruling, node: NodeRef, word: Word) -> Step {
+        match ruling {
+            Ruling::Pass { arg } => return self.grant(node, arg),
+            Ruling::Enlist { state, arg } if !node.enlisted.get() => {
+                if self.commit(word, word.with_state(state)) {
+                    node.enlisted.set(true);
+                    node.arg.set(arg);
+                }
+            }
+            Ruling::Reject(reason) => {
+                if self.try_withdraw(node, word) {
+                    self.resolve(node, Ending::Rejected(reason));
+                }
+            }
+            Ruling::Enlist { .. } | Ruling::Take { .. } | Ruling::Wait => return Step::Blocked,
+        }
+        Step::Moved
+    }
+
+    #[inline(always)]
+    fn rule(&self, node: NodeRef, word: Word) -> Ruling {
+        Ruling::checked(&self.queue().policy, word.state(), node.request())
+    }
+
+    /// Grants `node`, unless the word is no longer `word`.
+    #[inline]
+    fn take(&mut self, node: NodeRef, arg: u64, word: Word, next: Word) -> Step {
+        if self.commit(word, next) { self.grant(node, arg) } else { Step::Moved }
+    }
+
+    #[inline(always)]
+    fn grant(&mut self, node: NodeRef, arg: u64) -> Step {
+        // What a condition's queue grants is a notification, which its waiter must not release.
+        match node.status() {
+            Status::CONDITION => self.resolve(node, Ending::Notified(Whom::All)),
+            _ => self.resolve(node, Ending::Granted { arg }),
+        }
+        Step::Moved
+    }
+
+    /// Unlinks a node that no longer wants to wait.
+    #[inline]
+    pub fn evict(&mut self, node: NodeRef) {
+        if !node.enlisted.get() || self.on_behalf_of(node, |this| this.withdraw(node)) {
+            self.links().unlink(node);
+            node.leave();
+        }
+    }
+
+    /// Takes an enlisted node's count back. Grants it instead, and returns false, if its round is
+    /// over and the dispatch is still on its way here.
+    #[cold]
+    fn withdraw(&mut self, node: NodeRef) -> bool {
+        loop {
+            let word = self.queue().word().load();
+            if let Ruling::Pass { arg } = self.rule(node, word) {
+                self.grant(node, arg);
+                return false;
+            }
+            if self.try_withdraw(node, word) {
+                return true;
+            }
+        }
+    }
+
+    /// Fails if `node` is enlisted and the word is no longer `word`.
+    fn try_withdraw(&self, node: NodeRef, word: Word) -> bool {
+        !node.enlisted.get() || {
+            let state = in_range(self.queue().policy.withdraw(word.state(), node.request()));
+            self.commit(word, word.with_state(state))
+        }
+    }
+}
