@@ -64,14 +64,10 @@ impl<H: Handle> Guard<H> {
         outcome.map(|(handle, hold)| Self { handle: Some(handle), hold })
     }
 
-    /// Gives the grant back, and fails, if the synchronizer was closed while it was on its way.
+    /// Whether the synchronizer may have changed between the grant and this guard.
     #[inline]
-    pub(crate) fn unless_closed(
-        self,
-        is_closed: impl FnOnce(&H) -> bool,
-    ) -> Result<Self, Rejection> {
-        let is_late = !self.hold.was_uncontended() && is_closed(self.handle());
-        if is_late { Err(Rejection::Closed) } else { Ok(self) }
+    pub(crate) const fn may_be_late(&self) -> bool {
+        !self.hold.was_uncontended()
     }
 
     /// The handle that it was acquired through.

@@ -1,6 +1,7 @@
 //! Every benchmark: its workload, its contestants and its targets.
 
 mod comparisons;
+mod diagnostics;
 mod keys;
 mod profiles;
 mod servers;
@@ -33,7 +34,7 @@ pub fn sections() -> Vec<Section> {
         profiles::backlog(),
         profiles::memory(),
     ];
-    [core, timers::sections(), keys::sections(), servers::sections()]
+    [core, timers::sections(), keys::sections(), servers::sections(), diagnostics::sections()]
         .into_iter()
         .flatten()
         .collect()

@@ -135,8 +135,13 @@ impl Bulkhead {
 fn admitted<D: Deref<Target = Bulkhead>>(
     outcome: Result<Guard<Via<D>>, Rejection>,
 ) -> Result<Guard<Via<D>>, BulkheadError> {
-    let open = outcome.and_then(|grant| grant.unless_closed(|Via(from)| from.is_closed()));
-    open.map_err(|reason| BulkheadError::of(Refusal::Rejected(reason)))
+    match outcome {
+        // A grant that a close has overtaken goes back.
+        Ok(grant) if grant.may_be_late() && grant.handle().0.is_closed() => {
+            Err(BulkheadError::Closed)
+        }
+        outcome => outcome.map_err(|reason| BulkheadError::of(Refusal::Rejected(reason))),
+    }
 }
 
 #[track_caller]

@@ -58,14 +58,26 @@ impl Semaphore {
     }
 
     /// tokio's spelling of `acquire().block()`.
+    ///
+    /// # Panics
+    ///
+    /// With the feature `tokio`, inside a runtime's task or `block_on`, as tokio's does.
     #[cfg(feature = "std")]
+    #[track_caller]
     pub fn blocking_acquire(&self) -> Result<SemaphorePermit<'_>, AcquireError> {
+        crate::runtime::assert_may_block();
         self.acquire().block()
     }
 
     /// tokio's spelling of `acquire_many(permits).block()`.
+    ///
+    /// # Panics
+    ///
+    /// With the feature `tokio`, inside a runtime's task or `block_on`, as tokio's does.
     #[cfg(feature = "std")]
+    #[track_caller]
     pub fn blocking_acquire_many(&self, permits: u32) -> Result<SemaphorePermit<'_>, AcquireError> {
+        crate::runtime::assert_may_block();
         self.acquire_many(permits).block()
     }
 }

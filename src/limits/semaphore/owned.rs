@@ -40,17 +40,29 @@ impl Semaphore {
     }
 
     /// tokio's spelling of `acquire_owned().block()`.
+    ///
+    /// # Panics
+    ///
+    /// With the feature `tokio`, inside a runtime's task or `block_on`, as tokio's does.
     #[cfg(feature = "std")]
+    #[track_caller]
     pub fn blocking_acquire_owned(self: Arc<Self>) -> Result<OwnedSemaphorePermit, AcquireError> {
+        crate::runtime::assert_may_block();
         self.acquire_owned().block()
     }
 
     /// tokio's spelling of `acquire_many_owned(permits).block()`.
+    ///
+    /// # Panics
+    ///
+    /// With the feature `tokio`, inside a runtime's task or `block_on`, as tokio's does.
     #[cfg(feature = "std")]
+    #[track_caller]
     pub fn blocking_acquire_many_owned(
         self: Arc<Self>,
         permits: u32,
     ) -> Result<OwnedSemaphorePermit, AcquireError> {
+        crate::runtime::assert_may_block();
         self.acquire_many_owned(permits).block()
     }
 }

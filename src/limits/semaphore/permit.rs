@@ -25,12 +25,15 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
         Acquire::new(Via(semaphore), request(permits))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn acquired(
         outcome: Result<Guard<Via<D>>, Rejection>,
     ) -> Result<Self, AcquireError> {
-        let open = outcome.and_then(|grant| grant.unless_closed(|Via(from)| from.is_closed()));
-        open.map(Self).map_err(|_| AcquireError(()))
+        match outcome {
+            // A grant that a close has overtaken goes back.
+            Ok(grant) if !(grant.may_be_late() && grant.handle().0.is_closed()) => Ok(Self(grant)),
+            _ => Err(AcquireError(())),
+        }
     }
 
     #[inline]

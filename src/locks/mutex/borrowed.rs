@@ -40,8 +40,14 @@ impl<T: ?Sized> Mutex<T> {
     }
 
     /// tokio's spelling of `lock().block()`.
+    ///
+    /// # Panics
+    ///
+    /// With the feature `tokio`, inside a runtime's task or `block_on`, as tokio's does.
     #[cfg(feature = "std")]
+    #[track_caller]
     pub fn blocking_lock(&self) -> MutexGuard<'_, T> {
+        crate::runtime::assert_may_block();
         self.lock().block()
     }
 }

@@ -25,8 +25,14 @@ impl<T: ?Sized> Mutex<T> {
     }
 
     /// tokio's spelling of `lock_owned().block()`.
+    ///
+    /// # Panics
+    ///
+    /// With the feature `tokio`, inside a runtime's task or `block_on`, as tokio's does.
     #[cfg(feature = "std")]
+    #[track_caller]
     pub fn blocking_lock_owned(self: Arc<Self>) -> OwnedMutexGuard<T> {
+        crate::runtime::assert_may_block();
         self.lock_owned().block()
     }
 }

@@ -8,7 +8,7 @@ use super::owner::{Owner, OwnerId};
 use crate::locks::rwlock::policy::Sharing;
 use crate::locks::{TryLockError, debug_lock, try_hold};
 use crate::shim::Backoff;
-use crate::{Guard, Handle, Mutex, Request, Synchronizer};
+use crate::{Fairness, Guard, Handle, Mutex, Request, Synchronizer};
 
 pub(super) struct Reentrant<L, T: ?Sized> {
     sync: Synchronizer<Sharing>,
@@ -24,8 +24,8 @@ pub(super) struct Reentrant<L, T: ?Sized> {
 unsafe impl<L: Send, T: ?Sized + Send + Sync> Sync for Reentrant<L, T> {}
 
 impl<L, T> Reentrant<L, T> {
-    pub(super) const fn new(ledger: L, value: T) -> Self {
-        let sync = Synchronizer::new(Sharing::new(Sharing::MAX_READERS), 0);
+    pub(super) const fn new(ledger: L, value: T, fairness: Fairness) -> Self {
+        let sync = Synchronizer::with_fairness(Sharing::new(Sharing::MAX_READERS), 0, fairness);
         Self { sync, ledger: Mutex::new(ledger), value }
     }
 }
@@ -226,7 +226,7 @@ mod tests {
 
     #[test]
     fn a_hold_past_the_limit_panics_and_changes_nothing() {
-        let (lock, owner) = (Reentrant::new(None, ()), Owner::new());
+        let (lock, owner) = (Reentrant::new(None, (), Fairness::Fifo), Owner::new());
         let tenant = lock.tenant(&owner);
         let hold = tenant.try_enter(WRITE).unwrap();
         tenant.with_counts(|counts| counts.writes = u32::MAX);

@@ -6,6 +6,7 @@ use super::Owner;
 use super::enter::Enter;
 use super::hold::{Hold, Reentrant, reentrant_condvar_guard};
 use super::ledger::OneOwner;
+use crate::Fairness;
 use crate::locks::TryLockError;
 use crate::locks::access::guard_traits;
 use crate::locks::rwlock::policy::WRITE;
@@ -40,9 +41,14 @@ pub struct ReentrantLock<T: ?Sized> {
 }
 
 impl<T> ReentrantLock<T> {
-    /// An unlocked lock.
+    /// An unlocked lock that serves its waiters in order.
     pub const fn new(value: T) -> Self {
-        Self { inner: Reentrant::new(None, value) }
+        Self::with_fairness(value, Fairness::Fifo)
+    }
+
+    /// An unlocked lock, with a choice of [`Fairness`]. Java's default is `Barging`.
+    pub const fn with_fairness(value: T, fairness: Fairness) -> Self {
+        Self { inner: Reentrant::new(None, value, fairness) }
     }
 
     /// Takes the value out.

@@ -39,8 +39,14 @@ impl<T: ?Sized> RwLock<T> {
     }
 
     /// tokio's spelling of `read().block()`.
+    ///
+    /// # Panics
+    ///
+    /// With the feature `tokio`, inside a runtime's task or `block_on`, as tokio's does.
     #[cfg(feature = "std")]
+    #[track_caller]
     pub fn blocking_read(&self) -> RwLockReadGuard<'_, T> {
+        crate::runtime::assert_may_block();
         self.read().block()
     }
 }

@@ -41,8 +41,14 @@ impl<T: ?Sized> RwLock<T> {
     }
 
     /// tokio's spelling of `write().block()`.
+    ///
+    /// # Panics
+    ///
+    /// With the feature `tokio`, inside a runtime's task or `block_on`, as tokio's does.
     #[cfg(feature = "std")]
+    #[track_caller]
     pub fn blocking_write(&self) -> RwLockWriteGuard<'_, T> {
+        crate::runtime::assert_may_block();
         self.write().block()
     }
 }

@@ -58,6 +58,11 @@ impl<S: Source> Waiter<S> {
         self.source.as_ref()
     }
 
+    /// Whether it has yet to queue, and a poll would end it without doing so.
+    pub(crate) fn ends_at_once(&self) -> bool {
+        matches!(self.stage, Stage::Fresh(request) if self.queue().settles_at_once(request))
+    }
+
     /// Always inlined, so that an uncontended grant reaches its guard in registers.
     #[inline(always)]
     pub(crate) fn poll(mut self: Pin<&mut Self>, waker: &Waker) -> Poll<Outcome<S>> {

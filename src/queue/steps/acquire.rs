@@ -50,6 +50,24 @@ impl<P: Policy> Queue<P> {
         }
     }
 
+    /// Whether `request` would be granted or rejected now, with no wait.
+    pub(crate) fn settles_at_once(&self, request: Request) -> bool {
+        let word = self.word().load();
+        match Ruling::of(&self.policy, word.state(), request) {
+            Ruling::Pass { .. } | Ruling::Reject(_) => true,
+            Ruling::Enlist { .. } | Ruling::Wait => false,
+            take => self.past_the_queue(request, word, take).is_some(),
+        }
+    }
+
+    /// The flags that a newcomer's grant leaves, unless it has to wait for its turn.
+    #[inline]
+    fn past_the_queue(&self, request: Request, word: Word, take: Ruling) -> Option<Word> {
+        let is_ahead =
+            !word.has(Word::QUEUED) || self.place_for(request, word.state(), take) == Place::Front;
+        if is_ahead { Some(word) } else { self.barge(word) }
+    }
+
     #[inline(never)]
     fn compete(&self, request: Request, mut word: Word) -> Attempt {
         let hold = |arg| Hold::new(request.with_arg(arg));
@@ -62,9 +80,7 @@ impl<P: Policy> Queue<P> {
                 Ruling::Enlist { .. } => return Attempt::Enlist,
                 Ruling::Wait => return Attempt::Wait(word),
             };
-            let is_ahead = !word.has(Word::QUEUED)
-                || self.place_for(request, word.state(), ruling) == Place::Front;
-            let Some(next) = (if is_ahead { Some(word) } else { self.barge(word) }) else {
+            let Some(next) = self.past_the_queue(request, word, ruling) else {
                 return Attempt::Wait(word);
             };
             // A grant past the queue may free a waiter too. If waking it panics, no guard exists

@@ -10,6 +10,7 @@ pub use write::{ReadHeldError, ReentrantRwLockWrite, ReentrantRwLockWriteGuard};
 
 use super::hold::Reentrant;
 use super::ledger::ManyOwners;
+use crate::Fairness;
 use crate::locks::rwlock::policy::READ;
 
 /// A fair read-write lock that its [`Owner`](crate::Owner)s can lock again: Java's
@@ -46,9 +47,14 @@ pub struct ReentrantRwLock<T: ?Sized> {
 }
 
 impl<T> ReentrantRwLock<T> {
-    /// An unlocked lock.
+    /// An unlocked lock that serves its waiters in order.
     pub const fn new(value: T) -> Self {
-        Self { inner: Reentrant::new(ManyOwners::new(), value) }
+        Self::with_fairness(value, Fairness::Fifo)
+    }
+
+    /// An unlocked lock, with a choice of [`Fairness`]. Java's default is `Barging`.
+    pub const fn with_fairness(value: T, fairness: Fairness) -> Self {
+        Self { inner: Reentrant::new(ManyOwners::new(), value, fairness) }
     }
 
     /// Takes the value out.

@@ -1,0 +1,3 @@
+//! Three ways to hang, and the report for each.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! The hooks that feed diagnostics, which are nothing without that feature.
