@@ -17,6 +17,12 @@ macro_rules! const_outside_loom {
 
 pub(crate) use const_outside_loom;
 
+#[cfg(not(any(target_has_atomic = "64", feature = "portable-atomic")))]
+compile_error!(
+    "this target has no 64-bit atomics: turn on the feature `portable-atomic` of aqs. If it has no \
+     compare-and-swap at all, also turn on `critical-section` in the crate portable-atomic"
+);
+
 #[cfg(not(aqs_loom))]
 mod machine {
     pub(crate) use core::cell::Cell;

@@ -1,15 +1,14 @@
 //! A clock for tests.
 
 use core::pin::Pin;
-use core::task::{Context, Poll};
+use core::task::{Context, Poll, Waker};
 use core::{fmt, iter};
 use std::panic;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::Clock;
-use super::bell::Bell;
-use super::schedule::{self, Key, Schedule};
+use super::schedule::{self, Schedule, Ticket};
 
 /// A [`Clock`] that moves only when it is told to. Its clones show the same time.
 ///
@@ -29,13 +28,16 @@ pub struct ManualClock(Arc<Mutex<Dial>>);
 
 struct Dial {
     now: Duration,
-    schedule: Schedule<Duration>,
+    /// Sleeps with one deadline are woken in the order in which they were made.
+    schedule: Schedule<(Duration, u64)>,
+    sleeps_made: u64,
 }
 
 impl ManualClock {
     /// A clock that shows zero.
     pub fn new() -> Self {
-        Self(Arc::new(Mutex::new(Dial { now: Duration::ZERO, schedule: Schedule::new() })))
+        let dial = Dial { now: Duration::ZERO, schedule: Schedule::new(), sleeps_made: 0 };
+        Self(Arc::new(Mutex::new(dial)))
     }
 
     /// Moves the time on in one jump, and wakes every sleep that is then due, the earliest first.
@@ -52,7 +54,7 @@ impl ManualClock {
         drop(dial);
         let now = now.expect("a ManualClock cannot pass Duration::MAX");
 
-        let due = iter::from_fn(|| self.dial().schedule.take_due(now));
+        let due = iter::from_fn(|| self.dial().schedule.take_due((now, u64::MAX)));
         if let Err(payload) = due.map(schedule::wake).fold(Ok(()), Result::and) {
             panic::resume_unwind(payload);
         }
@@ -78,11 +80,12 @@ impl Clock for ManualClock {
     }
 
     fn sleep_until(&self, deadline: Duration) -> ManualSleep {
-        let bell = Arc::<Bell>::default();
         let mut dial = self.dial();
-        let key =
-            (dial.now < deadline).then(|| dial.schedule.insert(deadline, Arc::clone(&bell).into()));
-        ManualSleep { clock: self.clone(), key, bell }
+        dial.sleeps_made += 1;
+        let key = (deadline, dial.sleeps_made);
+        let ticket =
+            (dial.now < deadline).then(|| dial.schedule.insert(key, Waker::noop().clone()));
+        ManualSleep { clock: self.clone(), ticket }
     }
 }
 
@@ -96,23 +99,27 @@ impl fmt::Debug for ManualClock {
 pub struct ManualSleep {
     clock: ManualClock,
     /// `None` if it was due from the start.
-    key: Option<Key<Duration>>,
-    bell: Arc<Bell>,
+    ticket: Option<Ticket>,
 }
 
 impl Future for ManualSleep {
     type Output = ();
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        self.key.map_or(Poll::Ready(()), |_| self.bell.poll(cx.waker()))
+        let Some(ticket) = self.ticket.as_ref().filter(|ticket| !ticket.is_due()) else {
+            return Poll::Ready(());
+        };
+        // Made before the lock is taken, and so dropped after it is released.
+        let mut waker = cx.waker().clone();
+        let mut dial = self.clock.dial();
+        dial.schedule.swap_waker(ticket, &mut waker)
     }
 }
 
 impl Drop for ManualSleep {
     fn drop(&mut self) {
-        if let Some(key) = self.key {
-            // `bell` outlives this, so the sleeper's waker is not dropped under the lock.
-            drop(self.clock.dial().schedule.remove(key));
+        if let Some(ticket) = self.ticket.take() {
+            let _waker = self.clock.dial().schedule.remove(ticket);
         }
     }
 }

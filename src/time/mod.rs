@@ -1,15 +1,38 @@
 //! Time that needs no runtime.
+//!
+//! A [`Sleep`] sets an alarm with its `host`: the tokio runtime around it under `tokio-time`, and
+//! otherwise the `platform`.
 
-mod bell;
 mod clock;
 mod manual;
 mod moment;
+mod platform;
+mod racy;
 mod schedule;
 mod sleep;
-mod timer;
+
+// tokio has no clock on the web.
+#[cfg(all(feature = "tokio-time", not(all(target_family = "wasm", target_os = "unknown"))))]
+#[path = "tokio.rs"]
+mod host;
+
+#[cfg(not(all(feature = "tokio-time", not(all(target_family = "wasm", target_os = "unknown")))))]
+mod host {
+    use core::time::Duration;
+
+    pub(super) use super::platform::{Alarm, read};
+
+    pub(super) const LAG: Duration = Duration::ZERO;
+
+    #[inline]
+    pub(crate) fn in_real_time<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+}
 
 pub use clock::{Clock, MonotonicClock};
+pub(crate) use host::in_real_time;
 pub use manual::ManualClock;
-#[allow(unused_imports, reason = "for leases")]
 pub(crate) use moment::{Moment, now};
+pub(crate) use platform::{Instant, park};
 pub(crate) use sleep::Sleep;

@@ -1,23 +1,23 @@
-//! A future that waits for the real clock.
+//! A future that waits for the clock.
 
 use core::fmt;
 use core::pin::Pin;
-use core::task::{Context, Poll};
-use std::time::{Duration, Instant};
+use core::task::{Context, Poll, ready};
+use core::time::Duration;
 
-use super::Moment;
-use super::timer::Alarm;
+use super::host::Alarm;
+use super::{Instant, Moment, now};
 
-/// Reads no clock and sets no alarm until it is polled.
+/// Reads no clock and sets no alarm until it is polled, nor at all if it has no end.
 pub struct Sleep(Stage);
 
 enum Stage {
     After(Duration),
     Until(Instant),
+    SinceOrigin(Duration),
     At(Moment),
     Armed(Alarm),
-    /// The deadline lies beyond what an `Instant` can hold.
-    Forever,
+    Over,
 }
 
 impl Sleep {
@@ -31,32 +31,48 @@ impl Sleep {
         Self(Stage::Until(deadline))
     }
 
+    pub(super) const fn since_origin(deadline: Duration) -> Self {
+        Self(Stage::SinceOrigin(deadline))
+    }
+
     /// Its first poll reads no clock, so a moment that has passed rings soon and not at once.
     #[allow(dead_code, reason = "for leases")]
     #[inline]
     pub(crate) const fn at(moment: Moment) -> Self {
         Self(Stage::At(moment))
     }
+}
 
-    pub(super) const fn forever() -> Self {
-        Self(Stage::Forever)
-    }
+/// `deadline`, unless it has passed.
+fn ahead(deadline: Moment) -> Option<Moment> {
+    (deadline == Moment::NEVER || now() < deadline).then_some(deadline)
 }
 
 impl Future for Sleep {
     type Output = ();
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let deadline = match &mut self.0 {
-            Stage::Armed(alarm) => return alarm.poll(cx.waker()),
-            Stage::Forever => return Poll::Pending,
-            Stage::After(Duration::ZERO) => return Poll::Ready(()),
-            Stage::Until(deadline) if *deadline <= Instant::now() => return Poll::Ready(()),
-            Stage::After(duration) => Instant::now().checked_add(*duration),
-            Stage::Until(deadline) => Some(*deadline),
-            Stage::At(moment) => Some(moment.instant()),
+        let deadline = match self.0 {
+            Stage::After(Duration::ZERO) | Stage::Over => None,
+            Stage::After(duration) if Moment::from_origin(duration) == Moment::NEVER => {
+                Some(Moment::NEVER)
+            }
+            Stage::After(duration) => Some(now().plus(duration)),
+            Stage::Until(deadline) => ahead(Moment::of(deadline)),
+            Stage::SinceOrigin(deadline) => ahead(Moment::from_origin(deadline)),
+            Stage::At(deadline) => Some(deadline),
+            Stage::Armed(ref mut alarm) => {
+                ready!(alarm.poll(cx.waker()));
+                None
+            }
         };
-        self.0 = deadline.map_or(Stage::Forever, |at| Stage::Armed(Alarm::set(at, cx.waker())));
+        let Some(deadline) = deadline else {
+            self.0 = Stage::Over;
+            return Poll::Ready(());
+        };
+        if deadline != Moment::NEVER {
+            self.0 = Stage::Armed(Alarm::set(deadline, cx.waker()));
+        }
         Poll::Pending
     }
 }

@@ -9,6 +9,8 @@ use std::sync::Arc;
 use std::task::Wake;
 use std::thread::{self, Thread};
 
+use crate::time;
+
 /// `park` may return for no reason, and other code may use up its token, so wakes set a flag.
 struct Parker {
     thread: Thread,
@@ -31,7 +33,14 @@ std::thread_local! {
     static IDLE: Cell<Option<(Arc<Parker>, Waker)>> = const { Cell::new(None) };
 }
 
+/// A runtime can neither refill its budget nor drive its timers on a thread that is parked here.
 pub(super) fn block_on<F: Future>(future: F) -> F::Output {
+    #[cfg(feature = "tokio")]
+    let future = tokio::task::coop::unconstrained(future);
+    time::in_real_time(|| park_between_polls(future))
+}
+
+fn park_between_polls<F: Future>(future: F) -> F::Output {
     // `try_with`, because a thread-local's destructor may block too.
     let (parker, waker) = IDLE.try_with(Cell::take).ok().flatten().unwrap_or_else(|| {
         let parker = Arc::new(Parker { thread: thread::current(), woken: AtomicBool::new(false) });
@@ -43,7 +52,7 @@ pub(super) fn block_on<F: Future>(future: F) -> F::Output {
             break output;
         }
         while !parker.woken.swap(false, Acquire) {
-            thread::park();
+            time::park();
         }
     };
     let _ = IDLE.try_with(|idle| idle.set(Some((parker, waker))));

@@ -1,0 +1,24 @@
+//! The real clock, and alarms on it. Each platform has:
+//!
+//! - `Instant`, and `read`, which gives the present one;
+//! - `Alarm::set(deadline, waker)`, which wakes the waker no sooner than the deadline, and soon if
+//!   that has passed. `poll` tells whether it has rung, and changes the waker. Dropping it cancels.
+
+#[cfg_attr(not(all(target_family = "wasm", target_os = "unknown")), path = "thread/mod.rs")]
+#[cfg_attr(all(target_family = "wasm", target_os = "unknown", feature = "web"), path = "web.rs")]
+#[cfg_attr(
+    all(target_family = "wasm", target_os = "unknown", not(feature = "web")),
+    path = "timeless.rs"
+)]
+mod this;
+
+pub(crate) use this::Instant;
+pub(super) use this::{Alarm, read};
+
+/// [`std::thread::park`], which on a target with one thread would return at once for ever.
+pub(crate) fn park() {
+    if cfg!(all(target_family = "wasm", target_os = "unknown", not(target_feature = "atomics"))) {
+        panic!("this target has only one thread, which cannot block: await the wait instead");
+    }
+    std::thread::park();
+}

@@ -1,0 +1,115 @@
+//! `std`'s clock, and a timer with a thread of its own.
+//!
+//! Each thread sets its alarms in a [`Shard`] of its own. A shard knows when the timer thread will
+//! next look at it, and only an alarm that is due before then has to tell the [`Watch`].
+//!
+//! No foreign code runs under either's lock. A shard's may be held while the watch's is taken.
+
+#[cfg_attr(
+    all(
+        not(miri),
+        any(
+            target_os = "linux",
+            target_os = "android",
+            target_vendor = "apple",
+            target_os = "freebsd",
+            target_os = "netbsd",
+            target_os = "openbsd",
+            target_os = "dragonfly",
+            target_os = "illumos",
+            target_os = "solaris",
+        )
+    ),
+    path = "unix.rs"
+)]
+mod process;
+mod shard;
+mod tenancy;
+mod watch;
+
+use core::task::{Poll, Waker};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+pub(crate) use std::time::Instant;
+
+use shard::Shard;
+use watch::Watch;
+
+use crate::time::Moment;
+use crate::time::racy::Racy;
+use crate::time::schedule::Ticket;
+
+const SHARDS: usize = 64;
+
+/// The child of a `fork` abandons it, since any of its locks may be held by a thread that is gone,
+/// and its wakers belong to the parent's tasks.
+static TIMER: Racy<Timer> = Racy::new();
+
+struct Timer {
+    shards: [Shard; SHARDS],
+    watch: Watch,
+}
+
+impl Timer {
+    fn new() -> Self {
+        process::prepare_for_forks();
+        Self { shards: [const { Shard::new() }; SHARDS], watch: Watch::new() }
+    }
+}
+
+#[inline]
+pub(crate) fn read() -> Instant {
+    Instant::now()
+}
+
+pub(crate) struct Alarm {
+    deadline: Moment,
+    shard: &'static Shard,
+    /// `None` only while it is dropped.
+    ticket: Option<Ticket>,
+}
+
+impl Alarm {
+    #[inline]
+    pub(crate) fn set(deadline: Moment, waker: &Waker) -> Self {
+        let timer = TIMER.get_or_init(Timer::new);
+        let shard = &timer.shards[tenancy::shard_index()];
+        match shard.insert(deadline, waker.clone(), || timer.look_by(deadline)) {
+            Ok(ticket) => Self { deadline, shard, ticket: Some(ticket) },
+            Err(error) => panic!("the timer thread could not be started: {error}"),
+        }
+    }
+
+    pub(crate) fn poll(&mut self, waker: &Waker) -> Poll<()> {
+        let Some(ticket) = self.ticket.as_ref().filter(|ticket| !ticket.is_due()) else {
+            return Poll::Ready(());
+        };
+        if self.is_inherited() {
+            *self = Self::set(self.deadline, waker);
+            return Poll::Pending;
+        }
+        self.shard.swap_waker(ticket, waker.clone())
+    }
+
+    /// Whether it was set before a `fork`, in a timer that this process has abandoned.
+    #[inline]
+    fn is_inherited(&self) -> bool {
+        TIMER
+            .get()
+            .is_none_or(|timer| !timer.shards.as_ptr_range().contains(&&raw const *self.shard))
+    }
+}
+
+impl Drop for Alarm {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(ticket) = self.ticket.take().filter(|_| !self.is_inherited()) {
+            self.shard.remove(ticket);
+        }
+    }
+}
+
+/// Nothing that panics under these locks leaves anything half changed.
+#[inline]
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
