@@ -6,11 +6,13 @@ mod common;
 
 use std::alloc::System;
 use std::pin::{Pin, pin};
+use std::sync::Barrier;
 use std::task::{Context, Poll, Waker};
+use std::thread;
 use std::time::Duration;
 
-use aqs::{Condition, Mutex, Semaphore, Synchronizer};
-use common::{FAIRNESSES, Seats, scaled};
+use aqs::{Condition, Mutex, Semaphore, SemaphoreAcquire, Synchronizer, Timeout};
+use common::{FAIRNESSES, Seats, bounded, scaled};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, Stats, StatsAlloc};
 
 #[global_allocator]
@@ -46,8 +48,72 @@ fn queue_grant_and_cancel() {
     assert!(poll(waiter).is_ready());
 }
 
+/// Timed waits that succeed: one at a time, and in bursts that another thread ends.
+fn warm_timeouts_allocate_nothing() {
+    let (semaphore, turn) = (Semaphore::new(0), Barrier::new(2));
+    let wait = |limit| semaphore.acquire().timeout(limit);
+    let seats: Vec<_> = (0..scaled(1000, 10)).map(|_| Box::pin(None)).collect();
+    let seats = std::sync::Mutex::new(seats);
+    let succeed = |wait: Pin<&mut Timeout<SemaphoreAcquire<'_>>>| {
+        semaphore.add_permits(1);
+        let Poll::Ready(Ok(Ok(permit))) = poll(wait) else { panic!("it was not served") };
+        permit.forget();
+    };
+    let round = || {
+        for limit in [HOUR, Duration::from_millis(10)].into_iter().cycle().take(MILLION / 100) {
+            let mut wait = pin!(wait(limit));
+            assert!(poll(wait.as_mut()).is_pending());
+            succeed(wait);
+        }
+        for seat in seats.lock().unwrap().iter_mut() {
+            seat.set(Some(wait(HOUR)));
+            assert!(poll(seat.as_mut().as_pin_mut().unwrap()).is_pending());
+        }
+        turn.wait();
+        turn.wait();
+    };
+    const ROUNDS: usize = 5;
+    let allocated = thread::scope(|scope| {
+        scope.spawn(|| {
+            for _ in 0..=ROUNDS {
+                turn.wait();
+                for seat in seats.lock().unwrap().iter_mut() {
+                    succeed(seat.as_mut().as_pin_mut().unwrap());
+                }
+                turn.wait();
+            }
+        });
+        round();
+        measure(|| (0..ROUNDS).for_each(|_| round()))
+    });
+    assert_eq!((allocated.allocations, allocated.reallocations), (0, 0));
+}
+
+/// Neither the oldest nor the newest of a million may pin the memory of the rest.
+fn survivors_keep_only_their_own_memory() {
+    let empty = Semaphore::new(0);
+    let queued = |limit| {
+        let mut wait = Box::pin(empty.acquire().timeout(limit));
+        assert!(poll(wait.as_mut()).is_pending());
+        wait
+    };
+    let mut survivors = Vec::with_capacity(2);
+    let kept = measure(|| {
+        survivors.push(queued(HOUR));
+        let cancelled: Vec<_> = (0..MILLION).map(|_| queued(HOUR)).collect();
+        survivors.push(queued(HOUR));
+        // The timer sorts them all to find this one.
+        assert!(empty.acquire().timeout(Duration::from_millis(1)).block().is_err());
+        drop(cancelled);
+    });
+    assert!(kept.bytes_allocated <= kept.bytes_deallocated + 4096, "{kept:?}");
+}
+
 #[test]
 fn waiting_allocates_nothing_and_cancelled_timeouts_leave_nothing() {
+    bounded(warm_timeouts_allocate_nothing);
+    bounded(survivors_keep_only_their_own_memory);
+
     // The first timeout starts the timer thread, and the first `block` makes the thread's waker.
     let empty = Semaphore::new(0);
     assert!(empty.acquire().timeout(Duration::from_millis(50)).block().is_err());

@@ -1,3 +1,4 @@
+use std::mem;
 use std::sync::{Arc, Mutex};
 use std::task::{Wake, Waker};
 use std::time::Duration;
@@ -6,7 +7,7 @@ use aqs::{Clock, ManualClock, MonotonicClock};
 
 use super::hooks::{queue_hooked, queue_panicking};
 use super::{NANOSECOND, SECOND};
-use crate::common::{Probe, assert_panics, at_once, queue};
+use crate::common::{Probe, assert_panics, at_once, queue, scaled};
 
 #[test]
 fn a_manual_sleep_ends_at_its_deadline_and_not_before() {
@@ -33,6 +34,31 @@ fn one_jump_wakes_in_order_of_deadline_and_a_waker_may_use_the_clock() {
     });
     clock.advance(SECOND * 5);
     assert_eq!(*woken.lock().unwrap(), [(1, 5), (2, 5), (3, 5)]);
+}
+
+#[test]
+fn sleeps_wake_in_order_whichever_are_cancelled_and_when() {
+    let (clock, woken) = (ManualClock::new(), Arc::new(Mutex::new(Vec::new())));
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut sleeps = Vec::new();
+    for serial in 0..scaled(20_000, 200) {
+        let key = (clock.now() + SECOND * random.u32(1..400), serial);
+        let log = Arc::clone(&woken);
+        let sleep = queue_hooked(clock.sleep_until(key.0), move || log.lock().unwrap().push(key));
+        sleeps.push((key, sleep));
+        if random.bool() {
+            sleeps.swap_remove(random.usize(..sleeps.len()));
+        }
+        if random.u8(..8) == 0 {
+            clock.advance(SECOND * random.u32(0..3));
+            let now = clock.now();
+            let mut due: Vec<_> =
+                sleeps.iter().map(|(key, _)| *key).filter(|key| key.0 <= now).collect();
+            due.sort();
+            assert_eq!(mem::take(&mut *woken.lock().unwrap()), due);
+            sleeps.retain(|(key, _)| key.0 > now);
+        }
+    }
 }
 
 #[test]
