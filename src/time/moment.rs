@@ -28,6 +28,7 @@ impl Moment {
     }
 
     /// Zero if `earlier` is not.
+    #[allow(dead_code, reason = "a platform with no clock sets no alarms")]
     pub(super) fn since(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
     }

@@ -9,7 +9,7 @@ pub(crate) fn read() -> Instant {
     no_time()
 }
 
-pub(crate) enum Alarm {}
+pub(crate) struct Alarm;
 
 impl Alarm {
     pub(crate) fn set(_: Moment, _: &Waker) -> Self {
@@ -17,7 +17,7 @@ impl Alarm {
     }
 
     pub(crate) fn poll(&mut self, _: &Waker) -> Poll<()> {
-        match *self {}
+        no_time()
     }
 }
 

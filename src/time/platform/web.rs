@@ -26,7 +26,7 @@ pub(crate) struct Alarm {
 
 impl Alarm {
     pub(crate) fn set(deadline: Moment, waker: &Waker) -> Self {
-        let millis = deadline.0.saturating_sub(real_now().0).div_ceil(1_000_000);
+        let millis = deadline.since(real_now()).as_nanos().div_ceil(1_000_000) as u64;
         let mut leg = Delay::new(Duration::from_millis(millis.min(LONGEST_MILLIS)));
         // It cannot have fired, since JavaScript runs timers only between turns.
         let _ = Pin::new(&mut leg).poll(&mut Context::from_waker(waker));
