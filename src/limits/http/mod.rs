@@ -1,1 +1,20 @@
 //! The limits in front of an HTTP or gRPC server.
+
+mod admission;
+mod body;
+mod counts;
+mod future;
+mod grpc;
+mod key;
+mod layer;
+mod refusal;
+mod service;
+mod tokens;
+
+pub use body::HttpLimitBody;
+pub use counts::HttpLimitCounts;
+pub use future::HttpLimitFuture;
+pub use key::HttpKey;
+pub use layer::HttpLimitLayer;
+pub use refusal::HttpRefusal;
+pub use service::HttpLimitService;

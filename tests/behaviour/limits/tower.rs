@@ -271,3 +271,17 @@ fn with_backpressure_a_call_without_readiness_panics() {
     assert_panics("before `poll_ready`", || service.call(Ok(3)));
     assert_eq!(bulkhead.running(), 0);
 }
+
+#[test]
+fn closing_fails_a_wait_that_was_granted_and_not_yet_polled() {
+    let bulkhead = Arc::new(Bulkhead::new(2, 2));
+    let layer = BulkheadLayer::new(Arc::clone(&bulkhead));
+    let running = [(); 2].map(|()| bulkhead.try_acquire().unwrap());
+    let mut response = queue(call(&mut layer.layer(Strict::default()), Ok(1)));
+    let mut service = layer.with_backpressure().layer(Strict::default());
+    let mut ready = queue(readiness(&mut service));
+    drop(running);
+    bulkhead.close();
+    assert_eq!(response.woken(), Err(LimitError::Closed));
+    assert_eq!((refusal(ready.woken()), bulkhead.running()), (LimitError::Closed, 0));
+}

@@ -1,17 +1,18 @@
-//! The example's gateway, driven over loopback by a real HTTP client.
+//! A gateway made of `RateLimitLayer` and `BulkheadLayer`, driven by a real HTTP client.
 
-#![cfg(all(feature = "tower", not(aqs_loom), not(miri)))]
-
-mod common;
-#[path = "../examples/http_gateway.rs"]
-mod example;
-
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
-use aqs::{Bulkhead, Clock, ManualClock, MonotonicClock, Rate, RateLimiter};
+use aqs::{
+    Bulkhead, BulkheadLayer, Clock, LimitError, ManualClock, MonotonicClock, Rate, RateLimitLayer,
+    RateLimiter,
+};
+use axum::error_handling::HandleErrorLayer;
 use axum::extract::State;
+use axum::http::{StatusCode, header::RETRY_AFTER};
+use axum::response::IntoResponse;
 use axum::{Router, routing::get};
 use futures::future::join_all;
 use reqwest::Response;
@@ -19,8 +20,20 @@ use tokio::net::TcpListener;
 use tokio::sync::{Semaphore, oneshot};
 use tokio::task::JoinHandle;
 use tokio::time::sleep;
+use tower::ServiceBuilder;
 
-use common::{PATIENCE, bounded};
+use crate::common::PATIENCE;
+use crate::loopback::{eventually, run};
+
+async fn refuse(error: LimitError<LimitError<Infallible>>) -> axum::response::Response {
+    match error.flatten() {
+        LimitError::RateLimited { retry_after } => {
+            let seconds = retry_after.as_nanos().div_ceil(1_000_000_000).max(1);
+            (StatusCode::TOO_MANY_REQUESTS, [(RETRY_AFTER, seconds.to_string())]).into_response()
+        }
+        other => (StatusCode::SERVICE_UNAVAILABLE, other.to_string()).into_response(),
+    }
+}
 
 /// What is behind the limits. It keeps its own counts, and answers once `answers` has a permit.
 struct Backend {
@@ -63,7 +76,11 @@ impl<C: Clock<Sleep: Send> + Send + Sync + 'static> Gateway<C> {
         let [entered, inside, peak] = Default::default();
         let backend = Arc::new(Backend { answers: Semaphore::new(0), entered, inside, peak });
         let app = Router::new().route("/", get(handle)).with_state(Arc::clone(&backend));
-        let app = example::protect(app, Arc::clone(&limiter), Arc::clone(&bulkhead), patience);
+        let limits = ServiceBuilder::new()
+            .layer(HandleErrorLayer::new(refuse))
+            .layer(RateLimitLayer::new(Arc::clone(&limiter)).with_timeout(patience))
+            .layer(BulkheadLayer::new(Arc::clone(&bulkhead)).with_timeout(patience));
+        let app = app.layer(limits);
 
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}/", listener.local_addr().unwrap());
@@ -103,16 +120,6 @@ impl<C: Clock<Sleep: Send> + Send + Sync + 'static> Gateway<C> {
     }
 }
 
-fn run(test: impl Future<Output = ()> + Send + 'static) {
-    bounded(|| tokio::runtime::Runtime::new().unwrap().block_on(test));
-}
-
-async fn eventually(holds: impl Fn() -> bool) {
-    while !holds() {
-        sleep(Duration::from_millis(1)).await;
-    }
-}
-
 async fn status(request: JoinHandle<Response>) -> u16 {
     request.await.unwrap().status().as_u16()
 }
@@ -122,13 +129,8 @@ fn ample() -> RateLimiter<ManualClock> {
 }
 
 #[test]
-fn the_example_passes_its_own_checks() {
-    bounded(|| example::main().unwrap());
-}
-
-#[test]
 fn clients_that_hang_up_free_their_places_in_the_bulkhead() {
-    run(async {
+    run(async || {
         let gateway = Gateway::start(ample(), Bulkhead::new(2, 3), PATIENCE).await;
         let entered = || gateway.backend.entered.load(SeqCst);
         let mut running = gateway.line_up(2, entered).await;
@@ -150,7 +152,7 @@ fn clients_that_hang_up_free_their_places_in_the_bulkhead() {
 
 #[test]
 fn clients_that_hang_up_cost_no_tokens() {
-    run(async {
+    run(async || {
         let (clock, period) = (ManualClock::new(), PATIENCE);
         let limiter = RateLimiter::with_clock(Rate::new(1, period), clock.clone());
         let gateway = Gateway::start(limiter, Bulkhead::new(4, 0), period * 7 / 2).await;
@@ -173,7 +175,7 @@ fn clients_that_hang_up_cost_no_tokens() {
 
 #[test]
 fn a_wait_that_lasts_too_long_gets_503() {
-    run(async {
+    run(async || {
         let gateway = Gateway::start(ample(), Bulkhead::new(1, 1), Duration::from_millis(20)).await;
         let running = gateway.bulkhead.try_acquire().unwrap();
         let answer = gateway.get().await.unwrap();
@@ -186,7 +188,7 @@ fn a_wait_that_lasts_too_long_gets_503() {
 
 #[test]
 fn closing_turns_waiters_away_and_lets_the_running_finish() {
-    run(async {
+    run(async || {
         let gateway = Gateway::start(ample(), Bulkhead::new(1, 2), PATIENCE).await;
         let mut running = gateway.line_up(1, || gateway.backend.entered.load(SeqCst)).await;
         let mut waiting = gateway.line_up(2, || gateway.bulkhead.waiting()).await;
@@ -206,7 +208,7 @@ fn closing_turns_waiters_away_and_lets_the_running_finish() {
 fn a_crowd_of_impatient_clients_never_exceeds_the_limits() {
     const CLIENTS: u64 = 24;
     const REQUESTS: usize = 15;
-    run(async {
+    run(async || {
         let start = Instant::now();
         let rate = Rate::per_second(200).with_burst(20);
         let limiter = RateLimiter::with_clock(rate, MonotonicClock::new());

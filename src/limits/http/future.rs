@@ -1,0 +1,103 @@
+//! The wait for a response.
+
+use alloc::vec::Vec;
+use core::fmt;
+use core::pin::Pin;
+use core::task::{Context, Poll, ready};
+
+use http::Response;
+use http_body::Body;
+
+use super::HttpLimitBody;
+use super::admission::Permit;
+use super::tokens::BoxFuture;
+
+pin_project_lite::pin_project! {
+    /// The response future of an [`HttpLimitService`](crate::HttpLimitService) whose inner service
+    /// has the future `F` and the error `E`.
+    ///
+    /// ```
+    /// use aqs::{Bulkhead, HttpLimitLayer};
+    /// use std::sync::Arc;
+    /// use tower::{Layer, Service, service_fn};
+    ///
+    /// let bulkhead = Arc::new(Bulkhead::new(1, 0));
+    /// let hello = service_fn(async |_| http::Response::builder().body(String::from("hello")));
+    /// let mut service = HttpLimitLayer::new().with_bulkhead(Arc::clone(&bulkhead)).layer(hello);
+    /// let response = service.call(http::Request::new(()));
+    /// assert_eq!(bulkhead.running(), 1);
+    /// drop(response);
+    /// assert_eq!(bulkhead.running(), 0);
+    /// ```
+    ///
+    /// Closing the overall limiter or the bulkhead refuses those who wait for it at once, and those
+    /// who wait for the inner service within a tenth of a second.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping it gives up its place, its permit and the tokens that it has reserved. Once the
+    /// inner service has been called, the tokens stay spent.
+    ///
+    /// # Fairness
+    ///
+    /// A request that must wait joins its first queue when this is first polled. Each limit serves
+    /// its queue in order.
+    ///
+    /// # Panics
+    ///
+    /// If it is polled after it finished.
+    #[must_use = "a response comes only if its future is polled"]
+    pub struct HttpLimitFuture<F, E> {
+        #[pin]
+        stage: Stage<F, E>,
+    }
+}
+
+pin_project_lite::pin_project! {
+    #[project = StageProjection]
+    #[project_replace = StageParts]
+    pub(super) enum Stage<F, E> {
+        // Boxed, so that the many requests that never wait do not carry the room for it.
+        Waiting { next: BoxFuture<'static, Stage<F, E>> },
+        Called { #[pin] response: F, permit: Permit, covers_body: bool },
+        Refused { response: Response<Vec<u8>> },
+        Failed { error: E },
+        Done,
+    }
+}
+
+impl<F, E> HttpLimitFuture<F, E> {
+    pub(super) const fn new(stage: Stage<F, E>) -> Self {
+        Self { stage }
+    }
+}
+
+impl<F: Future<Output = Result<Response<B>, E>>, B: Body, E> Future for HttpLimitFuture<F, E> {
+    type Output = Result<Response<HttpLimitBody<B>>, E>;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let mut stage = self.project().stage;
+        if let StageProjection::Waiting { next } = stage.as_mut().project() {
+            let next = ready!(next.as_mut().poll(cx));
+            stage.set(next);
+        }
+        if let StageProjection::Called { response, permit, covers_body } = stage.as_mut().project()
+        {
+            let response = ready!(response.poll(cx));
+            let permit = permit.take_if(|_| *covers_body);
+            stage.set(Stage::Done);
+            return Poll::Ready(Ok(response?.map(|body| HttpLimitBody::inner(body, permit))));
+        }
+        Poll::Ready(match stage.project_replace(Stage::Done) {
+            StageParts::Refused { response } => Ok(response.map(HttpLimitBody::refusal)),
+            StageParts::Failed { error } => Err(error),
+            _ => panic!("a response future was polled after it had finished"),
+        })
+    }
+}
+
+impl<F, E> fmt::Debug for HttpLimitFuture<F, E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("HttpLimitFuture").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,21 @@
+//! The layers in front of HTTP and gRPC, with real servers and clients on loopback.
+
+#![cfg(all(feature = "http", not(aqs_loom), not(miri)))]
+
+#[path = "../common/mod.rs"]
+mod common;
+#[path = "../../examples/http_gateway.rs"]
+mod example;
+
+mod admission;
+mod bodies;
+mod clients;
+mod gateway;
+mod loopback;
+mod readiness;
+mod refusals;
+
+#[test]
+fn the_example_passes_its_own_checks() {
+    common::bounded(|| example::main().unwrap());
+}

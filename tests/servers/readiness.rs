@@ -1,0 +1,129 @@
+//! Waiting for the inner service.
+
+use std::future::{Ready, ready};
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use aqs::{Bulkhead, HttpLimitLayer, ManualClock, Rate, RateLimiter};
+use futures::future::join_all;
+use http::{Request, Response};
+use tokio::task::JoinHandle;
+use tower::buffer::Buffer;
+use tower::limit::ConcurrencyLimit;
+use tower::{Layer, Service, ServiceExt, service_fn};
+
+use crate::common::{at_once, queue};
+use crate::loopback::*;
+
+/// Always gives this answer to `poll_ready`.
+#[derive(Clone)]
+struct Stuck(Poll<Result<(), &'static str>>);
+
+impl<B> Service<Request<B>> for Stuck {
+    type Response = Response<String>;
+    type Error = &'static str;
+    type Future = Ready<Result<Response<String>, &'static str>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), &'static str>> {
+        self.0
+    }
+
+    fn call(&mut self, _: Request<B>) -> Self::Future {
+        ready(Err("called without being ready"))
+    }
+}
+
+/// Sends `count` requests at once, and gives their statuses.
+fn crowd(server: std::net::SocketAddr, count: usize) -> JoinHandle<Vec<u16>> {
+    tokio::spawn(join_all((0..count).map(|_| async move { get(server).await.status().as_u16() })))
+}
+
+#[test]
+fn those_who_wait_for_a_service_that_is_not_ready_are_counted_bounded_and_closed() {
+    run(async || {
+        let bulkhead = Arc::new(Bulkhead::new(2, 2));
+        let limits = HttpLimitLayer::new().with_bulkhead(Arc::clone(&bulkhead)).with_timeout(HOUR);
+        let statuses = crowd(serve_hyper(limits.layer(Stuck(Poll::Pending))).await, 100);
+        eventually(|| limits.counts().full == 96).await;
+        assert_eq!((bulkhead.running(), bulkhead.waiting()), (2, 2));
+
+        bulkhead.close();
+        assert_eq!(statuses.await.unwrap(), [503; 100]);
+        assert_eq!((limits.counts().closed, bulkhead.running()), (4, 0));
+    });
+}
+
+#[test]
+fn those_who_wait_for_a_service_that_is_not_ready_time_out() {
+    run(async || {
+        let bulkhead = Arc::new(Bulkhead::new(2, 2));
+        let limits = HttpLimitLayer::new()
+            .with_bulkhead(Arc::clone(&bulkhead))
+            .with_timeout(Duration::from_millis(20));
+        let statuses = crowd(serve_hyper(limits.layer(Stuck(Poll::Pending))).await, 4);
+        assert_eq!(statuses.await.unwrap(), [503; 4]);
+        assert_eq!((limits.counts().timed_out, bulkhead.running()), (4, 0));
+    });
+}
+
+#[test]
+fn closing_the_limiter_ends_a_wait_for_the_service() {
+    run(async || {
+        let limiter = Arc::new(frozen(Rate::per_second(1)));
+        let limits = HttpLimitLayer::new().with_rate(Arc::clone(&limiter)).with_timeout(HOUR);
+        let waiting = queue(limits.layer(Stuck(Poll::Pending)).call(Request::new(())));
+        limiter.close();
+        eventually(|| waiting.is_woken()).await;
+        assert_eq!({ waiting }.ready().unwrap().status(), 503);
+    });
+}
+
+#[test]
+fn those_who_wait_for_a_token_hold_no_slot_of_a_shared_buffer() {
+    run(async || {
+        let clock = ManualClock::new();
+        let limiter = Arc::new(RateLimiter::with_clock(Rate::per_second(10), clock.clone()));
+        limiter.try_acquire_many(10).unwrap();
+        let limits = HttpLimitLayer::new()
+            .with_rate(Arc::clone(&limiter))
+            .with_token_wait(HOUR)
+            .with_timeout(HOUR);
+        let shared = Buffer::new(service_fn(hello), 2);
+        let statuses = crowd(serve_hyper(limits.layer(shared.clone())).await, 10);
+        eventually(|| limiter.queue_len() == 10).await;
+
+        assert_eq!(get(serve_hyper(shared).await).await.status(), 200);
+        clock.advance(SECOND);
+        assert_eq!(statuses.await.unwrap(), [200; 10]);
+    });
+}
+
+#[test]
+fn a_service_that_is_kept_holds_no_slot_for_a_request_that_it_refused() {
+    let shared = ConcurrencyLimit::new(service_fn(hello), 1);
+    let limits = HttpLimitLayer::new().with_rate(frozen(Rate::per_second(1)));
+    let mut kept = limits.layer(shared.clone());
+    let statuses = [(); 2].map(|()| at_once(kept.call(Request::new(()))).unwrap().status());
+    assert_eq!(statuses, [200, 429]);
+    assert!(at_once(shared.oneshot(Request::new(()))).is_ok());
+}
+
+#[test]
+fn a_request_is_woken_when_the_service_becomes_ready() {
+    let mut shared = ConcurrencyLimit::new(service_fn(hello), 1);
+    let mut limited = HttpLimitLayer::new().layer(shared.clone());
+    at_once(ServiceExt::<Request<()>>::ready(&mut shared)).unwrap();
+    let mut waiting = queue(limited.call(Request::new(())));
+    drop(shared);
+    assert_eq!(waiting.woken().unwrap().status(), 200);
+}
+
+#[test]
+fn an_error_of_readiness_is_the_responses_and_spends_nothing() {
+    let limiter = Arc::new(frozen(Rate::per_second(1)));
+    let limits = HttpLimitLayer::new().with_rate(Arc::clone(&limiter));
+    let broken = limits.layer(Stuck(Poll::Ready(Err("broken"))));
+    assert_eq!(at_once(broken.oneshot(Request::new(()))).unwrap_err(), "broken");
+    assert_eq!((limiter.available_tokens(), limits.counts()), (1, Default::default()));
+}
