@@ -5,6 +5,9 @@ use core::fmt;
 /// The largest state. The word's other bits belong to the queue.
 pub(crate) const MAX_STATE: u64 = (1 << 52) - 1;
 
+/// The storms also run with leases so short that healthy waiters lose them.
+pub(crate) const LEASE_NANOS: u64 = if cfg!(aqs_short_leases) { 20_000 } else { 10_000_000 };
+
 /// The rules that give a [`Synchronizer`](crate::Synchronizer)'s state its meaning.
 ///
 /// ```
@@ -294,11 +297,40 @@ pub enum Fairness {
     /// keep their order, and the first of them is overtaken at most
     /// [`MAX_OVERTAKES`](Self::MAX_OVERTAKES) times.
     Barging,
+    /// As [`Fifo`](Self::Fifo) while waiters answer, and never stuck behind one that does not: a
+    /// fair lock that cannot be futurelocked. Needs the feature `std`.
+    ///
+    /// ```
+    /// use aqs::{Fairness, Mutex};
+    ///
+    /// # futures::executor::block_on(async {
+    /// let mutex = Mutex::with_fairness((), Fairness::Leased);
+    /// let held = mutex.lock().await;
+    /// let mut neglected = Box::pin(mutex.lock());
+    /// assert!(futures::poll!(&mut neglected).is_pending());
+    /// drop(held);
+    /// drop(mutex.lock().await); // Under `Fifo`, this would wait for ever.
+    /// drop(neglected.await);
+    /// # });
+    /// ```
+    ///
+    /// A wait must be polled within a [`LEASE`](Self::LEASE) of being woken, or others may set it
+    /// aside and take back what it was granted. When it is polled again it goes ahead of all who
+    /// came after it, with twice the lease. To look for those who are overdue, a queued wait is
+    /// woken after one lease, and then after twice as long each time.
+    ///
+    /// It cannot help against a neglected future that already has its guard.
+    #[cfg(feature = "std")]
+    Leased,
 }
 
 impl Fairness {
     /// How often the first waiter can be overtaken under [`Barging`](Self::Barging): 128 times.
     pub const MAX_OVERTAKES: u32 = if cfg!(aqs_loom) { 2 } else { 128 };
+
+    /// How long a waiter has to answer under [`Leased`](Self::Leased), at first: 10 ms.
+    #[cfg(feature = "std")]
+    pub const LEASE: core::time::Duration = core::time::Duration::from_nanos(LEASE_NANOS);
 }
 
 /// A verdict as the framework acts on it: compared with the state that it was given for.

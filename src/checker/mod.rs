@@ -55,7 +55,8 @@ type Change<'a> = Box<dyn Fn(u64) -> Option<u64> + 'a>;
 /// [`CheckErrorKind`] lists what is looked for.
 ///
 /// A request that merely waits changes nothing, so it is explored as one that is made later. That
-/// covers both kinds of [`Fairness`](crate::Fairness), but does not show that a wait ever ends.
+/// covers every [`Fairness`](crate::Fairness), since a grant that a lease takes back is simply
+/// released. It does not show that a wait ever ends.
 /// Not explored are holds changed by [`Guard::set_request`](crate::Guard::set_request), and an
 /// enlisted waiter that is served late: behind one that merely waits, or after several releases.
 #[must_use = "a checker does nothing until it is run"]

@@ -5,8 +5,8 @@
 //! | Folder | Job | The one home of |
 //! | --- | --- | --- |
 //! | `list/` | the word, nodes and links. It knows no rules | a node's changes of status: `transitions.rs` |
-//! | `turn/` | owning the queue, and serving its waiters | where a node joins: `place.rs`. Fairness: `fairness.rs` |
-//! | `steps/` | acquire, join, poll again, release, update, leave, notify, signal | |
+//! | `turn/` | owning the queue, and serving its waiters | where a node joins: `place.rs`. Fairness: `fairness.rs`. Who loses a lease: `patrol.rs` |
+//! | `steps/` | acquire, join, poll again, answer for a lease, release, update, leave, notify, signal | |
 //! | `future/` | what pins a node | |
 //!
 //! The SAFETY comments cite these invariants:
@@ -32,7 +32,11 @@ use core::panic::{RefUnwindSafe, UnwindSafe};
 
 pub(crate) use future::{Listener, Outcome, Relocker, Source, Waiter};
 pub(crate) use list::Whom;
+#[cfg(aqs_loom)]
+pub use list::advance_leases;
 pub(crate) use steps::{Attempt, ConditionQueue, Gate, Hold};
+#[cfg(feature = "std")]
+pub(crate) use turn::Lapse;
 
 use crate::policy::{Fairness, Policy, Request, in_range};
 use list::{AtomicWord, Ends, Word};
@@ -107,6 +111,12 @@ impl<P> Queue<P> {
 }
 
 impl<P: Policy> Queue<P> {
+    /// `word` once `request` has been given back.
+    #[inline]
+    fn released(&self, word: Word, request: Request) -> Word {
+        word.with_state(in_range(self.policy.release(word.state(), request)))
+    }
+
     pub(crate) fn len(&self) -> usize {
         let mut len = 0;
         self.for_each_waiter(|_| len += 1);
@@ -117,7 +127,7 @@ impl<P: Policy> Queue<P> {
     pub(crate) fn for_each_waiter(&self, visit: impl FnMut(Request)) {
         if self.has_waiters() {
             self.take().run(None, |dispatcher| {
-                dispatcher.links().iter().map(|node| node.request()).for_each(visit);
+                dispatcher.links().waiters().map(|node| node.request()).for_each(visit);
             });
         }
     }

@@ -6,6 +6,9 @@ mod condition_wait;
 mod guard;
 mod handle;
 mod listen;
+#[cfg(feature = "std")]
+#[allow(dead_code)]
+pub(crate) mod turn;
 mod via;
 
 #[cfg(feature = "alloc")]

@@ -8,6 +8,7 @@ mod condition;
 mod coordination;
 mod hand_over;
 mod harness;
+mod leases;
 mod limits;
 mod locks;
 mod queue;

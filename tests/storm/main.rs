@@ -13,7 +13,8 @@ mod world;
 use std::sync::Arc;
 use std::thread;
 
-use common::{FAIRNESSES, bounded, scaled};
+use aqs::Fairness::{Barging, Fifo, Leased};
+use common::{bounded, scaled};
 use futures::executor::block_on;
 use futures::future::join_all;
 use world::{Manner, World};
@@ -29,7 +30,7 @@ fn storm(round: impl Fn(&Arc<World>, u64) + Clone + Send + 'static) {
     while done < wanted {
         let round = round.clone();
         done += bounded(move || {
-            let world = Arc::new(World::new(FAIRNESSES[rounds as usize % 2]));
+            let world = Arc::new(World::new([Fifo, Barging, Leased][rounds as usize % 3]));
             round(&world, rounds << 8);
             world.audit()
         });
@@ -60,7 +61,11 @@ fn on_plain_threads() {
 #[test]
 #[cfg_attr(miri, ignore = "the runtimes poll the operating system")]
 fn on_every_runtime_with_aborts() {
-    let tokio = tokio::runtime::Builder::new_multi_thread().worker_threads(4).build().unwrap();
+    let tokio = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(4)
+        .enable_time()
+        .build()
+        .unwrap();
     let handle = tokio.handle().clone();
     storm(move |world, seed| {
         let task = |index| work(world, seed + index, Manner::Await);

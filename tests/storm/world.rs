@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::task::Poll;
 use std::time::Duration;
 
 use aqs::{
@@ -21,6 +22,7 @@ pub enum Manner {
 
 /// The tallies are relaxed, so that they order nothing that the primitives should.
 pub struct World {
+    is_leased: bool,
     mutex: Mutex<u64>,
     /// A writer bumps both, with a yield in between.
     rwlock: RwLock<[u64; 2]>,
@@ -39,6 +41,7 @@ pub struct World {
 struct Worker {
     rng: Rng,
     manner: Manner,
+    is_leased: bool,
 }
 
 impl Worker {
@@ -54,6 +57,24 @@ impl Worker {
             (_, Manner::Await) => Some(wait.await),
             (_, Manner::Block) => Some(wait.block()),
         }
+    }
+
+    /// Under leases, sometimes leaves a wait unpolled while it makes another, which is a futurelock.
+    async fn wait_neglecting<W: Wait>(&mut self, start: impl Fn() -> W) -> Option<W::Output> {
+        let odds = if cfg!(aqs_short_leases) { 16 } else { 512 };
+        if !self.is_leased || self.rng.u32(..odds) != 0 {
+            return self.wait(start()).await;
+        }
+        let mut neglected = std::pin::pin!(start());
+        if let Poll::Ready(output) = futures::poll!(&mut neglected) {
+            return Some(output);
+        }
+        let other = self.wait(start()).await;
+        if self.rng.bool() {
+            return other;
+        }
+        drop(other);
+        Some(neglected.await)
     }
 
     async fn wait_briefly<W: Wait>(&mut self, wait: W) -> Option<W::Output> {
@@ -82,6 +103,7 @@ impl World {
         let baton = Notify::new();
         baton.notify_one();
         Self {
+            is_leased: fairness == Fairness::Leased,
             mutex: Mutex::with_fairness(0, fairness),
             rwlock: RwLock::with_fairness([0; 2], fairness),
             semaphore: Semaphore::with_fairness(PERMITS as usize, fairness),
@@ -96,7 +118,7 @@ impl World {
     }
 
     pub async fn work(self: Arc<Self>, seed: u64, operations: u64, manner: Manner) {
-        let worker = &mut Worker { rng: Rng::with_seed(seed), manner };
+        let worker = &mut Worker { rng: Rng::with_seed(seed), manner, is_leased: self.is_leased };
         // Aborted between taking the token and putting it back, a task would strand the rest.
         let is_abortable = seed % 256 < 12;
         for _ in 0..operations {
@@ -115,7 +137,7 @@ impl World {
     }
 
     async fn lock(&self, worker: &mut Worker) -> Option<()> {
-        let mut count = worker.wait(self.mutex.lock()).await?;
+        let mut count = worker.wait_neglecting(|| self.mutex.lock()).await?;
         let seen = *count;
         worker.linger().await;
         *count = seen + 1;
@@ -124,7 +146,7 @@ impl World {
     }
 
     async fn read(&self, worker: &mut Worker) -> Option<()> {
-        let pair = worker.wait(self.rwlock.read()).await?;
+        let pair = worker.wait_neglecting(|| self.rwlock.read()).await?;
         let first = pair[0];
         worker.linger().await;
         assert_eq!(first, pair[1], "a reader saw a write");
@@ -133,7 +155,7 @@ impl World {
 
     async fn write(&self, worker: &mut Worker) -> Option<()> {
         let mut pair = if worker.rng.bool() {
-            worker.wait(self.rwlock.write()).await?
+            worker.wait_neglecting(|| self.rwlock.write()).await?
         } else {
             let upgradable = worker.wait(self.rwlock.upgradable_read()).await?;
             worker.wait(RwLockUpgradableReadGuard::upgrade(upgradable)).await?
@@ -150,7 +172,8 @@ impl World {
 
     async fn take_permits(&self, worker: &mut Worker) -> Option<()> {
         let wanted = worker.rng.u64(1..=3);
-        let _permits = worker.wait(self.semaphore.acquire_many(wanted as u32)).await?.unwrap();
+        let _permits =
+            worker.wait_neglecting(|| self.semaphore.acquire_many(wanted as u32)).await?.unwrap();
         assert!(self.permits_in_use.fetch_add(wanted, Relaxed) + wanted <= PERMITS);
         let _done = Finally(|| _ = self.permits_in_use.fetch_sub(wanted, Relaxed));
         worker.linger().await;

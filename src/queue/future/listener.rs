@@ -5,7 +5,7 @@ use core::task::{Poll, Waker};
 
 use super::waiter::{Source, Waiter, polled_after_end};
 use crate::policy::Request;
-use crate::queue::list::{Line, Node, Status};
+use crate::queue::list::{Line, Node, Pooled, Status};
 use crate::queue::steps::{Broadcasts, Gate};
 
 /// A condition's rule ignores the request.
@@ -71,7 +71,10 @@ impl<S: Source<Policy = Gate>> Listener<S> {
             return Status::NOTIFIED;
         }
         let mut this = self.project();
-        let node = this.seat.as_mut().place_with(|_| Node::new(ANY, waker.clone(), Node::NO_LOCK));
+        let node = this
+            .seat
+            .as_mut()
+            .place_with(|_| Node::new(ANY, waker.clone(), Node::NO_LOCK, Pooled::default()));
         this.seat.queue().listen(node, Some(*this.since));
         node.status()
     }

@@ -94,10 +94,9 @@ impl<'c, S: Source> Relocker<'c, S> {
     fn join_and_unlock(self: Pin<&mut Self>, waker: &Waker) {
         let mut this = self.project();
         let (condition, request) = (*this.condition, *this.request);
-        let node = this
-            .waiter
-            .as_mut()
-            .place_with(|lock| Node::new(request, waker.clone(), lock.address()));
+        let node = this.waiter.as_mut().place_with(|lock| {
+            Node::new(request, waker.clone(), lock.address(), lock.new_lease(false))
+        });
         *this.phase = Phase::Listening;
         finally(
             || condition.listen(node, None),

@@ -7,15 +7,19 @@ use core::task::{Poll, Waker, ready};
 
 use crate::policy::{Policy, Rejection, Request};
 use crate::queue::Queue;
-use crate::queue::list::{Line, Node, NodeRef, Status, Word};
-use crate::queue::steps::{Attempt, Hold};
-use crate::queue::turn::finally;
+use crate::queue::list::{Lease, Line, Node, NodeRef, Status, Word};
+use crate::queue::steps::{Answer, Attempt, Hold};
+use crate::queue::turn::{Lapse, finally};
 
 /// Whatever keeps a queue alive for a waiter. It may name another queue each time it is asked.
 pub(crate) trait Source {
     type Policy: Policy;
 
     fn queue(&self) -> &Queue<Self::Policy>;
+
+    /// Hears of any waiter that this one sets aside, and of the end of its own lapse. It may run
+    /// as the queue's owner.
+    fn report(&self, _: Request, _: Lapse) {}
 }
 
 /// The source and the grant, which the caller must release; or why there is no grant.
@@ -98,10 +102,13 @@ impl<S: Source> Waiter<S> {
             Attempt::Wait(word) => Some(word),
             Attempt::Enlist => None,
         };
-        let node = self.place(queue.into(), Node::new(request, waker.clone(), Node::NO_LOCK));
-        match blocked_on {
-            Some(word) => queue.join(node, request, word),
-            None => queue.enlist(node),
+        let lease = queue.new_lease(false);
+        let node =
+            self.place(queue.into(), Node::new(request, waker.clone(), Node::NO_LOCK, lease));
+        match (node.lease(), blocked_on) {
+            (None, Some(word)) => queue.join(node, request, word),
+            (None, None) => queue.enlist(node),
+            (Some(lease), _) => queue.join_leased(node, lease, waker),
         }
         result_of(node, node.status())
     }
@@ -109,7 +116,62 @@ impl<S: Source> Waiter<S> {
     #[inline]
     fn poll_placed(&self, waker: &Waker) -> Poll<Result<Hold, Rejection>> {
         let Some((queue, node)) = self.placed() else { polled_after_end() };
-        result_of(node, queue.poll_node(Line::Acquiring, node, waker))
+        let status = match node.lease() {
+            None => queue.poll_node(Line::Acquiring, node, waker),
+            Some(lease) => self.answer(node, lease, Some(waker), None),
+        };
+        result_of(node, status)
+    }
+
+    /// As [`poll`](Self::poll), but a grant stays in the node until the wait is dropped or gives
+    /// up. Under leases it stays an offer, which this must go on being polled to keep, and which
+    /// runs out a lease after `due_in` nanoseconds at the latest.
+    #[cfg(feature = "std")]
+    pub(crate) fn poll_in_place(
+        mut self: Pin<&mut Self>,
+        waker: &Waker,
+        due_in: Option<u64>,
+    ) -> Poll<Result<(), Rejection>> {
+        let fresh = if let Stage::Fresh(request) = self.stage { Some(request) } else { None };
+        if let Some(request) = fresh {
+            self.as_mut().place_with(|queue| {
+                Node::new(request, waker.clone(), Node::NO_LOCK, queue.new_lease(true))
+            });
+        }
+        let Some((queue, node)) = self.placed() else { polled_after_end() };
+        match (node.lease(), fresh) {
+            (None, Some(request)) => queue.join_unjudged(node, request),
+            (None, None) => _ = queue.poll_node(Line::Acquiring, node, waker),
+            (Some(lease), Some(_)) => queue.join_leased(node, lease, waker),
+            (Some(lease), None) => _ = self.answer(node, lease, Some(waker), due_in),
+        }
+        match node.status() {
+            Status::OFFERED => Poll::Ready(Ok(())),
+            status => result_of(node, status).map_ok(drop),
+        }
+    }
+
+    fn answer(
+        &self,
+        node: NodeRef,
+        lease: &Lease,
+        waker: Option<&Waker>,
+        due_in: Option<u64>,
+    ) -> Status {
+        let report = |request, lapse| self.report(request, lapse);
+        self.queue().answer(node, lease, Answer { waker, due_in, report: &report })
+    }
+
+    fn report(&self, request: Request, lapse: Lapse) {
+        self.source.iter().for_each(|source| source.report(request, lapse));
+    }
+
+    /// Ends the lapse of a node that is unlinked for good, if it was set aside.
+    fn end_lapse(&self, node: NodeRef) {
+        if node.status() == Status::SET_ASIDE {
+            self.report(node.request(), Lapse::Over);
+            node.leave();
+        }
     }
 
     /// Ends the wait. Returns `None` if there is no outcome to be had without waiting longer.
@@ -122,7 +184,9 @@ impl<S: Source> Waiter<S> {
                 Attempt::Wait(_) | Attempt::Enlist => None,
             },
             (_, placed) => placed.and_then(|(queue, node)| {
+                node.lease().inspect(|lease| _ = self.answer(node, lease, None, None));
                 queue.give_up(Line::Acquiring, node);
+                self.end_lapse(node);
                 let status = node.status();
                 (status != Status::UNLINKED).then(|| ended(node, status))
             }),
@@ -198,12 +262,15 @@ impl<S: Source> Waiter<S> {
     #[inline(never)]
     fn abandon(&self) {
         let Some((queue, node)) = self.placed() else { return };
-        let give_back = move || {
-            if node.status() == Status::GRANTED {
-                queue.release(Hold::new(node.request()));
-            }
+        let give_back = move || match node.status() {
+            Status::GRANTED => queue.release(Hold::new(node.request())),
+            _ => self.end_lapse(node),
         };
         finally(move || queue.cancel(Line::Acquiring, node), give_back);
+        // Otherwise a caller that never waits as long as a lease would never get through.
+        if node.lease().is_some() && node.status() == Status::UNLINKED {
+            queue.patrol(node.request(), &|request, lapse| self.report(request, lapse));
+        }
     }
 }
 
@@ -218,7 +285,7 @@ impl<S: Source<Policy = P>, P: Policy> Drop for Waiter<S, P> {
 
 #[inline]
 fn result_of(node: NodeRef, status: Status) -> Poll<Result<Hold, Rejection>> {
-    if status.is_linked() { Poll::Pending } else { Poll::Ready(ended(node, status)) }
+    if status.is_over() { Poll::Ready(ended(node, status)) } else { Poll::Pending }
 }
 
 #[inline]

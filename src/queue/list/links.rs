@@ -39,6 +39,11 @@ impl Ends {
         }
     }
 
+    /// A hint, unless the caller owns the queue.
+    pub fn is_empty(&self) -> bool {
+        self.tail.load(Relaxed) == 0
+    }
+
     /// # Safety
     ///
     /// The caller must own the queue for as long as it uses the result, or any node from it.
@@ -83,10 +88,20 @@ impl Links<'_> {
     }
 
     #[inline]
-    fn before(self, node: NodeRef) -> Option<NodeRef> {
+    pub(super) fn before(self, node: NodeRef) -> Option<NodeRef> {
         // SAFETY: the CAS that linked `node` showed that `prev` was the last linked node, and
         // whoever unlinks that one rewrites this link. By *ownership*, only the caller can.
         unsafe { NodeRef::from_address(node.prev.get()) }
+    }
+
+    /// The node behind `prev`, or with none the first.
+    #[inline]
+    pub(super) fn after(self, prev: Option<NodeRef>) -> Option<NodeRef> {
+        let Some(prev) = prev else { return self.first() };
+        if prev.next.get().is_none() {
+            self.link_forward();
+        }
+        prev.next.get()
     }
 
     /// The nodes that are in the list now. The one just yielded may be unlinked meanwhile.
@@ -101,13 +116,16 @@ impl Links<'_> {
         self.0.push_back(node);
     }
 
-    pub fn push_front(self, node: NodeRef) {
-        let address = NodeRef::to_address(Some(node));
+    /// Links an unlinked node behind `prev`, or with none at the front.
+    pub(super) fn insert_after(self, prev: Option<NodeRef>, node: NodeRef) {
+        // `prev` must be linked forward before its `next` is set.
+        let is_last = self.after(prev).is_none();
+        let (tail, address) = (NodeRef::to_address(prev), NodeRef::to_address(Some(node)));
         // Relaxed: the next owner acquires this node along with the queue.
-        if self.0.tail.compare_exchange(0, address, Relaxed, Relaxed).is_err() {
-            self.join(Some(node), self.first());
+        if !is_last || self.0.tail.compare_exchange(tail, address, Relaxed, Relaxed).is_err() {
+            self.join(Some(node), self.after(prev));
         }
-        self.join(None, Some(node));
+        self.join(prev, Some(node));
     }
 
     #[inline(always)]

@@ -1,12 +1,17 @@
 //! The queue as data. Nothing here runs a rule or decides who goes first.
 
+mod lease;
 mod links;
 mod node;
+mod offers;
 mod status;
 mod transitions;
 mod wakers;
 mod word;
 
+#[cfg(aqs_loom)]
+pub use lease::advance_leases;
+pub use lease::{Lease, Pooled, Roll, now};
 pub use links::{Ends, Links};
 pub use node::{Node, NodeRef};
 pub use status::{Line, Status, Whom};

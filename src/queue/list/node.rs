@@ -7,6 +7,7 @@ use core::ptr::{self, NonNull};
 use core::sync::atomic::Ordering::Acquire;
 use core::task::Waker;
 
+use super::lease::{Lease, Pooled};
 use super::status::{Status, Whom};
 use crate::policy::{Rejection, Request};
 use crate::shim::{AtomicU8, Cell, UnsafeCell};
@@ -35,6 +36,7 @@ pub struct Node {
     /// The lock that a condition waiter will want back. An address to compare, never to follow: a
     /// leaked future's lock may be gone.
     pub lock: usize,
+    lease: Pooled,
     _pinned: PhantomPinned,
 }
 
@@ -43,7 +45,7 @@ impl Node {
     pub const NO_LOCK: usize = 0;
 
     #[inline]
-    pub fn new(request: Request, waker: Waker, lock: usize) -> Self {
+    pub fn new(request: Request, waker: Waker, lock: usize, lease: Pooled) -> Self {
         Self {
             prev: Cell::new(0),
             next: Cell::new(None),
@@ -57,6 +59,7 @@ impl Node {
             rejection: Cell::new(Rejection::Panicked),
             notified_as: Cell::new(Whom::All),
             lock,
+            lease,
             _pinned: PhantomPinned,
         }
     }
@@ -65,6 +68,12 @@ impl Node {
     pub fn request(&self) -> Request {
         let arg = self.arg.get();
         if self.shared { Request::Shared(arg) } else { Request::Exclusive(arg) }
+    }
+
+    /// Every node of a leased queue has one, and no other does.
+    #[inline]
+    pub fn lease(&self) -> Option<&Lease> {
+        self.lease.get()
     }
 
     /// Acquires, since a final status hands over the node and whatever was granted.

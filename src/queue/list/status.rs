@@ -12,15 +12,31 @@ impl Status {
     pub const AWAKE: Self = Self(2);
     /// In a lock's queue, and its future is waiting to take it out.
     pub const CANCELLED: Self = Self(3);
-    pub const GRANTED: Self = Self(4);
-    pub const REJECTED: Self = Self(5);
+    /// Granted under a lease. It stays linked, ahead of all who wait, until it collects.
+    pub const OFFERED: Self = Self(4);
+    /// It lost its lease, and has been woken. It holds nothing, and joins again when it is polled.
+    pub const SET_ASIDE: Self = Self(5);
+    pub const GRANTED: Self = Self(6);
+    pub const REJECTED: Self = Self(7);
     /// It has not joined, or has left with nothing.
-    pub const UNLINKED: Self = Self(6);
-    pub const NOTIFIED: Self = Self(7);
+    pub const UNLINKED: Self = Self(8);
+    pub const NOTIFIED: Self = Self(9);
+
+    /// Whether it is linked, and has been granted nothing.
+    #[inline]
+    pub const fn is_waiting(self) -> bool {
+        self.0 < Self::OFFERED.0
+    }
 
     #[inline]
     pub const fn is_linked(self) -> bool {
-        self.0 < Self::GRANTED.0
+        self.0 < Self::SET_ASIDE.0
+    }
+
+    /// Whether its wait is over.
+    #[inline]
+    pub const fn is_over(self) -> bool {
+        self.0 >= Self::GRANTED.0
     }
 }
 

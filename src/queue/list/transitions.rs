@@ -8,6 +8,8 @@
 //! | [`rouse`](NodeRef::rouse) | `WAITING` | `AWAKE` | the owner |
 //! | [`rest`](NodeRef::rest) | `AWAKE` | `WAITING` | its future, as the owner |
 //! | [`mark_cancelled`](NodeRef::mark_cancelled) | `WAITING` | `CANCELLED` | its future |
+//! | [`offer`](NodeRef::offer) | `WAITING`, `AWAKE` | `OFFERED` | the owner |
+//! | [`set_aside`](NodeRef::set_aside) | `WAITING`, `AWAKE`, `OFFERED` | `SET_ASIDE` | the owner |
 //! | [`end`](NodeRef::end), [`leave`](NodeRef::leave) | any | a final status | the owner |
 //!
 //! Only these move a waker in or out, and each that takes one out leaves a status which says so.
@@ -16,6 +18,7 @@
 use core::sync::atomic::Ordering::{Relaxed, Release};
 use core::task::Waker;
 
+use super::lease::Lease;
 use super::node::NodeRef;
 use super::status::{Status, Whom};
 use crate::policy::Rejection;
@@ -72,6 +75,23 @@ impl NodeRef {
     pub fn mark_cancelled(self) {
         let _ =
             self.status.compare_exchange(Status::WAITING.0, Status::CANCELLED.0, Relaxed, Relaxed);
+    }
+
+    /// Notes a grant that can still be taken back. If the node `needs_waking`, gives its waker.
+    #[inline]
+    #[must_use = "its future must be woken"]
+    pub(super) fn offer(self, lease: &Lease, arg: u64, needs_waking: bool) -> Option<Waker> {
+        lease.offered_arg.set(arg);
+        self.store(Status::OFFERED);
+        needs_waking.then(|| lease.wake_for_offer()).and_then(|()| self.take_waker())
+    }
+
+    /// Hands an unlinked node back to its future, to join again. Gives its waker, if it has one.
+    #[must_use = "its future must be woken"]
+    pub fn set_aside(self) -> Option<Waker> {
+        let waker = self.take_waker();
+        self.store(Status::SET_ASIDE);
+        waker
     }
 
     /// Hands an unlinked node back to its future, which may free it at once. If that `needs_waking`,

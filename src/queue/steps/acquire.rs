@@ -17,11 +17,20 @@ pub(crate) enum Attempt {
 }
 
 impl<P: Policy> Queue<P> {
+    /// For one who will not queue. Under leases it patrols, as it would if it waited.
     #[inline]
     pub(crate) fn try_acquire(&self, request: Request) -> Attempt {
-        match self.acquire_uncontended(request) {
-            Ok(hold) => Attempt::Granted(hold),
+        let attempt = match self.acquire_uncontended(request) {
+            Ok(hold) => return Attempt::Granted(hold),
             Err(word) => self.acquire_contended(request, word),
+        };
+        match attempt {
+            Attempt::Wait(_) | Attempt::Enlist
+                if self.is_leased() && self.patrol(request, &|_, _| ()) =>
+            {
+                self.compete(request, self.word().load())
+            }
+            attempt => attempt,
         }
     }
 

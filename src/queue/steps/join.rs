@@ -15,6 +15,17 @@ impl<P: Policy> Queue<P> {
         }
     }
 
+    /// Links the caller's new node, whose rule has not run, even if it could be served at once.
+    #[cfg(feature = "std")]
+    pub(in crate::queue) fn join_unjudged(&self, node: NodeRef, request: Request) {
+        match self.word().load() {
+            word if matches!(Ruling::of(&self.policy, word.state(), request), Ruling::Wait) => {
+                self.join(node, request, word);
+            }
+            _ => self.take().run_slowly(Some(node), |dispatcher| dispatcher.admit(node, true)),
+        }
+    }
+
     #[cold]
     fn join_as_owner(&self, node: NodeRef, place: Place) {
         self.take().run(Some(node), |dispatcher| {

@@ -2,7 +2,7 @@
 
 use crate::policy::Policy;
 use crate::queue::Queue;
-use crate::queue::list::{Line, NodeRef, Word};
+use crate::queue::list::{Line, NodeRef, Status, Word};
 use crate::queue::turn::{Busy, Dispatcher};
 
 impl<P: Policy> Queue<P> {
@@ -45,7 +45,7 @@ impl<P: Policy> Busy<'_, P> {
     /// The shortcut: unlinks `node`, unless an earlier owner has served or moved it.
     #[inline(always)]
     fn cancel(self, line: Line, node: NodeRef) {
-        if !line.holds(node.status()) || node.enlisted.get() {
+        if !line.holds(node.status()) || node.enlisted.get() || node.lease().is_some() {
             return self.run_slowly(Some(node), move |it| it.evict_from(line, node));
         }
         self.links().unlink(node);
@@ -61,10 +61,13 @@ impl<P: Policy> Busy<'_, P> {
 }
 
 impl<P: Policy> Dispatcher<'_, P> {
-    /// Evicts the caller's node, unless an earlier owner has served or moved it.
+    /// Evicts the caller's node, unless an earlier owner has served or moved it. An offer is
+    /// collected, and so is a grant that came first.
     pub(super) fn evict_from(&mut self, line: Line, node: NodeRef) {
-        if line.holds(node.status()) {
-            self.evict(node);
+        match (node.status(), node.lease()) {
+            (status, _) if !line.holds(status) => {}
+            (Status::OFFERED, Some(lease)) => self.collect(node, lease),
+            _ => self.evict(node),
         }
     }
 }

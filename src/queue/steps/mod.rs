@@ -5,6 +5,7 @@
 //! a dispatcher. As in a dispatch, a node is judged only on a word that was read after it.
 
 mod acquire;
+mod answer;
 mod hold;
 mod join;
 mod leave;
@@ -15,6 +16,7 @@ mod signal;
 mod update;
 
 pub(crate) use acquire::Attempt;
+pub(super) use answer::Answer;
 pub(crate) use hold::Hold;
 pub(super) use notify::Broadcasts;
 pub(crate) use notify::{ConditionQueue, Gate};

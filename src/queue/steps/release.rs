@@ -1,7 +1,7 @@
 //! Releasing, which never waits for another thread.
 
 use super::Hold;
-use crate::policy::{Policy, Request, Ruling, in_range};
+use crate::policy::{Policy, Request, Ruling};
 use crate::queue::Queue;
 use crate::queue::list::{Ending, NodeRef, Status, Word};
 use crate::queue::turn::Busy;
@@ -20,11 +20,6 @@ impl<P: Policy> Queue<P> {
             None => self.word().load(),
         };
         self.release_from(hold, word);
-    }
-
-    #[inline]
-    fn released(&self, word: Word, request: Request) -> Word {
-        word.with_state(in_range(self.policy.release(word.state(), request)))
     }
 
     #[inline(never)]

@@ -19,8 +19,8 @@ pub struct Dispatcher<'q, P: Policy> {
     judging: Option<NodeRef>,
     /// The turn has asked for the queue to be settled.
     pub(super) is_settling: bool,
-    /// The last dispatch ended in a retry for which `RETRYING` may be set.
-    pub(super) is_retrying: bool,
+    /// What the last dispatch found: `QUEUED` if anyone still waits, and perhaps `RETRYING`.
+    pub(super) closing_flags: u64,
     phase: Phase,
 }
 
@@ -49,7 +49,7 @@ impl<'q, P: Policy> Busy<'q, P> {
             caller,
             judging: None,
             is_settling: false,
-            is_retrying: false,
+            closing_flags: 0,
             phase: Phase::Owning,
         };
         result = job(&mut dispatcher);
@@ -127,7 +127,7 @@ impl<'q, P: Policy> Dispatcher<'q, P> {
     /// A rule is pure, so one that has panicked for `node` would do so at every dispatch.
     #[cold]
     fn fail(&mut self, node: NodeRef) {
-        if node.status().is_linked() {
+        if node.status().is_waiting() {
             self.resolve(node, Ending::Rejected(Rejection::Panicked));
         }
     }
@@ -173,8 +173,8 @@ impl<'q, P: Policy> Dispatcher<'q, P> {
     pub fn close(&mut self) {
         while self.phase == Phase::Owning {
             let Some(word) = self.dispatch() else { return self.pause() };
-            let closed = word.closed(self.links().known_first().is_some());
-            if self.commit(word, closed.with(if self.is_retrying { Word::RETRYING } else { 0 })) {
+            let flags = self.closing_flags;
+            if self.commit(word, word.closed(flags != 0).with(flags)) {
                 self.phase = Phase::Closed;
             }
         }

@@ -1,15 +1,16 @@
 //! Every question whose answer depends on the [`Fairness`].
 //!
-//! | Question | `Fifo` | `Barging` |
-//! | --- | --- | --- |
-//! | May a newcomer pass those who wait? | no | until the first has been passed `MAX_OVERTAKES` times |
-//! | How does the first waiter get what it fits in? | it is granted | it is woken to retry, if nobody behind it fits too |
-//! | Does a change of state need a dispatch? | if anyone waits | the same, unless that could only repeat the retry |
+//! | Question | `Fifo` | `Barging` | `Leased` |
+//! | --- | --- | --- | --- |
+//! | May a newcomer pass those who wait? | no | until the first has been passed `MAX_OVERTAKES` times | no |
+//! | How does the first waiter get what it fits in? | it is granted | it is woken to retry, if nobody behind it fits too | it is offered |
+//! | Does a change of state need a dispatch? | if anyone waits | the same, unless that could only repeat the retry | if anyone waits |
+//! | Does a node carry a lease? | no | no | yes; `patrol.rs` has who loses it |
 
 use super::dispatcher::Dispatcher;
 use crate::policy::{Fairness, Policy, Ruling};
 use crate::queue::Queue;
-use crate::queue::list::{NodeRef, Word};
+use crate::queue::list::{Lease, NodeRef, Pooled, Word, now};
 
 /// What becomes of a first waiter whose rule grants it something.
 #[derive(PartialEq, Eq)]
@@ -17,6 +18,8 @@ pub(super) enum Delivery {
     Grant,
     /// It is woken to try for itself, which leaves the state to any task that is running.
     Retry,
+    /// It is granted, and stays linked until it collects, so that the grant can be taken back.
+    Offer,
     /// The word has changed.
     LookAgain,
 }
@@ -33,6 +36,22 @@ impl<P: Policy> Queue<P> {
     #[inline]
     pub(in crate::queue) fn always_grants(&self) -> bool {
         self.fairness == Fairness::Fifo
+    }
+
+    #[inline]
+    pub(crate) fn is_leased(&self) -> bool {
+        !matches!(self.fairness, Fairness::Fifo | Fairness::Barging)
+    }
+
+    /// What a node that is made now carries.
+    #[inline]
+    pub(in crate::queue) fn new_lease(&self, keeps_offer: bool) -> Pooled {
+        #[inline(never)]
+        fn lease(keeps_offer: bool) -> Pooled {
+            Pooled::new(Lease::new(now(), keeps_offer))
+        }
+
+        if self.is_leased() { lease(keeps_offer) } else { Pooled::default() }
     }
 
     /// Whether whoever replaces `word` with `next` must dispatch.
@@ -55,7 +74,13 @@ impl<P: Policy> Dispatcher<'_, P> {
     /// `first`'s grant would leave `left` of the state in `word`.
     #[inline]
     pub(super) fn delivery(&mut self, first: NodeRef, word: Word, left: u64) -> Delivery {
-        let is_urgent = self.is_settling || first.jumped.get() || self.caller == Some(first);
+        let is_running = self.caller == Some(first);
+        if let Some(lease) = first.lease() {
+            // Taking back an enlisted node's grant could break a barrier.
+            let is_final = first.enlisted.get() || is_running && !lease.keeps_offer;
+            return if is_final { Delivery::Grant } else { Delivery::Offer };
+        }
+        let is_urgent = is_running || self.is_settling || first.jumped.get();
         match self.queue().barge(word) {
             Some(_) if !is_urgent => self.retry_if_last_to_fit(word, left),
             _ => Delivery::Grant,
@@ -77,8 +102,9 @@ impl<P: Policy> Dispatcher<'_, P> {
         if !matches!(ruling, None | Some(Ruling::Wait)) {
             return Delivery::Grant;
         }
-        self.is_retrying =
-            policy.idle_state().map_or(second.is_none(), |idle| word.state() == idle);
+        if policy.idle_state().map_or(second.is_none(), |idle| word.state() == idle) {
+            self.closing_flags |= Word::RETRYING;
+        }
         Delivery::Retry
     }
 }

@@ -34,10 +34,17 @@ impl<P: Policy> Queue<P> {
 
 impl Place {
     /// Links a node that has [entered](NodeRef::enter). One that is served out of turn goes last,
-    /// which is where it stays if it enlists.
+    /// which is where it stays if it enlists. One that was set aside gets its old place back.
     #[inline]
     pub fn link(self, links: Links<'_>, node: NodeRef) {
         node.jumped.set(self == Self::Front);
+        match node.lease() {
+            Some(lease) if lease.has_ticket() && self == Self::Back => {
+                return links.insert_by_ticket(node);
+            }
+            Some(lease) => links.issue_ticket(lease),
+            None => {}
+        }
         match self {
             Self::Front => links.push_front(node),
             Self::Back | Self::OutOfTurn => links.push_back(node),

@@ -4,7 +4,7 @@ use super::dispatcher::Dispatcher;
 use super::fairness::{Delivery, after_serving};
 use super::place::Place;
 use crate::policy::{Policy, Ruling, in_range};
-use crate::queue::list::{Ending, NodeRef, Status, Whom, Word};
+use crate::queue::list::{Ending, Lease, NodeRef, Status, Whom, Word};
 
 #[derive(PartialEq, Eq)]
 enum Step {
@@ -21,12 +21,12 @@ impl<P: Policy> Dispatcher<'_, P> {
     /// through futures that may never be polled.
     #[inline(always)]
     pub(super) fn dispatch(&mut self) -> Option<Word> {
-        self.is_retrying = false;
         while self.has_room() {
             // The word is read after the node, or a newcomer could be judged on a state that was
             // gone before it came.
-            let first = self.links().first();
+            let first = self.links().first_waiter();
             let word = self.queue().word().load();
+            self.closing_flags = if first.is_some() { Word::QUEUED } else { 0 };
             match first {
                 Some(node) if node.status() == Status::CANCELLED => self.evict(node),
                 Some(node) => {
@@ -52,6 +52,7 @@ impl<P: Policy> Dispatcher<'_, P> {
                 Delivery::Grant => {
                     this.take(node, arg, word, after_serving(node, word.with_state(state)))
                 }
+                Delivery::Offer => this.offer(node, arg, word, word.with_state(state)),
                 Delivery::Retry => {
                     this.wake_later(node.rouse());
                     Step::Blocked
@@ -68,7 +69,7 @@ impl<P: Policy> Dispatcher<'_, P> {
     /// A node enlists only as it joins a settled queue. So those who enlist queue in the order in
     /// which they were counted, and never behind one whose round has ended.
     pub fn admit(&mut self, node: NodeRef, mut is_joining: bool) {
-        while is_joining || node.status().is_linked() {
+        while is_joining || node.status().is_waiting() {
             let word =
                 if is_joining { self.settle_with_pauses() } else { self.queue().word().load() };
             let step = self.on_behalf_of(node, |this| {
@@ -127,6 +128,22 @@ impl<P: Policy> Dispatcher<'_, P> {
     #[inline]
     fn take(&mut self, node: NodeRef, arg: u64, word: Word, next: Word) -> Step {
         if self.commit(word, next) { self.grant(node, arg) } else { Step::Moved }
+    }
+
+    /// As [`take`](Self::take), for a first waiter that has a lease.
+    #[inline(never)]
+    fn offer(&mut self, node: NodeRef, arg: u64, word: Word, next: Word) -> Step {
+        if let Some(lease) = node.lease().filter(|_| self.commit(word, next)) {
+            self.wake_later(self.links().offer(node, lease, arg, self.caller != Some(node)));
+        }
+        Step::Moved
+    }
+
+    /// Makes the caller's offer final.
+    #[inline]
+    pub fn collect(&mut self, node: NodeRef, lease: &Lease) {
+        self.links().unlink_offer(node);
+        let _ = node.end(Ending::Granted { arg: lease.offered_arg() }, false);
     }
 
     #[inline(always)]

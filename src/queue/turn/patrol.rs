@@ -1,0 +1,135 @@
+//! Who loses a lease. Nothing runs in the background: those who are held up look for themselves.
+//!
+//! A patrol **sets aside** whoever is overdue at the front, and takes back their offers. If there
+//! were any, it **calls the roll**: it wakes every waiter, so that all who are neglected run out
+//! together, and not one lease after another.
+
+use super::dispatcher::Dispatcher;
+use crate::policy::{LEASE_NANOS, Policy, Request, Ruling};
+use crate::queue::list::{Lease, NodeRef, Roll, Status};
+
+/// A change in whether a waiter counts, for a primitive that keeps a sum of what its waiters want.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Lapse {
+    /// It has been set aside.
+    Begun,
+    /// It has come back, or ended.
+    Over,
+}
+
+/// One look at the front of the queue. Drop it once the queue is left: that wakes those it found.
+pub struct Patrol<'a> {
+    /// What the looker wants.
+    request: Request,
+    now: u64,
+    /// Leases are judged as of this time. A looker that is itself late leaves out its own delay,
+    /// since a stall of the whole runtime is nobody's neglect.
+    horizon: u64,
+    /// When the looker last looked.
+    since: u64,
+    /// The looker's own lease, if it is queued.
+    lease: Option<&'a Lease>,
+    report: &'a dyn Fn(Request, Lapse),
+    roll: Roll,
+}
+
+impl<'a> Patrol<'a> {
+    /// The look of one who is not queued.
+    pub fn new(request: Request, now: u64, report: &'a dyn Fn(Request, Lapse)) -> Self {
+        Self { request, now, horizon: now, since: now, lease: None, report, roll: Roll::default() }
+    }
+
+    /// Makes it the look of a waiter, and that waiter's answer. For the owner.
+    pub fn answer_for(&mut self, lease: &'a Lease) {
+        (self.horizon, self.since) = (self.now.min(lease.rings_at()), lease.answered_at());
+        self.lease = Some(lease);
+        lease.answer(self.now);
+    }
+}
+
+impl<P: Policy> Dispatcher<'_, P> {
+    /// Returns whether it set anyone aside.
+    pub fn patrol(&mut self, patrol: &Patrol<'_>) -> bool {
+        let mut has_found_any = false;
+        while let Some(first) = self.links().first().filter(|&first| self.is_revocable(first)) {
+            if first.lease().is_none_or(|lease| patrol.horizon < lease.expiry()) {
+                break;
+            }
+            self.set_aside(first, patrol);
+            has_found_any = true;
+        }
+        if has_found_any {
+            self.call_the_roll(patrol);
+        } else {
+            self.probe(patrol);
+        }
+        has_found_any
+    }
+
+    fn is_revocable(&self, node: NodeRef) -> bool {
+        self.caller != Some(node) && !node.enlisted.get()
+    }
+
+    fn set_aside(&mut self, node: NodeRef, patrol: &Patrol<'_>) {
+        let request = node.request();
+        let offer = node.lease().filter(|_| node.status() == Status::OFFERED);
+        let offered = offer.map(|lease| request.with_arg(lease.offered_arg()));
+        (patrol.report)(request, Lapse::Begun);
+        match offered {
+            Some(_) => self.links().unlink_offer(node),
+            None => self.links().unlink(node),
+        }
+        patrol.roll.add(node.set_aside());
+        if let Some(offered) = offered {
+            self.take_back(offered);
+        }
+    }
+
+    fn take_back(&self, offered: Request) {
+        let queue = self.queue();
+        loop {
+            let word = queue.word().load();
+            if self.commit(word, queue.released(word, offered)) {
+                return;
+            }
+        }
+    }
+
+    /// Each waiter is called at most once a lease, and its alarm starts again.
+    fn call_the_roll(&self, patrol: &Patrol<'_>) {
+        if let Some(own) = patrol.lease {
+            own.restart(patrol.now);
+        }
+        let others = self.links().waiters().filter(|&node| self.caller != Some(node));
+        for (index, node) in others.enumerate() {
+            match node.lease() {
+                Some(lease) if !lease.was_just_called(patrol.now) => {
+                    lease.call(patrol.now);
+                    patrol.roll.add(node.rouse());
+                }
+                // So were those behind it, or they have come since.
+                _ if index == 0 => return,
+                _ => {}
+            }
+        }
+    }
+
+    /// Wakes a first waiter that gets no offer, if it is all that holds the looker up and has been
+    /// silent since the last look. Its own alarm may be hours away.
+    fn probe(&self, patrol: &Patrol<'_>) {
+        let Some(first) = self.links().first_waiter().filter(|&it| self.is_revocable(it)) else {
+            return;
+        };
+        let Some(lease) = first.lease() else { return };
+        let is_silent = lease.answered_at() <= patrol.since
+            && lease.answered_at().saturating_add(LEASE_NANOS) <= patrol.now;
+        let queue = self.queue();
+        let fits =
+            || !matches!(Ruling::of(&queue.policy, queue.state(), patrol.request), Ruling::Wait);
+        if is_silent && fits() {
+            lease.wake(patrol.now);
+            patrol.roll.add(first.rouse());
+            patrol.lease.inspect(|own| own.ring_once_by(lease.expiry()));
+        }
+    }
+}

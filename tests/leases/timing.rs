@@ -1,0 +1,189 @@
+//! How long stalls last and how often waiters are woken, on tokio's paused clock.
+
+use std::future::poll_fn;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use aqs::Fairness::Leased;
+use aqs::*;
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::common::{Probe, bounded, queue};
+
+pub const LEASE: Duration = Fairness::LEASE;
+pub const HOUR: Duration = Duration::from_secs(3600);
+
+pub fn paused<F: Future<Output = ()>>(test: impl FnOnce() -> F + Send + 'static) {
+    bounded(|| {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        let runtime = builder.enable_time().start_paused(true).build().unwrap();
+        runtime.block_on(async { timeout(100 * HOUR, test()).await.expect("it stalled") });
+    });
+}
+
+pub async fn time_of<F: Future>(wait: F) -> Duration {
+    let start = Instant::now();
+    wait.await;
+    start.elapsed()
+}
+
+/// Polls `waits` whenever they are woken, for `age`, and then no more.
+pub async fn attend<F: Future>(waits: impl Iterator<Item = F>, age: Duration) -> impl Sized {
+    let mut all = Box::pin(futures::future::join_all(waits));
+    assert!(timeout(age, &mut all).await.is_err());
+    all
+}
+
+/// Gives `wait`'s output, and how often it was polled.
+pub async fn counting_polls<F: Future>(wait: F) -> (F::Output, u32) {
+    let (mut wait, mut polls) = (pin!(wait), 0);
+    let output = poll_fn(|cx| {
+        polls += 1;
+        wait.as_mut().poll(cx)
+    });
+    (output.await, polls)
+}
+
+#[test]
+fn a_newcomer_stalls_for_a_few_leases_however_many_and_however_old_the_neglected() {
+    for (count, age) in [(1, LEASE / 2), (1000, LEASE / 2), (1, HOUR), (8, HOUR), (1000, HOUR)] {
+        paused(async move || {
+            let mutex = Mutex::with_fairness((), Leased);
+            let held = mutex.lock().await;
+            let _neglected = attend((0..count).map(|_| mutex.lock()), age).await;
+            drop(held);
+            let stall = time_of(mutex.lock()).await;
+            assert!((LEASE..5 * LEASE).contains(&stall), "{stall:?} behind {count} of {age:?}");
+
+            // These get no offer, and their alarms are far off.
+            let permits = Semaphore::with_fairness(1, Leased);
+            let _neglected = attend((0..count).map(|_| permits.acquire_many(2)), age).await;
+            let stall = time_of(permits.acquire()).await;
+            assert!((LEASE..5 * LEASE).contains(&stall), "{stall:?} behind {count} of {age:?}");
+        });
+    }
+}
+
+#[test]
+fn a_caller_who_only_tries_gets_past_old_waits_in_a_few_leases() {
+    paused(async || {
+        let permits = Semaphore::with_fairness(1, Leased);
+        let _neglected = attend((0..8).map(|_| permits.acquire_many(2)), HOUR).await;
+        let tries = async {
+            while permits.try_acquire().is_err() {
+                sleep(LEASE / 10).await;
+            }
+        };
+        assert!((LEASE..4 * LEASE).contains(&time_of(tries).await));
+    });
+}
+
+#[test]
+fn a_queued_wait_stalls_for_about_as_long_again_as_it_had_waited() {
+    for waited in [3 * LEASE, Duration::from_secs(1), HOUR] {
+        paused(async move || {
+            let mutex = Arc::new(Mutex::with_fairness((), Leased));
+            let held = mutex.lock().await;
+            let mut older = Box::pin(futures::future::join_all((0..8).map(|_| mutex.lock())));
+            assert!(timeout(2 * HOUR, &mut older).await.is_err());
+            let behind = tokio::spawn(Arc::clone(&mutex).lock_owned());
+            assert!(timeout(waited, &mut older).await.is_err());
+            drop(held);
+            let stall = time_of(behind).await;
+            assert!(stall < waited + waited / 10 + 5 * LEASE, "{stall:?} after {waited:?}");
+        });
+    }
+}
+
+#[test]
+fn an_hour_of_waiting_costs_about_twenty_wakes_and_no_place() {
+    paused(async || {
+        let permits = Arc::new(Semaphore::with_fairness(1, Leased));
+        let wait = |wanted| {
+            let wait = Arc::clone(&permits).acquire_many_owned(wanted);
+            tokio::spawn(async move { (counting_polls(wait).await.1, Instant::now()) })
+        };
+        // The small requests would fit.
+        let waiters = [wait(2), wait(1), wait(1)];
+        sleep(HOUR).await;
+        let released = Instant::now();
+        permits.add_permits(1);
+        for waiter in waiters {
+            let (polls, served) = waiter.await.unwrap();
+            assert!((18..=22).contains(&polls), "{polls} polls");
+            assert_eq!(served, released);
+        }
+    });
+}
+
+#[test]
+fn waiters_who_answer_within_their_lease_keep_their_order() {
+    paused(async || {
+        let mutex = Arc::new(Mutex::with_fairness(Vec::new(), Leased));
+        let held = mutex.lock().await;
+        let mut tasks = Vec::new();
+        for id in 0..20 {
+            let mutex = Arc::clone(&mutex);
+            tasks.push(tokio::spawn(async move {
+                let mut order = answering_after(LEASE * (id % 4) / 5, mutex.lock()).await;
+                order.push(id);
+                sleep(7 * LEASE).await;
+            }));
+            sleep(LEASE / 3).await;
+        }
+        drop(held);
+        while !tasks.iter().all(|task| task.is_finished()) {
+            assert!(mutex.try_lock().is_err(), "a newcomer got in");
+            sleep(LEASE / 10).await;
+        }
+        assert_eq!(*mutex.lock().await, Vec::from_iter(0..20));
+    });
+}
+
+/// Polls `wait` only `delay` after each wake, give or take a millisecond.
+async fn answering_after<F: Future>(delay: Duration, wait: F) -> F::Output {
+    let mut wait = Probe::new(wait);
+    loop {
+        if let std::task::Poll::Ready(output) = wait.poll() {
+            return output;
+        }
+        while !wait.is_woken() {
+            sleep(Duration::from_millis(1)).await;
+        }
+        sleep(delay).await;
+    }
+}
+
+#[test]
+fn a_task_that_always_answers_late_is_not_starved() {
+    paused(async || {
+        let mutex = Arc::new(Mutex::with_fairness((), Leased));
+        for mutex in [(); 3].map(|()| Arc::clone(&mutex)) {
+            tokio::spawn(async move {
+                loop {
+                    let _held = mutex.lock().await;
+                    sleep(LEASE / 5).await;
+                }
+            });
+        }
+        sleep(LEASE).await;
+        let delay = 20 * LEASE;
+        let wait = timeout(10 * delay, answering_after(delay, mutex.lock()));
+        assert!((2 * delay..10 * delay).contains(&time_of(wait).await));
+    });
+}
+
+#[test]
+fn a_wait_that_has_ended_is_not_woken_by_its_alarm() {
+    paused(async || {
+        let mutex = Mutex::with_fairness((), Leased);
+        let held = mutex.lock().await;
+        let [mut served, mut given_up, waiting] = [(); 3].map(|()| queue(mutex.lock()));
+        drop(held);
+        let _held = served.woken();
+        assert!(given_up.give_up().is_err());
+        sleep(HOUR).await;
+        assert_eq!([&served, &given_up, &waiting].map(Probe::is_woken), [false, false, true]);
+    });
+}
