@@ -14,7 +14,7 @@ impl Moment {
 
     #[inline]
     pub(super) fn from_origin(elapsed: Duration) -> Self {
-        Self(elapsed.as_nanos().try_into().unwrap_or(u64::MAX))
+        Self(nanos(elapsed))
     }
 
     #[inline]
@@ -24,13 +24,37 @@ impl Moment {
 
     #[inline]
     pub(super) fn plus(self, duration: Duration) -> Self {
-        Self(self.0.saturating_add(Self::from_origin(duration).0))
+        Self(self.0.saturating_add(nanos(duration)))
     }
 
     /// Zero if `earlier` is not.
     #[allow(dead_code, reason = "a platform with no clock sets no alarms")]
     pub(super) fn since(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
+    }
+}
+
+#[inline]
+pub(super) fn nanos(duration: Duration) -> u64 {
+    duration.as_nanos().try_into().unwrap_or(u64::MAX)
+}
+
+/// When an alarm is to ring.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Due {
+    At(Moment),
+    /// So many nanoseconds after it is set. Whoever keeps it chooses when to read the clock.
+    After(u64),
+}
+
+#[allow(dead_code, reason = "a platform with no clock sets no alarms")]
+impl Due {
+    #[inline]
+    pub(super) fn moment(self, now: impl FnOnce() -> Moment) -> Moment {
+        match self {
+            Self::At(moment) => moment,
+            Self::After(nanos) => Moment(now().0.saturating_add(nanos)),
+        }
     }
 }
 

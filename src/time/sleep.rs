@@ -6,15 +6,18 @@ use core::task::{Context, Poll, ready};
 use core::time::Duration;
 
 use super::host::Alarm;
+use super::moment::{Due, nanos};
 use super::{Instant, Moment, now};
 
 /// Reads no clock and sets no alarm until it is polled, nor at all if it has no end.
 pub struct Sleep(Stage);
 
 enum Stage {
-    After(Duration),
+    /// In nanoseconds.
+    After(u64),
     Until(Instant),
-    SinceOrigin(Duration),
+    /// As `At`, but over at once if it has passed.
+    Checked(Moment),
     At(Moment),
     Armed(Alarm),
     Over,
@@ -22,8 +25,8 @@ enum Stage {
 
 impl Sleep {
     #[inline]
-    pub(crate) const fn after(duration: Duration) -> Self {
-        Self(Stage::After(duration))
+    pub(crate) fn after(duration: Duration) -> Self {
+        Self(Stage::After(nanos(duration)))
     }
 
     #[inline]
@@ -31,8 +34,8 @@ impl Sleep {
         Self(Stage::Until(deadline))
     }
 
-    pub(super) const fn since_origin(deadline: Duration) -> Self {
-        Self(Stage::SinceOrigin(deadline))
+    pub(super) fn since_origin(deadline: Duration) -> Self {
+        Self(Stage::Checked(Moment::from_origin(deadline)))
     }
 
     /// Its first poll reads no clock, so a moment that has passed rings soon and not at once.
@@ -43,36 +46,30 @@ impl Sleep {
     }
 }
 
-/// `deadline`, unless it has passed.
-fn ahead(deadline: Moment) -> Option<Moment> {
-    (deadline == Moment::NEVER || now() < deadline).then_some(deadline)
-}
-
 impl Future for Sleep {
     type Output = ();
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let deadline = match self.0 {
-            Stage::After(Duration::ZERO) | Stage::Over => None,
-            Stage::After(duration) if Moment::from_origin(duration) == Moment::NEVER => {
-                Some(Moment::NEVER)
+        let due = match self.0 {
+            Stage::After(0) | Stage::Over => None,
+            Stage::After(u64::MAX) | Stage::Checked(Moment::NEVER) | Stage::At(Moment::NEVER) => {
+                return Poll::Pending;
             }
-            Stage::After(duration) => Some(now().plus(duration)),
-            Stage::Until(deadline) => ahead(Moment::of(deadline)),
-            Stage::SinceOrigin(deadline) => ahead(Moment::from_origin(deadline)),
-            Stage::At(deadline) => Some(deadline),
+            Stage::After(nanos) => Some(Due::After(nanos)),
+            Stage::Until(deadline) => {
+                self.0 = Stage::Checked(Moment::of(deadline));
+                return self.poll(cx);
+            }
+            Stage::Checked(deadline) => (now() < deadline).then_some(Due::At(deadline)),
+            Stage::At(deadline) => Some(Due::At(deadline)),
             Stage::Armed(ref mut alarm) => {
                 ready!(alarm.poll(cx.waker()));
+                self.0 = Stage::Over;
                 None
             }
         };
-        let Some(deadline) = deadline else {
-            self.0 = Stage::Over;
-            return Poll::Ready(());
-        };
-        if deadline != Moment::NEVER {
-            self.0 = Stage::Armed(Alarm::set(deadline, cx.waker()));
-        }
+        let Some(due) = due else { return Poll::Ready(()) };
+        self.0 = Stage::Armed(Alarm::set(due, cx.waker()));
         Poll::Pending
     }
 }

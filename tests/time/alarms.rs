@@ -52,6 +52,28 @@ fn alarms_of_many_threads_ring_among_cancelled_ones_and_never_early() {
 }
 
 #[test]
+fn a_flood_of_long_timeouts_ends_and_none_early() {
+    const LIMIT: Duration = Duration::from_millis(600);
+    bounded(|| {
+        let waits = (0..scaled(20_000, 3)).map(|_| async {
+            let start = Instant::now();
+            assert!(doomed(LIMIT).await.is_err());
+            assert!(start.elapsed() >= LIMIT);
+        });
+        block_on(waits.collect::<FuturesUnordered<_>>().count());
+
+        // One that comes long after a flood must not count from then.
+        for flood in [511, 512, 513] {
+            (0..flood).for_each(|_| drop(queue(doomed(HOUR))));
+            thread::sleep(10 * TICK);
+            let start = Instant::now();
+            assert!(doomed(LIMIT).block().is_err());
+            assert!(start.elapsed() >= LIMIT);
+        }
+    });
+}
+
+#[test]
 fn an_alarm_outlives_the_thread_that_set_it() {
     bounded(|| {
         let set = thread::spawn(|| [4 * TICK, HOUR].map(|limit| queue(doomed(limit))));

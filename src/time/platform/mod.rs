@@ -1,7 +1,7 @@
 //! The real clock, and alarms on it. Each platform has:
 //!
 //! - `Instant`, and `read`, which gives the present one;
-//! - `Alarm::set(deadline, waker)`, which wakes the waker no sooner than the deadline, and soon if
+//! - `Alarm::set(due, waker)`, which wakes the waker no sooner than it is due, and soon if
 //!   that has passed. `poll` tells whether it has rung, and changes the waker. Dropping it cancels.
 
 #[cfg_attr(not(all(target_family = "wasm", target_os = "unknown")), path = "thread/mod.rs")]

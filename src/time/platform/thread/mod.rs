@@ -5,6 +5,7 @@
 //!
 //! No foreign code runs under either's lock. A shard's may be held while the watch's is taken.
 
+mod flood;
 #[cfg_attr(
     all(
         not(miri),
@@ -34,7 +35,7 @@ pub(crate) use std::time::Instant;
 use shard::Shard;
 use watch::Watch;
 
-use crate::time::Moment;
+use crate::time::moment::Due;
 use crate::time::racy::Racy;
 use crate::time::schedule::Ticket;
 
@@ -62,7 +63,7 @@ pub(crate) fn read() -> Instant {
 }
 
 pub(crate) struct Alarm {
-    deadline: Moment,
+    due: Due,
     shard: &'static Shard,
     /// `None` only while it is dropped.
     ticket: Option<Ticket>,
@@ -70,11 +71,11 @@ pub(crate) struct Alarm {
 
 impl Alarm {
     #[inline]
-    pub(crate) fn set(deadline: Moment, waker: &Waker) -> Self {
+    pub(crate) fn set(due: Due, waker: &Waker) -> Self {
         let timer = TIMER.get_or_init(Timer::new);
         let shard = &timer.shards[tenancy::shard_index()];
-        match shard.insert(deadline, waker.clone(), || timer.look_by(deadline)) {
-            Ok(ticket) => Self { deadline, shard, ticket: Some(ticket) },
+        match shard.insert(due, waker.clone(), |by| timer.look_by(by)) {
+            Ok((due, ticket)) => Self { due, shard, ticket: Some(ticket) },
             Err(error) => panic!("the timer thread could not be started: {error}"),
         }
     }
@@ -84,7 +85,7 @@ impl Alarm {
             return Poll::Ready(());
         };
         if self.is_inherited() {
-            *self = Self::set(self.deadline, waker);
+            *self = Self::set(self.due, waker);
             return Poll::Pending;
         }
         self.shard.swap_waker(ticket, waker.clone())
@@ -100,7 +101,7 @@ impl Alarm {
 }
 
 impl Drop for Alarm {
-    #[inline]
+    // Not inlined, so that dropping a wait that set no alarm stays one comparison.
     fn drop(&mut self) {
         if let Some(ticket) = self.ticket.take().filter(|_| !self.is_inherited()) {
             self.shard.remove(ticket);

@@ -5,8 +5,10 @@ use core::task::{Poll, Waker};
 use std::io;
 use std::sync::Mutex;
 
+use super::flood::Flood;
 use super::lock;
 use crate::time::Moment;
+use crate::time::moment::{Due, real_now};
 use crate::time::schedule::{self, Schedule, Ticket};
 
 /// Aligned so that no two share a cache line, or a pair that is fetched together.
@@ -14,7 +16,8 @@ use crate::time::schedule::{self, Schedule, Ticket};
 pub(super) struct Shard(Mutex<Alarms>);
 
 struct Alarms {
-    schedule: Schedule<Moment>,
+    schedule: Schedule<Due>,
+    flood: Flood,
     /// The timer thread will look by then, and nothing is due sooner. It stays when its alarm is
     /// cancelled, so that a stream of alarms that never ring does not keep waking the thread.
     next_look: Moment,
@@ -23,23 +26,28 @@ struct Alarms {
 // Arguments are dropped after locals, so each waker here outlives the lock.
 impl Shard {
     pub(super) const fn new() -> Self {
-        Self(Mutex::new(Alarms { schedule: Schedule::new(), next_look: Moment::NEVER }))
+        Self(Mutex::new(Alarms {
+            schedule: Schedule::new(),
+            flood: Flood::new(),
+            next_look: Moment::NEVER,
+        }))
     }
 
-    /// Calls `ask_for_look` if the timer thread would come too late, and changes nothing if it fails.
+    /// Calls `ask_for_look` if the timer thread would come too late, and sets no alarm if that fails.
     #[inline]
     pub(super) fn insert(
         &self,
-        deadline: Moment,
+        due: Due,
         waker: Waker,
-        ask_for_look: impl FnOnce() -> io::Result<()>,
-    ) -> io::Result<Ticket> {
+        ask_for_look: impl FnOnce(Moment) -> io::Result<()>,
+    ) -> io::Result<(Due, Ticket)> {
         let mut alarms = lock(&self.0);
-        if deadline < alarms.next_look {
-            ask_for_look()?;
-            alarms.next_look = deadline;
+        let (due, look) = alarms.flood.admit(due);
+        if look < alarms.next_look {
+            ask_for_look(look)?;
+            alarms.next_look = look;
         }
-        Ok(alarms.schedule.insert(deadline, waker))
+        Ok((due, alarms.schedule.insert(due, waker)))
     }
 
     pub(super) fn swap_waker(&self, ticket: &Ticket, mut waker: Waker) -> Poll<()> {
@@ -62,8 +70,14 @@ impl Shard {
             if now < alarms.next_look && alarms.next_look < horizon {
                 return alarms.next_look;
             }
-            let Some(due) = alarms.schedule.take_due(now) else {
-                alarms.next_look = alarms.schedule.nearest().unwrap_or(Moment::NEVER);
+            if alarms.flood.end() {
+                // Read under the lock, so that it is later than the start of each.
+                let start = real_now();
+                alarms.schedule.newcomers().for_each(|due| *due = Due::At(due.moment(|| start)));
+            }
+            let Some(due) = alarms.schedule.take_due(Due::At(now)) else {
+                let nearest = alarms.schedule.nearest();
+                alarms.next_look = nearest.map_or(Moment::NEVER, |due| due.moment(|| now));
                 return alarms.next_look;
             };
             drop(alarms);
