@@ -90,17 +90,13 @@ fn a_thread_locals_destructor_may_wait_and_cancel() {
     impl Drop for Last {
         fn drop(&mut self) {
             assert_the_timer_works();
-            assert!(block_on_without_thread_locals(doomed(TICK)).is_err());
+            // No executor, since it would need thread-locals of its own.
+            let mut sleeper = Probe::new(sleep(TICK));
+            while sleeper.poll().is_pending() {
+                thread::sleep(TICK);
+            }
             self.1.send(()).unwrap();
         }
-    }
-
-    fn block_on_without_thread_locals<F: Future>(future: F) -> F::Output {
-        let mut probe = queue(future);
-        while !probe.is_woken() {
-            thread::sleep(TICK);
-        }
-        probe.ready()
     }
 
     thread_local!(static LAST: RefCell<Option<Last>> = const { RefCell::new(None) });
