@@ -108,7 +108,7 @@ impl<S: Source> Waiter<S> {
         match (node.lease(), blocked_on) {
             (None, Some(word)) => queue.join(node, request, word),
             (None, None) => queue.enlist(node),
-            (Some(lease), _) => queue.join_leased(node, lease, waker),
+            (Some(lease), _) => queue.join_leased(node, lease, blocked_on, waker),
         }
         result_of(node, node.status())
     }
@@ -142,7 +142,7 @@ impl<S: Source> Waiter<S> {
         match (node.lease(), fresh) {
             (None, Some(request)) => queue.join_unjudged(node, request),
             (None, None) => _ = queue.poll_node(Line::Acquiring, node, waker),
-            (Some(lease), Some(_)) => queue.join_leased(node, lease, waker),
+            (Some(lease), Some(_)) => queue.join_leased(node, lease, None, waker),
             (Some(lease), None) => _ = self.answer(node, lease, Some(waker), due_in),
         }
         match node.status() {

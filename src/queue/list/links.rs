@@ -88,6 +88,11 @@ impl Links<'_> {
     }
 
     #[inline]
+    pub fn is_first(self, node: NodeRef) -> bool {
+        self.before(node).is_none()
+    }
+
+    #[inline]
     pub(super) fn before(self, node: NodeRef) -> Option<NodeRef> {
         // SAFETY: the CAS that linked `node` showed that `prev` was the last linked node, and
         // whoever unlinks that one rewrites this link. By *ownership*, only the caller can.

@@ -10,6 +10,7 @@ use super::lease::Lease;
 use super::links::Links;
 use super::node::NodeRef;
 use super::status::Status;
+use super::transitions::Ending;
 
 impl Links<'_> {
     /// The first node that is not an offer.
@@ -41,6 +42,13 @@ impl Links<'_> {
     ) -> Option<Waker> {
         self.set_last_offer(Some(first));
         first.offer(lease, arg, needs_waking)
+    }
+
+    /// Makes an offer final, for its own future.
+    #[inline]
+    pub fn collect(self, offer: NodeRef, lease: &Lease) {
+        self.unlink_offer(offer);
+        let _ = offer.end(Ending::Granted { arg: lease.offered_arg() }, false);
     }
 
     /// As [`unlink`](Self::unlink), for an offer.

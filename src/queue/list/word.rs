@@ -5,7 +5,7 @@
 //! | 0..52 | state | whatever the policy says |
 //! | 52 | `BUSY` | the queue has an owner |
 //! | 53 | `QUEUED` | there are waiters, so newcomers queue and releases dispatch |
-//! | 54 | `PROPAGATE` | a node joined while `BUSY`, so the owner must look again |
+//! | 54 | `PROPAGATE` | the owner must dispatch before it closes, as when a node has joined meanwhile |
 //! | 55 | `RETRYING` | the first waiter is awake, and `fairness.rs` may spare a dispatch |
 //! | 56..64 | overtakes | how often the first waiter has been barged past |
 //!

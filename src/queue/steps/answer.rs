@@ -3,10 +3,10 @@
 
 use core::task::Waker;
 
-use crate::policy::{Policy, Request};
+use crate::policy::{Policy, Request, Ruling};
 use crate::queue::Queue;
-use crate::queue::list::{Lease, NodeRef, Status, now};
-use crate::queue::turn::{Dispatcher, Lapse, Patrol};
+use crate::queue::list::{Lease, Links, NodeRef, Status, Word, now};
+use crate::queue::turn::{Busy, Lapse, Patrol, Place};
 
 /// What a poll brings along.
 pub struct Answer<'a> {
@@ -18,11 +18,31 @@ pub struct Answer<'a> {
 }
 
 impl<P: Policy> Queue<P> {
-    /// Links the caller's new node, and sets its alarm.
+    /// Links the caller's new node, and sets its alarm. `judged` is the word on which it was told
+    /// to wait, if it was. It joins as the owner, to get a ticket.
     #[inline(never)]
-    pub(in crate::queue) fn join_leased(&self, node: NodeRef, lease: &Lease, waker: &Waker) {
+    pub(in crate::queue) fn join_leased(
+        &self,
+        node: NodeRef,
+        lease: &Lease,
+        judged: Option<Word>,
+        waker: &Waker,
+    ) {
         let rings_at = lease.rings_at();
-        self.take().run(Some(node), |dispatcher| dispatcher.admit(node, true));
+        let admit = |busy: Busy<'_, P>, is_joining| {
+            busy.run_slowly(Some(node), |dispatcher| dispatcher.admit(node, is_joining));
+        };
+        let place = |word: Word| self.place_for(node.request(), word.state(), Ruling::Wait);
+        let last = judged.filter(|&word| place(word) == Place::Back);
+        match last.and_then(|word| Some((self.try_take_from(word)?, word))) {
+            // The shortcut: on the same word, the ruling stands.
+            Some((busy, word)) => {
+                node.enter();
+                Place::Back.link(busy.links(), node);
+                busy.try_put_back(word, Word::QUEUED).unwrap_or_else(|busy| admit(busy, false));
+            }
+            None => admit(self.take(), true),
+        }
         if !node.status().is_over() {
             lease.set_alarm(rings_at, waker);
         }
@@ -37,9 +57,13 @@ impl<P: Policy> Queue<P> {
         lease: &Lease,
         with: Answer<'_>,
     ) -> Status {
-        // The usual answer needs neither the clock nor a waker.
+        // The shortcut: the usual answer needs no clock, no waker and no dispatch.
         if node.status() == Status::OFFERED && !lease.keeps_offer {
-            self.take().run(Some(node), |dispatcher| dispatcher.collect_if_offered(node, lease));
+            let word = self.word().load();
+            if let Some(busy) = self.try_take_from(word) {
+                collect_if_offered(busy.links(), node, lease);
+                busy.try_put_back(word, 0).unwrap_or_else(Busy::dispatch);
+            }
         }
         let waker = with.waker;
         let rings_at =
@@ -53,13 +77,14 @@ impl<P: Policy> Queue<P> {
     }
 
     /// Returns when the alarm is to ring, unless the wait is over.
+    #[cold]
     fn renew_lease(&self, node: NodeRef, lease: &Lease, with: Answer<'_>) -> Option<u64> {
         let now = now();
         // Cloned before the queue is taken; whichever waker is spare is dropped after it is left.
         let mut spare = with.waker.cloned();
         let mut patrol = None;
         self.take().run(Some(node), |dispatcher| {
-            dispatcher.collect_if_offered(node, lease);
+            collect_if_offered(dispatcher.links(), node, lease);
             if node.status().is_over() {
                 return None;
             }
@@ -94,11 +119,9 @@ impl<P: Policy> Queue<P> {
     }
 }
 
-impl<P: Policy> Dispatcher<'_, P> {
-    #[inline]
-    fn collect_if_offered(&mut self, node: NodeRef, lease: &Lease) {
-        if node.status() == Status::OFFERED && !lease.keeps_offer {
-            self.collect(node, lease);
-        }
+#[inline]
+fn collect_if_offered(links: Links<'_>, node: NodeRef, lease: &Lease) {
+    if node.status() == Status::OFFERED && !lease.keeps_offer {
+        links.collect(node, lease);
     }
 }

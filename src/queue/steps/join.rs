@@ -83,9 +83,9 @@ impl<P: Policy> Queue<P> {
             // node is first and blocked; if it was served already, `QUEUED` needs clearing.
             !(is_blocked && is_first && node.status() == Status::WAITING)
         };
-        // An owner, whether it came before the announcement or after, sees the node for itself.
+        // The announcement has told an owner that it found.
         if may_be_stranded && !word.has(Word::BUSY) {
-            if let Some(busy) = self.try_take() {
+            if let Some(busy) = self.take_or_delegate() {
                 busy.run_slowly(Some(node), |_| ());
             }
         }

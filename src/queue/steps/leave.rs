@@ -23,8 +23,9 @@ impl<P: Policy> Queue<P> {
     #[inline(always)]
     pub(in crate::queue) fn cancel(&self, line: Line, node: NodeRef) {
         if line.holds(node.status()) {
-            match self.try_take() {
-                Some(busy) => busy.cancel(line, node),
+            let word = self.word().load();
+            match self.try_take_from(word) {
+                Some(busy) => busy.cancel(line, node, word),
                 None => self.cancel_while_owned(line, node),
             }
         }
@@ -36,27 +37,27 @@ impl<P: Policy> Queue<P> {
             node.mark_cancelled();
         }
         if let Some(busy) = self.take_unless(|| !line.holds(node.status())) {
-            busy.cancel(line, node);
+            busy.evict(line, node);
         }
     }
 }
 
 impl<P: Policy> Busy<'_, P> {
-    /// The shortcut: unlinks `node`, unless an earlier owner has served or moved it.
+    /// The shortcut: unlinks a plain waiter behind the first, which changes nothing for the others.
+    /// The queue was taken from `word`.
     #[inline(always)]
-    fn cancel(self, line: Line, node: NodeRef) {
-        if !line.holds(node.status()) || node.enlisted.get() || node.lease().is_some() {
-            return self.run_slowly(Some(node), move |it| it.evict_from(line, node));
+    fn cancel(self, line: Line, node: NodeRef, word: Word) {
+        let is_plain = line.holds(node.status()) && !node.enlisted.get();
+        if !(is_plain && self.queue().always_grants() && !self.links().is_first(node)) {
+            return self.evict(line, node);
         }
         self.links().unlink(node);
         node.leave();
+        self.try_put_back(word, 0).unwrap_or_else(Self::dispatch);
+    }
 
-        let first = self.links().first();
-        let word = self.queue().word().load();
-        if word.has(Word::PROPAGATE) || !self.is_blocked(first, word.state(), || ()) {
-            return self.dispatch();
-        }
-        self.try_close(word, word.state()).unwrap_or_else(Self::dispatch);
+    fn evict(self, line: Line, node: NodeRef) {
+        self.run_slowly(Some(node), move |dispatcher| dispatcher.evict_from(line, node));
     }
 }
 
@@ -66,7 +67,7 @@ impl<P: Policy> Dispatcher<'_, P> {
     pub(super) fn evict_from(&mut self, line: Line, node: NodeRef) {
         match (node.status(), node.lease()) {
             (status, _) if !line.holds(status) => {}
-            (Status::OFFERED, Some(lease)) => self.collect(node, lease),
+            (Status::OFFERED, Some(lease)) => self.links().collect(node, lease),
             _ => self.evict(node),
         }
     }

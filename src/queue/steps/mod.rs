@@ -1,8 +1,9 @@
 //! What can be done to a queue, each step from its first load to its last wake.
 //!
-//! Three steps have a *shortcut* for their commonest turn, in which a dispatch would stop at the
-//! next waiter: a straight line with no batch. At anything else it hands the queue, still owned, to
-//! a dispatcher. As in a dispatch, a node is judged only on a word that was read after it.
+//! Some have a *shortcut* for their commonest turn: a straight line with no batch, kept only
+//! because it saves a twentieth of a benchmark's instructions or more. At anything unusual it hands
+//! the queue, still owned, to a dispatcher. As in a dispatch, a node is judged only on a word that
+//! was read after it.
 
 mod acquire;
 mod answer;

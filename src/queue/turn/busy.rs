@@ -26,6 +26,30 @@ impl<P> Queue<P> {
         self.try_take().or_else(|| self.take_unless(|| false)).expect("it waits until it has it")
     }
 
+    /// Takes the queue, or else has its owner dispatch before it closes.
+    #[cold]
+    pub(in crate::queue) fn take_or_delegate(&self) -> Option<Busy<'_, P>> {
+        let mut word = self.word().load();
+        loop {
+            let outcome = match word.has(Word::BUSY) {
+                true => {
+                    self.word().compare_exchange(word, word.with(Word::PROPAGATE)).map(|()| None)
+                }
+                false => self.take_with(word, word).map(Some),
+            };
+            match outcome {
+                Ok(busy) => return busy,
+                Err(actual) => word = actual,
+            }
+        }
+    }
+
+    /// Takes the queue for a change that cannot let any waiter go, if the word is `word`.
+    #[inline]
+    pub(in crate::queue) fn try_take_from(&self, word: Word) -> Option<Busy<'_, P>> {
+        if word.has(Word::BUSY) { None } else { self.take_with(word, word).ok() }
+    }
+
     /// Waits until it has the queue, or until there is no more need for it.
     #[cold]
     pub(in crate::queue) fn take_unless(&self, needless: impl Fn() -> bool) -> Option<Busy<'_, P>> {
@@ -60,6 +84,13 @@ impl<'q, P> Busy<'q, P> {
     #[inline]
     pub(super) fn spare(&self) -> Self {
         Self(self.0)
+    }
+
+    /// Gives up the queue with no dispatch, adding `flags`. Fails if anything has happened since it
+    /// was [taken from](Queue::try_take_from) `word`.
+    #[inline]
+    pub fn try_put_back(self, word: Word, flags: u64) -> Result<(), Self> {
+        self.0.word().compare_exchange(word.with(Word::BUSY), word.with(flags)).map_err(|_| self)
     }
 
     /// Gives up the queue and stores `state`, in which the first waiter must wait. Fails if the

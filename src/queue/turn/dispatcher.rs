@@ -202,8 +202,7 @@ impl<'q, P: Policy> Dispatcher<'q, P> {
             if self.phase == Phase::Closed {
                 return;
             }
-            // If the queue has another owner by now, its dispatch does the rest.
-            let Some(busy) = self.queue.try_take() else { return };
+            let Some(busy) = self.queue.take_or_delegate() else { return };
             self.resume(busy);
         }
     }

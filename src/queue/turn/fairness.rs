@@ -32,7 +32,7 @@ impl<P: Policy> Queue<P> {
         may.then(|| word.overtaken())
     }
 
-    /// Whether the first waiter is always simply granted, which the shortcut of a release assumes.
+    /// Whether the first waiter is always simply granted, which the shortcuts assume.
     #[inline]
     pub(in crate::queue) fn always_grants(&self) -> bool {
         self.fairness == Fairness::Fifo

@@ -4,7 +4,7 @@ use super::dispatcher::Dispatcher;
 use super::fairness::{Delivery, after_serving};
 use super::place::Place;
 use crate::policy::{Policy, Ruling, in_range};
-use crate::queue::list::{Ending, Lease, NodeRef, Status, Whom, Word};
+use crate::queue::list::{Ending, NodeRef, Status, Whom, Word};
 
 #[derive(PartialEq, Eq)]
 enum Step {
@@ -137,13 +137,6 @@ impl<P: Policy> Dispatcher<'_, P> {
             self.wake_later(self.links().offer(node, lease, arg, self.caller != Some(node)));
         }
         Step::Moved
-    }
-
-    /// Makes the caller's offer final.
-    #[inline]
-    pub fn collect(&mut self, node: NodeRef, lease: &Lease) {
-        self.links().unlink_offer(node);
-        let _ = node.end(Ending::Granted { arg: lease.offered_arg() }, false);
     }
 
     #[inline(always)]
