@@ -16,6 +16,7 @@ mod hook;
 mod hostile_handles;
 mod hostile_rules;
 mod hostile_wakers;
+mod interrupts;
 mod leaking;
 mod listening;
 mod overtaking;
