@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
 
-use aqs::{Bulkhead, BulkheadError, ManualClock, Rate, RateError, RateLimiter};
+use aqs::{Bulkhead, BulkheadError, ManualClock, Rate, RateError, RateLimiter, TryRateError};
 
 use crate::harness::{Counter, Task, block_on, model, shared, spawn};
 
@@ -43,6 +43,35 @@ fn a_refused_try_that_races_a_refill_loses_and_makes_no_token() {
         assert!(refused.join().unwrap());
         clock.advance(SECOND);
         assert_eq!(limiter.available_tokens(), 1);
+    });
+}
+
+#[test]
+fn a_remembered_refusal_does_not_outlast_tokens_that_came_back() {
+    model(|| {
+        let (limiter, clock) = emptied();
+        clock.advance(SECOND);
+        let reservation = limiter.try_reserve(1).unwrap();
+        let tries = |limiter: Arc<RateLimiter<_>>| [(); 2].map(|()| limiter.try_acquire());
+        let other = spawn(&limiter, tries);
+        drop(reservation);
+        let mine = limiter.try_acquire();
+        let mut answers = Vec::from(other.join().unwrap());
+        answers.push(mine);
+        answers.retain(|&answer| answer != Err(TryRateError::RateLimited { retry_after: SECOND }));
+        assert_eq!(answers, [Ok(())]);
+    });
+}
+
+#[test]
+fn tokens_that_come_back_race_the_first_waiters_sleep() {
+    model(|| {
+        let (limiter, clock) = emptied();
+        clock.advance(SECOND);
+        let reservation = limiter.try_reserve(1).unwrap();
+        let waiter = spawn(&limiter, |limiter| block_on(limiter.acquire()));
+        drop(reservation);
+        assert_eq!(waiter.join().unwrap(), Ok(()));
     });
 }
 

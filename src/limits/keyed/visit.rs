@@ -3,7 +3,8 @@
 use alloc::sync::Arc;
 use core::ops::Deref;
 
-use super::map::{Address, Map, Shard, Slot};
+use super::map::{Address, Map};
+use super::shard::{Shard, Slot};
 
 /// A keyed type, whose entries hold a primitive for as long as it has visitors.
 pub(super) trait Host {
@@ -25,37 +26,33 @@ pub(super) trait Host {
     ) -> Option<Self::Key>;
 }
 
-/// Points to the primitive of one key. `D` is a reference to the host, or its `Arc`.
+/// Points to the primitive `P` of one key. `D` is a reference to the host, or its `Arc`.
 ///
 /// The primitive's `Arc` counts the visitors. A visit gets its clone and drops it under the shard's
 /// lock, so the last to leave knows that it is the last. Any other clone must die before the visit
 /// that it was made from.
-pub(super) struct Visit<D: Deref<Target: Host>> {
+pub(super) struct Visit<D: Deref<Target: Host<Primitive = P>>, P> {
     host: D,
     address: Address,
     /// `None` only while the visit is being dropped.
-    primitive: Option<Arc<<D::Target as Host>::Primitive>>,
+    primitive: Option<Arc<P>>,
 }
 
-impl<D: Deref<Target: Host>> Visit<D> {
+impl<D: Deref<Target: Host<Primitive = P>>, P> Visit<D, P> {
     /// Takes charge of a clone that was made under the shard's lock, which has been released.
     #[inline]
-    pub(super) const fn new(
-        host: D,
-        address: Address,
-        primitive: Arc<<D::Target as Host>::Primitive>,
-    ) -> Self {
+    pub(super) const fn new(host: D, address: Address, primitive: Arc<P>) -> Self {
         Self { host, address, primitive: Some(primitive) }
     }
 
     #[inline]
-    pub(super) fn primitive(&self) -> &Arc<<D::Target as Host>::Primitive> {
+    pub(super) fn primitive(&self) -> &Arc<P> {
         self.primitive.as_ref().expect("a live visit has its primitive")
     }
 }
 
-impl<D: Deref<Target: Host>> Deref for Visit<D> {
-    type Target = <D::Target as Host>::Primitive;
+impl<D: Deref<Target: Host<Primitive = P>>, P> Deref for Visit<D, P> {
+    type Target = P;
 
     #[inline]
     fn deref(&self) -> &Self::Target {
@@ -63,14 +60,14 @@ impl<D: Deref<Target: Host>> Deref for Visit<D> {
     }
 }
 
-impl<D: Deref<Target: Host>> Drop for Visit<D> {
+impl<D: Deref<Target: Host<Primitive = P>>, P> Drop for Visit<D, P> {
     fn drop(&mut self) {
         let mut shard = self.host.map().lock(self.address);
         let is_last = Arc::strong_count(self.primitive()) == 2;
         let ours = Arc::as_ptr(self.primitive());
         self.primitive = None;
         if is_last {
-            let slot = shard.find(self.address, |_, value| {
+            let slot = shard.find_by(self.address.hash, |_, value| {
                 D::Target::primitive(value).map(Arc::as_ptr) == Some(ours)
             });
             let key = self.host.vacate(&mut shard, slot.expect("a visited entry stays"));

@@ -8,9 +8,9 @@ mod acquire;
 mod bucket;
 mod error;
 mod limiter;
+mod lock;
 mod reservation;
 mod spec;
-mod spin;
 mod take;
 mod ticks;
 

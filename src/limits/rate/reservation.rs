@@ -74,10 +74,8 @@ impl<D: Deref<Target = RateLimiter<C>>, C> Reserved<D, C> {
         C: Clock,
     {
         let now = limiter.clock.now();
-        let (draw, receipt) = limiter
-            .bucket
-            .with(|bucket| (bucket.draw(tokens, now.as_nanos()), bucket.receipt(tokens)));
-        draw.or_refuse(now).map(|()| Self { limiter, receipt: Some(receipt) })
+        let receipt = limiter.bucket.try_draw(tokens, now, |bucket| bucket.receipt(tokens))?;
+        Ok(Self { limiter, receipt: Some(receipt) })
     }
 
     #[inline]
@@ -91,7 +89,11 @@ impl<D: Deref<Target = RateLimiter<C>>, C> Drop for Reserved<D, C> {
     #[inline]
     fn drop(&mut self) {
         let Some(receipt) = &self.receipt else { return };
-        if self.limiter.bucket.with(|bucket| bucket.give_back(receipt)) {
+        let is_awaited = self.limiter.bucket.with(|bucket| {
+            bucket.give_back(receipt);
+            bucket.is_claimed()
+        });
+        if is_awaited {
             self.limiter.changed.notify_all();
         }
     }

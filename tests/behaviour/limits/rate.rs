@@ -49,6 +49,45 @@ fn a_refusal_takes_nothing_and_tells_the_wait_to_the_nanosecond() {
 }
 
 #[test]
+fn a_refusal_is_not_repeated_once_anything_has_changed() {
+    let (limiter, clock) = slow();
+    assert_eq!(limiter.try_acquire(), limited(SECOND));
+    assert_eq!(limiter.try_acquire_many(0), Ok(()));
+    assert_eq!([1, 2].map(|n| limiter.try_acquire_many(n)), [SECOND, SECOND * 2].map(limited));
+    assert_eq!(limiter.try_acquire(), limited(SECOND));
+    let waiter = queue(limiter.acquire());
+    assert_eq!(limiter.try_acquire(), limited(SECOND * 2));
+    drop(waiter);
+    assert_eq!(limiter.try_acquire(), limited(SECOND));
+    limiter.set_rate(Rate::per_second(2));
+    assert_eq!(limiter.try_acquire(), limited(SECOND / 2));
+    clock.advance(SECOND / 4);
+    assert_eq!(limiter.try_acquire(), limited(SECOND / 4));
+    limiter.close();
+    assert_eq!(limiter.try_acquire(), Err(TryRateError::Closed));
+}
+
+#[test]
+fn a_refusal_for_the_clocks_first_nanosecond_leaves_the_limiter_unlocked() {
+    bounded(|| {
+        let (limiter, _clock) = emptied(Rate::new(1, NANOSECOND));
+        assert_eq!([(); 2].map(|()| limiter.try_acquire()), [limited(NANOSECOND); 2]);
+    });
+}
+
+#[test]
+fn the_wait_time_counts_the_queue_and_takes_nothing() {
+    let (limiter, clock) = slow();
+    clock.advance(SECOND * 2);
+    assert_eq!([2, 2, 3].map(|n| limiter.wait_time(n)), [0, 0, 1].map(|s| Ok(SECOND * s)));
+    let _waiter = queue(limiter.acquire_many(4));
+    assert_eq!([0, 1].map(|n| limiter.wait_time(n)), [0, 3].map(|s| Ok(SECOND * s)));
+    assert_eq!(limiter.wait_time(6), Err(RateError::ExceedsBurst));
+    limiter.close();
+    assert_eq!(limiter.wait_time(1), Err(RateError::Closed));
+}
+
+#[test]
 fn small_steps_add_up_without_drift() {
     for tokens in [3, 999_999_937, 1_500_000_000, 4_000_000_000, u32::MAX] {
         let (limiter, clock) = emptied(Rate::per_second(tokens));
@@ -120,4 +159,66 @@ fn tries_that_race_each_other_all_succeed() {
         });
         assert_eq!(limiter.available_tokens(), 0);
     });
+}
+
+/// One token a second, and all of a burst of ten.
+fn full() -> (RateLimiter<ManualClock>, ManualClock) {
+    let clock = ManualClock::new();
+    (RateLimiter::with_clock(Rate::per_second(1).with_burst(10), clock.clone()), clock)
+}
+
+#[test]
+fn a_reservation_is_spent_until_it_is_dropped_and_for_good_once_committed() {
+    let (limiter, _clock) = full();
+    let [dropped, kept] = [6, 4].map(|tokens| limiter.try_reserve(tokens).unwrap());
+    assert_eq!(limiter.try_reserve(1).map(drop), limited(SECOND));
+    assert_eq!(limiter.try_reserve(11).map(drop), Err(TryRateError::ExceedsBurst));
+    kept.commit();
+    drop(dropped);
+    assert_eq!(limiter.available_tokens(), 6);
+}
+
+#[test]
+fn overlapping_reservations_come_back_whole_in_any_order() {
+    for order in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
+        let (limiter, _clock) = full();
+        let mut reserved = [5, 3, 2].map(|tokens| limiter.try_reserve(tokens).ok());
+        order.into_iter().for_each(|which| drop(reserved[which].take().unwrap()));
+        assert_eq!(limiter.available_tokens(), 10);
+    }
+}
+
+#[test]
+fn only_tokens_that_would_have_overflowed_stay_spent() {
+    // Three are reserved and some time passes. Then all that is there is taken.
+    for (spent_before, seconds, back) in [(0, 0, 3), (0, 1, 2), (0, 3, 0), (5, 5, 3), (5, 7, 1)] {
+        let (limiter, clock) = full();
+        limiter.try_acquire_many(spent_before).unwrap();
+        let reservation = limiter.try_reserve(3).unwrap();
+        clock.advance(SECOND * seconds);
+        limiter.try_acquire_many(limiter.available_tokens()).unwrap();
+        drop(reservation);
+        assert_eq!(limiter.available_tokens(), back);
+    }
+}
+
+#[test]
+fn tokens_reserved_at_another_rate_stay_spent() {
+    for (burst, left) in [(10, 10), (11, 7)] {
+        let (limiter, _clock) = full();
+        let reservation = limiter.try_reserve(3).unwrap();
+        limiter.set_rate(Rate::per_second(1).with_burst(burst));
+        drop(reservation);
+        assert_eq!(limiter.available_tokens(), left);
+    }
+}
+
+#[test]
+fn tokens_that_come_back_go_to_the_first_waiter() {
+    let (limiter, _clock) = full();
+    let reservation = limiter.try_reserve(10).unwrap();
+    let mut waiter = queue(limiter.acquire_many(9));
+    drop(reservation);
+    assert!(limiter.try_reserve(1).is_err());
+    assert_eq!(waiter.woken(), Ok(()));
 }

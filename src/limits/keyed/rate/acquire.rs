@@ -12,10 +12,10 @@ use futures_core::FusedFuture;
 use pin_project_lite::pin_project;
 
 use super::KeyedRateLimiter;
-use super::state::{KeyLimiter, SharedClock};
+use super::state::{KeyLimiter, KeyVisit, SharedClock};
 use super::store::visit;
-use crate::limits::keyed::visit::Visit;
 use crate::limits::rate::{Draw, Take};
+use crate::runtime::Budget;
 use crate::wait::wrap_wait;
 use crate::{Clock, MonotonicClock, RateError, Wait};
 
@@ -115,7 +115,7 @@ pin_project! {
         // Dropped before the visit, as its clones of the limiter must be.
         #[pin]
         take: Take<Arc<KeyLimiter<C>>, SharedClock<C>>,
-        visit: Visit<D>,
+        visit: KeyVisit<D, C>,
     }
 }
 
@@ -139,7 +139,7 @@ where
         if let Draw::Settled(outcome) = limiter.draw(&key, now, |b, now| b.draw(tokens, now)) {
             return Some(outcome);
         }
-        let queue = |visit: Visit<D>| {
+        let queue = |visit: KeyVisit<D, C>| {
             let take = Take::new(Arc::clone(visit.primitive()), tokens);
             this.queued.set(Some(Queued { take, visit }));
         };
@@ -169,10 +169,15 @@ where
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Outcome> {
-        match self.as_mut().start() {
-            Some(outcome) => Poll::Ready(outcome),
-            None => self.poll_queued(|take| take.poll(cx)),
+        if let Some((limiter, key, tokens)) = &self.request {
+            let peek = || limiter.draw(key, limiter.clock.now(), |b, now| b.peek(*tokens, now));
+            let budget = ready!(Budget::poll(cx, || matches!(peek(), Draw::Settled(_))));
+            if let Some(outcome) = self.as_mut().start() {
+                budget.spend();
+                return Poll::Ready(outcome);
+            }
         }
+        self.poll_queued(|take| take.poll(cx))
     }
 }
 

@@ -23,9 +23,14 @@ impl Census {
     }
 
     #[inline]
-    pub(super) fn free_place(&self) -> Option<Place<'_>> {
+    pub(super) fn take_place(&self) -> Option<Place<'_>> {
         let one_more = |taken| (taken < self.max).then(|| taken + 1);
         self.taken.fetch_update(Relaxed, Relaxed, one_more).ok().map(|_| Place(self))
+    }
+
+    /// Frees the places of keys that have just been removed.
+    pub(super) fn free(&self, places: usize) {
+        self.taken.fetch_sub(places, Relaxed);
     }
 
     /// The place of a key that has just been removed.
@@ -46,6 +51,6 @@ impl Place<'_> {
 impl Drop for Place<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.0.taken.fetch_sub(1, Relaxed);
+        self.0.free(1);
     }
 }

@@ -6,12 +6,14 @@ use alloc::sync::Arc;
 use core::borrow::Borrow;
 use core::fmt;
 use core::hash::Hash;
+use core::panic::{RefUnwindSafe, UnwindSafe};
 use core::sync::atomic::AtomicUsize;
 use core::time::Duration;
 use std::sync::Mutex;
 
 use super::census::Census;
-use super::state::{Common, State};
+use super::forget::Upkeep;
+use super::state::State;
 use crate::limits::keyed::map::Map;
 use crate::{Clock, MonotonicClock, Rate, RateError, TryRateError};
 
@@ -32,14 +34,14 @@ type Rates<K> = dyn Fn(&K) -> Option<Rate> + Send + Sync;
 /// assert!(logins.try_acquire("grace").is_ok());
 /// ```
 ///
-/// Every key starts with a full bucket. A key whose bucket is full again is *idle*, and is forgotten
-/// as new keys come, with no thread and no call of yours. No other key is ever forgotten, so a flood
+/// Every key starts with a full bucket. A key whose bucket is full again is *idle*, and later
+/// requests forget it, with no thread and no call of yours. No other key is ever forgotten, so a flood
 /// of new keys resets nobody's limit. It meets the [bound on keys](Self::with_max_keys) instead.
 ///
 /// Any call may wait a moment for another thread that uses the map. Keys are compared under its
 /// lock, so a key's `Eq` or `Borrow` that uses a keyed lock or limit panics.
 pub struct KeyedRateLimiter<K, C = MonotonicClock> {
-    pub(super) map: Map<K, State<C>, Common>,
+    pub(super) map: Map<K, State<C>, Upkeep>,
     pub(super) census: Census,
     pub(super) clock: Arc<C>,
     pub(super) rates: Option<Box<Rates<K>>>,
@@ -48,6 +50,10 @@ pub struct KeyedRateLimiter<K, C = MonotonicClock> {
     /// Lets one change of rate reach every shard before the next begins.
     pub(super) changing: Mutex<()>,
 }
+
+// The rates are only ever read, and the map is whole at every call of foreign code.
+impl<K, C: RefUnwindSafe> RefUnwindSafe for KeyedRateLimiter<K, C> {}
+impl<K, C: RefUnwindSafe> UnwindSafe for KeyedRateLimiter<K, C> {}
 
 impl<K> KeyedRateLimiter<K> {
     /// Gives each key `rate`, on the real clock.
@@ -62,7 +68,7 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
     #[track_caller]
     pub fn with_clock(rate: Rate, clock: C) -> Self {
         Self {
-            map: Map::new(Common { rate, now: 0 }),
+            map: Map::new(Upkeep::new(rate)),
             census: Census::new(DEFAULT_MAX_KEYS),
             clock: Arc::new(clock),
             rates: None,

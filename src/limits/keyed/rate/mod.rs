@@ -5,6 +5,7 @@
 
 mod acquire;
 mod census;
+mod forget;
 mod limiter;
 mod reservation;
 mod state;

@@ -6,9 +6,8 @@ use core::fmt;
 use core::hash::Hash;
 
 use super::KeyedRateLimiter;
-use super::state::SharedClock;
+use super::state::{KeyVisit, SharedClock};
 use super::store::visit;
-use crate::limits::keyed::visit::Visit;
 use crate::limits::rate::Reserved;
 use crate::{Clock, MonotonicClock, TryRateError};
 
@@ -55,7 +54,7 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
 /// Its key is remembered for as long as it lives.
 #[must_use = "the tokens go back as soon as this is dropped"]
 pub struct KeyedReservation<'a, K, C = MonotonicClock>(
-    Reserved<Visit<&'a KeyedRateLimiter<K, C>>, SharedClock<C>>,
+    Reserved<KeyVisit<&'a KeyedRateLimiter<K, C>, C>, SharedClock<C>>,
 );
 
 impl<K, C> KeyedReservation<'_, K, C> {

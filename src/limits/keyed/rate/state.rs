@@ -4,11 +4,15 @@ use alloc::boxed::Box;
 use alloc::sync::Arc;
 use core::time::Duration;
 
+use crate::limits::keyed::visit::Visit;
 use crate::limits::rate::{Bucket, Nanos};
 use crate::{Clock, Rate, RateLimiter};
 
 /// The limiter of a key that has waiters or reservations.
 pub(super) type KeyLimiter<C> = RateLimiter<SharedClock<C>>;
+
+/// Points to such a limiter. `D` is a reference to the keyed one, or its `Arc`.
+pub(super) type KeyVisit<D, C> = Visit<D, KeyLimiter<C>>;
 
 pub(crate) struct SharedClock<C>(pub(super) Arc<C>);
 
@@ -37,20 +41,15 @@ pub(crate) struct Common {
     pub(super) now: Nanos,
 }
 
-impl Common {
-    #[inline]
-    pub(super) fn advance(&mut self, now: Nanos) -> Self {
-        self.now = self.now.max(now);
-        *self
-    }
-}
-
 /// A key's bucket, in the smallest form that holds it. `own` is a rate that the key was given in
 /// place of the common one.
 pub(crate) enum State<C> {
-    /// [`Bucket::full_at`] at the common rate, one byte short to leave room for the tag.
-    Plain([u8; 15]),
-    /// The same at another rate, or on a clock that reads billions of years.
+    /// [`Bucket::full_at`] at the common rate, in 96 bits to leave room for the tag.
+    Plain {
+        high: u32,
+        low: u64,
+    },
+    /// The same at another rate, or on a clock that reads centuries.
     Boxed {
         has_own: bool,
         saved: Box<(Rate, u128)>,
@@ -66,7 +65,7 @@ impl<C> State<C> {
     #[inline]
     pub(super) fn full(own: Option<Rate>) -> Self {
         match own {
-            None => Self::Plain([0; 15]),
+            None => Self::Plain { high: 0, low: 0 },
             Some(rate) => Self::Boxed { has_own: true, saved: Box::new((rate, 0)) },
         }
     }
@@ -74,28 +73,29 @@ impl<C> State<C> {
     /// Saves a bucket that has no claims or reservations.
     #[inline]
     pub(super) fn at_rest(bucket: &Bucket, has_own: bool) -> Self {
-        match bucket.full_at().to_le_bytes() {
-            [low @ .., 0] if !has_own => Self::Plain(low),
-            _ => Self::Boxed { has_own, saved: Box::new((bucket.rate(), bucket.full_at())) },
+        let full_at = bucket.full_at();
+        match u32::try_from(full_at >> 64) {
+            Ok(high) if !has_own => Self::Plain { high, low: full_at as u64 },
+            _ => Self::Boxed { has_own, saved: Box::new((bucket.rate(), full_at)) },
         }
     }
 
     #[inline]
     pub(super) const fn has_own(&self) -> bool {
         match self {
-            Self::Plain(_) => false,
+            Self::Plain { .. } => false,
             Self::Boxed { has_own, .. } | Self::Visited { has_own, .. } => *has_own,
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn with_bucket<R>(
         &mut self,
         common: Common,
         step: impl FnOnce(&mut Bucket) -> R,
     ) -> R {
         let (rate, full_at) = match self {
-            Self::Plain(low) => (common.rate, unpack(low)),
+            Self::Plain { high, low } => (common.rate, join(*high, *low)),
             Self::Boxed { saved, .. } => **saved,
             Self::Visited { limiter, .. } => return limiter.bucket.with(step),
         };
@@ -108,21 +108,22 @@ impl<C> State<C> {
         result
     }
 
-    /// Whether its bucket was full by `time`, and has not been used since.
+    /// Whether it is no different from a key that was never seen.
     #[inline]
-    pub(super) fn is_idle(&self, common: Common, time: Nanos) -> bool {
-        match self {
-            Self::Plain(low) => Bucket::is_full_by(common.rate, unpack(low), time),
-            Self::Boxed { saved, .. } => Bucket::is_full_by(saved.0, saved.1, time),
-            Self::Visited { .. } => false,
-        }
+    pub(super) fn is_idle(&self, common: Common) -> bool {
+        let (rate, full_at) = match self {
+            Self::Plain { high, low } => (common.rate, join(*high, *low)),
+            Self::Boxed { saved, .. } => **saved,
+            Self::Visited { .. } => return false,
+        };
+        Bucket::resume(rate, full_at, common.now).is_full()
     }
 
     /// Whether it is at its `own` rate, or else at the common one.
     #[inline]
     pub(super) fn follows(&self, own: Option<Rate>) -> bool {
         let rate = || match self {
-            Self::Plain(_) => None,
+            Self::Plain { .. } => None,
             Self::Boxed { saved, .. } => Some(saved.0),
             Self::Visited { limiter, .. } => Some(limiter.rate()),
         };
@@ -164,8 +165,6 @@ impl<C> State<C> {
 }
 
 #[inline]
-fn unpack(low: &[u8; 15]) -> u128 {
-    let mut bytes = [0; 16];
-    bytes[..15].copy_from_slice(low);
-    u128::from_le_bytes(bytes)
+const fn join(high: u32, low: u64) -> u128 {
+    (high as u128) << 64 | low as u128
 }

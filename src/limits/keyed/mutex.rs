@@ -1,0 +1,233 @@
+//! A mutex for each key.
+
+use alloc::borrow::ToOwned;
+use alloc::sync::Arc;
+use core::borrow::Borrow;
+use core::hash::Hash;
+use core::ops::Deref;
+use core::{fmt, mem};
+
+use pin_project_lite::pin_project;
+
+use super::opaque_debug;
+use super::pool::{Pool, Pooled, ViaKey, granted, via_key};
+use crate::wait::wrap_wait;
+use crate::{Acquire, Guard, Mutex, Request, TryLockError};
+
+const LOCK: Request = Request::Exclusive(1);
+
+type Handle<D> = ViaKey<D, Mutex<()>>;
+
+/// A fair lock for each key, so that one task at a time works on an account or a file. Needs the
+/// feature `keyed`.
+///
+/// ```
+/// use aqs::KeyedMutex;
+///
+/// # #[tokio::main] async fn main() {
+/// let accounts = KeyedMutex::<String>::new();
+/// let ada = accounts.lock("ada").await;
+/// assert!(accounts.try_lock("ada").is_err());
+/// assert!(accounts.try_lock("grace").is_ok());
+/// drop(ada);
+/// assert!(accounts.is_empty());
+/// # }
+/// ```
+///
+/// It guards no value, and remembers a key only while that has a guard or a wait.
+///
+/// Any call may wait a moment for another thread that uses the map. Keys are compared under its
+/// lock, so a key's `Eq` or `Borrow` that uses a keyed lock or limit panics.
+pub struct KeyedMutex<K> {
+    pool: Pool<K, Mutex<()>>,
+}
+
+impl<K> KeyedMutex<K> {
+    /// A lock with every key free.
+    #[track_caller]
+    pub fn new() -> Self {
+        Self { pool: Pool::new(()) }
+    }
+
+    /// Waits for the lock of `key`.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the wait loses only its place in the queue. If it had been handed the lock, the
+    /// next waiter gets it, and if there is none the key is forgotten.
+    ///
+    /// # Fairness
+    ///
+    /// The waiters for a key get it in the order of their first poll. No key holds up another.
+    ///
+    /// # Panics
+    ///
+    /// If the key does, or the wait is polled after it finished. Locking a key twice in one task
+    /// deadlocks, and so may locking two keys in different orders.
+    #[track_caller]
+    pub fn lock<Q>(&self, key: &Q) -> KeyedMutexLock<'_, K>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        KeyedMutexLock { wait: Acquire::new(via_key(self, key), LOCK) }
+    }
+
+    /// As [`lock`](Self::lock), with a wait and a guard that own the `Arc`. Its cancel safety,
+    /// fairness and panics are the same.
+    #[track_caller]
+    pub fn lock_owned<Q>(self: Arc<Self>, key: &Q) -> OwnedKeyedMutexLock<K>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        OwnedKeyedMutexLock { wait: Acquire::new(via_key(self, key), LOCK) }
+    }
+
+    /// Takes the lock of `key` if [`lock`](Self::lock) would not wait.
+    ///
+    /// # Errors
+    ///
+    /// If it is held, or promised to a waiter.
+    #[track_caller]
+    pub fn try_lock<Q>(&self, key: &Q) -> Result<KeyedMutexGuard<'_, K>, TryLockError>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        try_hold(via_key(self, key)).map(|_hold| KeyedMutexGuard { _hold })
+    }
+
+    /// As [`try_lock`](Self::try_lock), with a guard that owns the `Arc`.
+    #[track_caller]
+    pub fn try_lock_owned<Q>(
+        self: Arc<Self>,
+        key: &Q,
+    ) -> Result<OwnedKeyedMutexGuard<K>, TryLockError>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        try_hold(via_key(self, key)).map(|_hold| OwnedKeyedMutexGuard { _hold })
+    }
+
+    /// How many keys have a guard or a wait. It visits every shard, so it is for monitoring.
+    pub fn len(&self) -> usize {
+        self.keys_in_use()
+    }
+
+    /// Whether no key has a guard or a wait.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+}
+
+#[track_caller]
+fn try_hold<D, K>(mutex: Handle<D>) -> Result<Guard<Handle<D>>, TryLockError>
+where
+    D: Deref<Target = KeyedMutex<K>>,
+{
+    mutex.0.try_lock().map(mem::forget)?;
+    Ok(Guard::adopt(mutex, LOCK))
+}
+
+impl<K> Pooled for KeyedMutex<K> {
+    type Key = K;
+    type Primitive = Mutex<()>;
+
+    fn pool(&self) -> &Pool<K, Mutex<()>> {
+        &self.pool
+    }
+
+    fn fresh(&self) -> Mutex<()> {
+        Mutex::new(())
+    }
+}
+
+impl<K> Default for KeyedMutex<K> {
+    #[track_caller]
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<K> fmt::Debug for KeyedMutex<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("KeyedMutex").field("len", &self.len()).finish_non_exhaustive()
+    }
+}
+
+pin_project! {
+    /// The wait returned by [`KeyedMutex::lock`], which states its cancel safety, fairness and
+    /// panics.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// let rows = aqs::KeyedMutex::new();
+    /// let _guard = rows.lock(&7).block();
+    /// assert!(rows.lock(&7).timeout(Duration::from_millis(1)).block().is_err());
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct KeyedMutexLock<'a, K> {
+        #[pin]
+        wait: Acquire<Handle<&'a KeyedMutex<K>>>,
+    }
+}
+
+wrap_wait!(
+    impl['a, K] KeyedMutexLock<'a, K> => KeyedMutexGuard<'a, K>,
+    |_, outcome| KeyedMutexGuard { _hold: granted(outcome) },
+);
+
+pin_project! {
+    /// The wait returned by [`KeyedMutex::lock_owned`]. [`KeyedMutex::lock`] states its cancel
+    /// safety, fairness and panics.
+    ///
+    /// ```
+    /// let wait = std::sync::Arc::new(aqs::KeyedMutex::new()).lock_owned(&7);
+    /// std::thread::spawn(|| drop(wait.block())).join().unwrap();
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct OwnedKeyedMutexLock<K> {
+        #[pin]
+        wait: Acquire<Handle<Arc<KeyedMutex<K>>>>,
+    }
+}
+
+wrap_wait!(
+    impl[K] OwnedKeyedMutexLock<K> => OwnedKeyedMutexGuard<K>,
+    |_, outcome| OwnedKeyedMutexGuard { _hold: granted(outcome) },
+);
+
+/// The lock of one key of a [`KeyedMutex`], which is released when this is dropped.
+///
+/// ```
+/// let rows = aqs::KeyedMutex::new();
+/// let guard = rows.try_lock(&7).unwrap();
+/// drop(guard);
+/// assert!(rows.try_lock(&7).is_ok());
+/// ```
+#[must_use = "the key is unlocked as soon as this is dropped"]
+#[clippy::has_significant_drop]
+pub struct KeyedMutexGuard<'a, K> {
+    _hold: Guard<Handle<&'a KeyedMutex<K>>>,
+}
+
+/// As a [`KeyedMutexGuard`], but it keeps the mutex alive by an `Arc`.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// let rows = Arc::new(aqs::KeyedMutex::new());
+/// let guard = Arc::clone(&rows).try_lock_owned(&7).unwrap();
+/// std::thread::spawn(move || drop(guard));
+/// drop(rows.lock(&7).block());
+/// ```
+#[must_use = "the key is unlocked as soon as this is dropped"]
+#[clippy::has_significant_drop]
+pub struct OwnedKeyedMutexGuard<K> {
+    _hold: Guard<Handle<Arc<KeyedMutex<K>>>>,
+}
+
+opaque_debug!(KeyedMutexGuard<'_, K>, OwnedKeyedMutexGuard<K>);

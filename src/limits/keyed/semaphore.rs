@@ -1,0 +1,294 @@
+//! A semaphore for each key.
+
+use alloc::borrow::ToOwned;
+use alloc::sync::Arc;
+use core::borrow::Borrow;
+use core::fmt;
+use core::hash::Hash;
+
+use pin_project_lite::pin_project;
+
+use super::opaque_debug;
+use super::pool::{Pool, Pooled, ViaKey, granted, via_key};
+use crate::wait::wrap_wait;
+use crate::{Acquire, Guard, Request, Semaphore, TryAcquireError};
+
+type Handle<D> = ViaKey<D, Semaphore>;
+
+/// So many permits for each key, to limit how much one client or host has going at once. Needs the
+/// feature `keyed`.
+///
+/// ```
+/// use aqs::KeyedSemaphore;
+///
+/// # #[tokio::main] async fn main() {
+/// let uploads = KeyedSemaphore::<String>::new(2);
+/// let both = [uploads.acquire("ada").await, uploads.acquire("ada").await];
+/// assert!(uploads.try_acquire("ada").is_err());
+/// assert!(uploads.try_acquire("grace").is_ok());
+/// drop(both);
+/// assert!(uploads.is_empty());
+/// # }
+/// ```
+///
+/// It remembers a key only while that has a permit out or a wait. It cannot be closed or resized,
+/// so its waits do not fail.
+///
+/// Any call may wait a moment for another thread that uses the map. Keys are compared under its
+/// lock, so a key's `Eq` or `Borrow` that uses a keyed lock or limit panics.
+pub struct KeyedSemaphore<K> {
+    pool: Pool<K, Semaphore>,
+    permits: usize,
+}
+
+impl<K> KeyedSemaphore<K> {
+    /// Gives each key `permits`.
+    ///
+    /// # Panics
+    ///
+    /// If `permits` is zero, or above [`Semaphore::MAX_PERMITS`].
+    #[track_caller]
+    pub fn new(permits: usize) -> Self {
+        assert!(permits > 0, "each key needs at least one permit, not zero");
+        assert!(permits <= Semaphore::MAX_PERMITS, "more permits than Semaphore::MAX_PERMITS");
+        Self { pool: Pool::new(()), permits }
+    }
+
+    /// Waits for one permit, as [`acquire_many`](Self::acquire_many) does for several.
+    #[track_caller]
+    pub fn acquire<Q>(&self, key: &Q) -> KeyedSemaphoreAcquire<'_, K>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        self.acquire_many(key, 1)
+    }
+
+    /// Waits until `key` has `permits` free, and takes them all at once. A request for none does not
+    /// wait.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the wait loses only its place in the queue. Permits that it had been handed go to
+    /// the next waiters, and a key that nobody else uses is forgotten.
+    ///
+    /// # Fairness
+    ///
+    /// The waiters for a key are served in the order of their first poll, so a large request holds
+    /// up smaller ones behind it. No key holds up another.
+    ///
+    /// # Panics
+    ///
+    /// If `permits` is more than each key has, since the wait would never end. If the key panics,
+    /// or the wait is polled after it finished.
+    #[track_caller]
+    pub fn acquire_many<Q>(&self, key: &Q, permits: u32) -> KeyedSemaphoreAcquire<'_, K>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        let request = self.attainable(permits);
+        KeyedSemaphoreAcquire { wait: Acquire::new(via_key(self, key), request) }
+    }
+
+    /// As [`acquire`](Self::acquire), with a wait and a permit that own the `Arc`.
+    #[track_caller]
+    pub fn acquire_owned<Q>(self: Arc<Self>, key: &Q) -> OwnedKeyedSemaphoreAcquire<K>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        self.acquire_many_owned(key, 1)
+    }
+
+    /// As [`acquire_many`](Self::acquire_many), with a wait and a permit that own the `Arc`. Its
+    /// cancel safety, fairness and panics are the same.
+    #[track_caller]
+    pub fn acquire_many_owned<Q>(
+        self: Arc<Self>,
+        key: &Q,
+        permits: u32,
+    ) -> OwnedKeyedSemaphoreAcquire<K>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        let request = self.attainable(permits);
+        OwnedKeyedSemaphoreAcquire { wait: Acquire::new(via_key(self, key), request) }
+    }
+
+    /// Takes one permit, as [`try_acquire_many`](Self::try_acquire_many) does for several.
+    #[track_caller]
+    pub fn try_acquire<Q>(&self, key: &Q) -> Result<KeyedSemaphorePermit<'_, K>, TryAcquireError>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        self.try_acquire_many(key, 1)
+    }
+
+    /// Takes `permits` of `key` if [`acquire_many`](Self::acquire_many) would not wait.
+    ///
+    /// # Errors
+    ///
+    /// [`NoPermits`](TryAcquireError::NoPermits), if too few are free or others are waiting.
+    #[track_caller]
+    pub fn try_acquire_many<Q>(
+        &self,
+        key: &Q,
+        permits: u32,
+    ) -> Result<KeyedSemaphorePermit<'_, K>, TryAcquireError>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        try_hold(via_key(self, key), permits).map(|_hold| KeyedSemaphorePermit { _hold })
+    }
+
+    /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
+    #[track_caller]
+    pub fn try_acquire_owned<Q>(
+        self: Arc<Self>,
+        key: &Q,
+    ) -> Result<OwnedKeyedSemaphorePermit<K>, TryAcquireError>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        self.try_acquire_many_owned(key, 1)
+    }
+
+    /// As [`try_acquire_many`](Self::try_acquire_many), with a permit that owns the `Arc`.
+    #[track_caller]
+    pub fn try_acquire_many_owned<Q>(
+        self: Arc<Self>,
+        key: &Q,
+        permits: u32,
+    ) -> Result<OwnedKeyedSemaphorePermit<K>, TryAcquireError>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        try_hold(via_key(self, key), permits).map(|_hold| OwnedKeyedSemaphorePermit { _hold })
+    }
+
+    /// How many keys have a permit out or a wait. It visits every shard, so it is for monitoring.
+    pub fn len(&self) -> usize {
+        self.keys_in_use()
+    }
+
+    /// Whether no key has a permit out or a wait.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    #[track_caller]
+    fn attainable(&self, permits: u32) -> Request {
+        let (wanted, each) = (u64::from(permits), self.permits as u64);
+        assert!(wanted <= each, "a wait for {wanted} permits, when each key has only {each}");
+        Request::Shared(wanted)
+    }
+}
+
+#[track_caller]
+fn try_hold<H: crate::Handle>(semaphore: H, permits: u32) -> Result<Guard<H>, TryAcquireError> {
+    Guard::try_new(semaphore, Request::Shared(permits.into()))
+        .map_err(|_| TryAcquireError::NoPermits)
+}
+
+impl<K> Pooled for KeyedSemaphore<K> {
+    type Key = K;
+    type Primitive = Semaphore;
+
+    fn pool(&self) -> &Pool<K, Semaphore> {
+        &self.pool
+    }
+
+    fn fresh(&self) -> Semaphore {
+        Semaphore::new(self.permits)
+    }
+}
+
+impl<K> fmt::Debug for KeyedSemaphore<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("KeyedSemaphore")
+            .field("permits", &self.permits)
+            .field("len", &self.len())
+            .finish_non_exhaustive()
+    }
+}
+
+pin_project! {
+    /// The wait returned by [`KeyedSemaphore::acquire_many`], which states its cancel safety,
+    /// fairness and panics.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// let hosts = aqs::KeyedSemaphore::new(3);
+    /// let _two = hosts.acquire_many(&7, 2).block();
+    /// assert!(hosts.acquire_many(&7, 2).timeout(Duration::from_millis(1)).block().is_err());
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct KeyedSemaphoreAcquire<'a, K> {
+        #[pin]
+        wait: Acquire<Handle<&'a KeyedSemaphore<K>>>,
+    }
+}
+
+wrap_wait!(
+    impl['a, K] KeyedSemaphoreAcquire<'a, K> => KeyedSemaphorePermit<'a, K>,
+    |_, outcome| KeyedSemaphorePermit { _hold: granted(outcome) },
+);
+
+pin_project! {
+    /// The wait returned by [`KeyedSemaphore::acquire_many_owned`].
+    /// [`KeyedSemaphore::acquire_many`] states its cancel safety, fairness and panics.
+    ///
+    /// ```
+    /// let wait = std::sync::Arc::new(aqs::KeyedSemaphore::new(1)).acquire_owned(&7);
+    /// std::thread::spawn(|| drop(wait.block())).join().unwrap();
+    /// ```
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct OwnedKeyedSemaphoreAcquire<K> {
+        #[pin]
+        wait: Acquire<Handle<Arc<KeyedSemaphore<K>>>>,
+    }
+}
+
+wrap_wait!(
+    impl[K] OwnedKeyedSemaphoreAcquire<K> => OwnedKeyedSemaphorePermit<K>,
+    |_, outcome| OwnedKeyedSemaphorePermit { _hold: granted(outcome) },
+);
+
+/// Permits of one key of a [`KeyedSemaphore`], which go back when this is dropped.
+///
+/// ```
+/// let hosts = aqs::KeyedSemaphore::new(3);
+/// let all = hosts.try_acquire_many(&7, 3).unwrap();
+/// drop(all);
+/// assert!(hosts.try_acquire(&7).is_ok());
+/// ```
+#[must_use = "the permits go back as soon as this is dropped"]
+#[clippy::has_significant_drop]
+pub struct KeyedSemaphorePermit<'a, K> {
+    _hold: Guard<Handle<&'a KeyedSemaphore<K>>>,
+}
+
+/// As a [`KeyedSemaphorePermit`], but it keeps the semaphore alive by an `Arc`.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// let hosts = Arc::new(aqs::KeyedSemaphore::new(1));
+/// let permit = Arc::clone(&hosts).try_acquire_owned(&7).unwrap();
+/// std::thread::spawn(move || drop(permit));
+/// drop(hosts.acquire(&7).block());
+/// ```
+#[must_use = "the permits go back as soon as this is dropped"]
+#[clippy::has_significant_drop]
+pub struct OwnedKeyedSemaphorePermit<K> {
+    _hold: Guard<Handle<Arc<KeyedSemaphore<K>>>>,
+}
+
+opaque_debug!(KeyedSemaphorePermit<'_, K>, OwnedKeyedSemaphorePermit<K>);

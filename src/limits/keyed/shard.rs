@@ -1,0 +1,162 @@
+//! One shard of the map: its entries side by side, and an index to them.
+//!
+//! A hash table is up to half empty, and is written at random. Holding only positions keeps it
+//! small, so a flood of new keys touches little memory, and a sweep reads straight through.
+
+use alloc::vec::Vec;
+use core::borrow::Borrow;
+use core::cell::Cell;
+
+use hashbrown::HashTable;
+use hashbrown::hash_table::OccupiedEntry;
+
+/// Room for so few entries is not worth giving back.
+const FEW: usize = 8;
+
+pub(super) struct Shard<K, V, X> {
+    entries: Vec<Entry<K, V>>,
+    index: HashTable<Slot>,
+    /// Where [`next_in_turn`](Self::next_in_turn) left off.
+    cursor: usize,
+    pub(super) shared: X,
+}
+
+struct Entry<K, V> {
+    hash: u32,
+    key: K,
+    value: V,
+}
+
+/// The position of an entry, until one is removed.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Slot(u32);
+
+impl Slot {
+    #[inline]
+    fn at(position: usize) -> Self {
+        Self(position.try_into().expect("a shard holds at most 2^32 keys"))
+    }
+
+    #[inline]
+    const fn position(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A table reads both ends of a hash.
+#[inline]
+const fn widen(hash: u32) -> u64 {
+    (hash as u64) << 32 | hash as u64
+}
+
+#[inline]
+fn hash_in<K, V>(entries: &[Entry<K, V>]) -> impl Fn(&Slot) -> u64 {
+    |slot| widen(entries[slot.position()].hash)
+}
+
+impl<K, V, X> Shard<K, V, X> {
+    pub(super) const fn new(shared: X) -> Self {
+        Self { entries: Vec::new(), index: HashTable::new(), cursor: 0, shared }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    #[inline]
+    pub(super) fn find<Q: Eq + ?Sized>(&self, hash: u32, key: &Q) -> Option<Slot>
+    where
+        K: Borrow<Q>,
+    {
+        self.find_by(hash, |stored, _| compare(|| stored.borrow() == key))
+    }
+
+    #[inline]
+    pub(super) fn find_by(&self, hash: u32, is: impl Fn(&K, &V) -> bool) -> Option<Slot> {
+        let is = |slot: &Slot| {
+            let entry = &self.entries[slot.position()];
+            entry.hash == hash && is(&entry.key, &entry.value)
+        };
+        self.index.find(widen(hash), is).copied()
+    }
+
+    #[inline]
+    pub(super) fn value(&mut self, slot: Slot) -> &mut V {
+        &mut self.entries[slot.position()].value
+    }
+
+    /// Every value, with its key's hash.
+    pub(super) fn values(&mut self) -> impl Iterator<Item = (u32, &mut V)> {
+        self.entries.iter_mut().map(|entry| (entry.hash, &mut entry.value))
+    }
+
+    /// The entry after the one that it gave last, round and round. There must be one.
+    pub(super) fn next_in_turn(&mut self) -> Slot {
+        self.cursor = if self.cursor + 1 < self.len() { self.cursor + 1 } else { 0 };
+        Slot::at(self.cursor)
+    }
+
+    /// `key` must not be there already.
+    #[inline]
+    pub(super) fn insert(&mut self, hash: u32, key: K, value: V) {
+        let slot = Slot::at(self.len());
+        self.entries.push(Entry { hash, key, value });
+        self.index.insert_unique(widen(hash), slot, hash_in(&self.entries));
+    }
+
+    /// Returns the key, to be dropped once the shard is unlocked.
+    pub(super) fn remove(&mut self, slot: Slot) -> K {
+        let last = Slot::at(self.len() - 1);
+        self.listing(slot).remove();
+        if slot != last {
+            *self.listing(last).get_mut() = slot;
+        }
+        let key = self.entries.swap_remove(slot.position()).key;
+        if self.entries.capacity() > FEW.max(4 * self.len()) {
+            self.entries.shrink_to(2 * self.len());
+            self.index.shrink_to(2 * self.entries.len(), hash_in(&self.entries));
+        }
+        key
+    }
+
+    /// As [`remove`](Self::remove), for every entry whose value `is_spare`.
+    pub(super) fn remove_all(&mut self, is_spare: impl Fn(&V) -> bool, keys: &mut Vec<K>) {
+        // Backwards, so that the entry which fills a gap has been looked at.
+        for position in (0..self.len()).rev() {
+            if is_spare(&self.entries[position].value) {
+                keys.push(self.remove(Slot::at(position)));
+            }
+        }
+    }
+
+    fn listing(&mut self, slot: Slot) -> OccupiedEntry<'_, Slot> {
+        let hash = hash_in(&self.entries)(&slot);
+        self.index.find_entry(hash, |&listed| listed == slot).ok().expect("every entry is indexed")
+    }
+}
+
+std::thread_local! {
+    static COMPARING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether this thread is in a key's `Eq`, and so holds a shard's lock and must not take another.
+#[inline]
+pub(super) fn is_comparing() -> bool {
+    COMPARING.get()
+}
+
+#[inline]
+fn compare(keys: impl FnOnce() -> bool) -> bool {
+    struct Done;
+
+    impl Drop for Done {
+        #[inline]
+        fn drop(&mut self) {
+            COMPARING.set(false);
+        }
+    }
+
+    COMPARING.set(true);
+    let _done = Done;
+    keys()
+}

@@ -1,0 +1,129 @@
+//! Which keys a limiter forgets, and its bound on the rest.
+
+use std::thread;
+
+use aqs::{RateError, TryRateError};
+
+use crate::common::{assert_panics, at_once, bounded, queue, scaled};
+use crate::{SECOND, limited, slow};
+
+#[test]
+fn a_flood_meets_the_bound_and_resets_nobody() {
+    let (limiter, clock) = slow();
+    let limiter = limiter.with_max_keys(100);
+    limiter.try_acquire_many(&0, 5).unwrap();
+    for second in 0..4 {
+        let flood = (1..=scaled(10_000, 200)).map(|n| limiter.try_acquire(&(second << 20 | n)));
+        let refusals: Vec<_> = flood.filter_map(Result::err).collect();
+        assert_eq!(refusals, vec![TryRateError::TooManyKeys; scaled(10_000, 200) - 99]);
+        assert_eq!(limiter.len(), 100);
+        assert_eq!(limiter.try_acquire_many(&0, 5), limited(SECOND * (5 - second as u32)));
+        clock.advance(SECOND);
+    }
+}
+
+#[test]
+fn every_request_for_a_new_key_is_refused_at_the_bound() {
+    assert_panics("at least one key", || slow::<u8>().0.with_max_keys(0));
+    let limiter = slow().0.with_max_keys(1);
+    limiter.try_acquire(&0).unwrap();
+    assert_eq!(limiter.try_reserve(&1, 1).unwrap_err(), TryRateError::TooManyKeys);
+    assert_eq!(at_once(limiter.acquire(&1)), Err(RateError::TooManyKeys));
+    assert_eq!(limiter.try_acquire(&1).unwrap_err().retry_after(), None);
+    assert_eq!(limiter.try_acquire(&0), Ok(()));
+}
+
+#[test]
+fn a_new_key_is_never_refused_while_all_are_idle() {
+    for max_keys in [1, 2, 63, scaled(5000, 70)] {
+        let (limiter, clock) = slow();
+        let limiter = limiter.with_max_keys(max_keys);
+        limiter.set_rate(aqs::Rate::per_second(1000));
+        for round in 0..20 {
+            (1..=max_keys).for_each(|key| _ = limiter.try_acquire(&(round, key)));
+            // Too soon for a sweep.
+            clock.advance(SECOND / 1000);
+            assert_eq!(limiter.try_acquire(&(round, 0)), Ok(()));
+            assert_eq!(limiter.len(), max_keys);
+        }
+    }
+}
+
+#[test]
+fn searches_go_on_where_they_left_off_until_they_find_the_one_idle_key() {
+    let (limiter, clock) = slow();
+    let keys = scaled(10_000, 100);
+    let limiter = limiter.with_max_keys(keys);
+    limiter.set_rate(aqs::Rate::per_second(10));
+    (0..keys).for_each(|key| limiter.try_acquire_many(&key, 1 + u32::from(key != 7)).unwrap());
+    clock.advance(SECOND / 10);
+    assert!((0..keys).any(|_| limiter.try_acquire(&keys).is_ok()));
+    assert_eq!(limiter.try_acquire(&7), Err(TryRateError::TooManyKeys));
+}
+
+#[test]
+fn a_key_with_a_waiter_or_a_reservation_is_kept_however_long() {
+    let (limiter, clock) = slow();
+    let limiter = limiter.with_max_keys(2);
+    let _reservation = limiter.try_reserve(&0, 1).unwrap();
+    limiter.try_acquire_many(&1, 5).unwrap();
+    let mut waiter = queue(limiter.acquire(&1));
+    clock.advance(SECOND * 1000);
+    assert_eq!(limiter.try_acquire(&2), Err(TryRateError::TooManyKeys));
+    assert_eq!(waiter.woken(), Ok(()));
+}
+
+#[test]
+fn idle_keys_go_as_others_come() {
+    let (limiter, clock) = slow();
+    for key in 0..scaled(50_000, 300) {
+        limiter.try_acquire(&key).unwrap();
+        clock.advance(SECOND / 100);
+        // A hundred are not idle. Each shard may keep a second's worth more, and its last few.
+        assert!(limiter.len() < 500);
+    }
+}
+
+#[test]
+fn threads_fill_the_map_exactly_to_its_bound() {
+    bounded(|| {
+        let (max_keys, (limiter, clock)) = (scaled(1000, 10), slow());
+        let limiter = &limiter.with_max_keys(max_keys);
+        for round in 0..5 {
+            // Every thread asks for the same keys, each of which has tokens for all.
+            let flood = move || {
+                let admitted = |key: &usize| {
+                    assert!(limiter.len() <= max_keys);
+                    limiter.try_acquire(&(round, *key)).is_ok()
+                };
+                (0..3 * max_keys).filter(admitted).collect::<Vec<_>>()
+            };
+            let mut admitted = thread::scope(|scope| {
+                [(); 4].map(|()| scope.spawn(flood)).map(|thread| thread.join().unwrap()).concat()
+            });
+            admitted.sort_unstable();
+            admitted.dedup();
+            assert_eq!((admitted.len(), limiter.len()), (max_keys, max_keys));
+            clock.advance(SECOND * 5);
+        }
+    });
+}
+
+#[test]
+fn threads_that_reserve_and_take_get_each_token_of_a_key_once() {
+    bounded(|| {
+        let (keys, limiter) = (scaled(2000, 10), slow().0);
+        let work = || {
+            let take = |key| {
+                drop(limiter.try_reserve(&key, 1));
+                limiter.try_reserve(&key, 1).map(|token| token.commit()).is_ok()
+            };
+            (0..keys).map(|key| usize::from(take(key))).sum::<usize>()
+        };
+        let taken: usize = thread::scope(|scope| {
+            [(); 4].map(|()| scope.spawn(work)).map(|thread| thread.join().unwrap()).iter().sum()
+        });
+        let left = |key| (0..9).filter(|_| limiter.try_acquire(&key).is_ok()).count();
+        assert_eq!(taken + (0..keys).map(left).sum::<usize>(), 5 * keys);
+    });
+}

@@ -1,0 +1,61 @@
+//! Memory goes back with the keys. The allocator counts for each thread, as other tests run too.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use aqs::KeyedMutex;
+
+use crate::{SECOND, slow};
+
+thread_local! {
+    static LIVE_BYTES: Cell<isize> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+// SAFETY: every call goes to `System` unchanged, and counting allocates nothing.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        LIVE_BYTES.set(LIVE_BYTES.get() + layout.size() as isize);
+        // SAFETY: the caller keeps the contract of `alloc`.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        LIVE_BYTES.set(LIVE_BYTES.get() - layout.size() as isize);
+        // SAFETY: the caller keeps the contract of `dealloc`, and `System` made the block.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+const KEYS: isize = 100_000;
+
+#[test]
+#[cfg_attr(miri, ignore = "too many keys")]
+fn a_limiter_takes_few_bytes_a_key_and_gives_them_back_to_known_keys_alone() {
+    let (limiter, clock) = slow();
+    let before = LIVE_BYTES.get();
+    (0..KEYS).for_each(|key| limiter.try_reserve(&key, 1).unwrap().commit());
+    assert!((24..56).contains(&((LIVE_BYTES.get() - before) / KEYS)));
+
+    let busy = 0..KEYS / 50;
+    busy.clone().for_each(|key| limiter.try_acquire_many(&key, 4).unwrap());
+    clock.advance(SECOND);
+    busy.clone().for_each(|key| limiter.try_acquire(&key).unwrap());
+    assert_eq!(limiter.len(), busy.len());
+    assert!(LIVE_BYTES.get() - before < 4 * KEYS);
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "too many keys")]
+fn a_mutex_gives_back_what_its_keys_took() {
+    let mutex = KeyedMutex::new();
+    let before = LIVE_BYTES.get();
+    let guards: Vec<_> = (0..KEYS).map(|key| mutex.try_lock(&key).unwrap()).collect();
+    assert!(LIVE_BYTES.get() - before > 24 * KEYS);
+    drop(guards);
+    assert!(LIVE_BYTES.get() - before < KEYS / 2);
+}
