@@ -59,7 +59,7 @@ proptest! {
                 waits.extend(poll.is_pending().then_some((ours, theirs)));
             }
             prop_assert_eq!(keyed.wait_time(&key, 1), plain.wait_time(1));
-            // Both have now read the clock, which decides what a reservation gives back.
+            // Let both read the clock, since that decides what a reservation gives back.
             plain.available_tokens();
             prop_assert_eq!(keyed.try_acquire_many(&key, 0), Ok(()));
         }

@@ -12,6 +12,7 @@ mod checker;
 mod conditions;
 mod coordination;
 mod framework;
+mod keyed;
 mod limits;
 mod locks;
 mod threads;
@@ -21,11 +22,12 @@ mod waits;
 
 use std::collections::HashSet;
 
-const PINNED: [&str; 8] = [
+const PINNED: [&str; 9] = [
     include_str!("checker.rs"),
     include_str!("conditions.rs"),
     include_str!("coordination.rs"),
     include_str!("framework.rs"),
+    include_str!("keyed.rs"),
     include_str!("limits.rs"),
     include_str!("locks.rs"),
     include_str!("tower.rs"),

@@ -2,6 +2,7 @@
 
 use alloc::sync::Arc;
 use core::ops::Deref;
+use core::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::map::{Address, Map};
 use super::shard::{Shard, Slot};
@@ -37,6 +38,10 @@ pub(super) struct Visit<D: Deref<Target: Host<Primitive = P>>, P> {
     /// `None` only while the visit is being dropped.
     primitive: Option<Arc<P>>,
 }
+
+// No key's primitive guards a value that a panic could leave half changed.
+impl<D: Deref<Target: Host<Primitive = P>> + UnwindSafe, P> UnwindSafe for Visit<D, P> {}
+impl<D: Deref<Target: Host<Primitive = P>> + RefUnwindSafe, P> RefUnwindSafe for Visit<D, P> {}
 
 impl<D: Deref<Target: Host<Primitive = P>>, P> Visit<D, P> {
     /// Takes charge of a clone that was made under the shard's lock, which has been released.
