@@ -101,18 +101,16 @@ impl BucketLock {
 
     #[inline]
     fn try_lock(&self) -> bool {
-        self.word.swap(HELD, Acquire) != HELD
+        let word = self.word.load(Relaxed);
+        word != HELD && self.word.compare_exchange(word, HELD, Acquire, Relaxed).is_ok()
     }
 
     /// The pauses grow into sleeps, so a holder that was descheduled gets to run.
     #[cold]
     fn lock_contended(&self) {
         let mut backoff = Backoff::default();
-        loop {
+        while !self.try_lock() {
             backoff.pause();
-            if self.word.load(Relaxed) != HELD && self.try_lock() {
-                return;
-            }
         }
     }
 }
