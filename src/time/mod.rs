@@ -3,6 +3,8 @@
 //! A [`Sleep`] sets an alarm with its `host`: the tokio runtime around it under `tokio-time`, and
 //! otherwise the `platform`.
 
+#![cfg_attr(target_family = "wasm", allow(dead_code, reason = "some of it serves only the thread"))]
+
 mod clock;
 mod manual;
 mod moment;

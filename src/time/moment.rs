@@ -28,7 +28,6 @@ impl Moment {
     }
 
     /// Zero if `earlier` is not.
-    #[allow(dead_code, reason = "a platform with no clock sets no alarms")]
     pub(super) fn since(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
     }
@@ -47,7 +46,6 @@ pub(super) enum Due {
     After(u64),
 }
 
-#[allow(dead_code, reason = "a platform with no clock sets no alarms")]
 impl Due {
     #[inline]
     pub(super) fn moment(self, now: impl FnOnce() -> Moment) -> Moment {
@@ -65,7 +63,6 @@ pub(crate) fn now() -> Moment {
 }
 
 /// Reads the real clock, even inside a runtime.
-#[allow(dead_code, reason = "a platform with no clock sets no alarms")]
 pub(super) fn real_now() -> Moment {
     Moment::from_origin(elapsed(platform::read))
 }

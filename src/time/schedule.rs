@@ -93,7 +93,6 @@ impl<T: Copy + Ord> Schedule<T> {
     }
 
     /// The deadlines that have come in since it was last sorted, which may still be changed.
-    #[allow(dead_code, reason = "only the timer thread has a use for it")]
     pub(super) fn newcomers(&mut self) -> impl Iterator<Item = &mut T> {
         self.entries[self.sorted..].iter_mut().map(|entry| &mut entry.deadline)
     }
