@@ -3,7 +3,8 @@
 //! | Word | Meaning |
 //! | --- | --- |
 //! | `HELD` | a thread is using the bucket |
-//! | any other | nobody is, and a request for one token is due at this reading of the clock, or at no known time if it is `FREE` |
+//! | `FREE` | nobody is |
+//! | any other | nobody is, and there is no token until the clock reads so many nanoseconds |
 //!
 //! Overload is when a limiter is asked most, and nearly every answer is then the same refusal. The
 //! word gives it with one load, so those threads write nothing and wait for nobody. Whoever locks
@@ -14,7 +15,7 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::time::Duration;
 
 use super::TryRateError;
-use super::bucket::{Bucket, Draw};
+use super::bucket::Bucket;
 use crate::shim::{AtomicU64, Backoff, UnsafeCell, const_outside_loom};
 
 const FREE: u64 = 0;
@@ -75,16 +76,15 @@ impl BucketLock {
         if due > HELD && tokens == 1 && now.as_nanos() < due.into() {
             return Err(TryRateError::RateLimited { retry_after: Duration::from_nanos(due) - now });
         }
-        self.with_word(|bucket, next| match bucket.draw(tokens, now.as_nanos()) {
-            Draw::Settled(outcome) => outcome.map(|()| then(bucket)).map_err(TryRateError::from),
-            Draw::Short(short) => {
-                let due = short.due();
-                // Behind waiters, the time moves on for as long as they let the bucket overflow.
+        self.with_word(|bucket, next| {
+            let outcome = bucket.draw(tokens, now.as_nanos()).or_refuse(now);
+            // Behind waiters, the time moves on for as long as they let the bucket overflow.
+            if let Err(TryRateError::RateLimited { retry_after }) = outcome {
                 if tokens == 1 && !bucket.is_claimed() {
-                    *next = dry_until(due);
+                    *next = dry_until(now + retry_after);
                 }
-                Err(TryRateError::RateLimited { retry_after: due.saturating_sub(now) })
             }
+            outcome.map(|()| then(bucket))
         })
     }
 

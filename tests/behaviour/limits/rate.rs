@@ -203,6 +203,17 @@ fn only_tokens_that_would_have_overflowed_stay_spent() {
 }
 
 #[test]
+fn room_that_another_reservation_filled_is_not_filled_again() {
+    let (limiter, clock) = full();
+    let [first, second] = [5, 5].map(|tokens| limiter.try_reserve(tokens).unwrap());
+    drop(first);
+    clock.advance(SECOND * 5);
+    limiter.try_acquire_many(10).unwrap();
+    drop(second);
+    assert_eq!(limiter.available_tokens(), 0);
+}
+
+#[test]
 fn tokens_reserved_at_another_rate_stay_spent() {
     for (burst, left) in [(10, 10), (11, 7)] {
         let (limiter, _clock) = full();

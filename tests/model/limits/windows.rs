@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use aqs::{Clock, ManualClock, Rate, RateLimiter, RateLimiterAcquire};
 use proptest::prelude::*;
+use proptest::test_runner::TestRunner;
 
-use crate::common::Probe;
+use crate::common::{Probe, scaled};
 use crate::harness::runner;
 
 /// From one a day to four billion a second, with every order of magnitude as likely.
@@ -120,10 +121,13 @@ fn no_window_admits_more_than_the_burst_and_the_rate() {
 fn no_window_admits_more_for_what_is_given_back() {
     // Coarse shares make a bucket just full, or just empty, far more often than fine ones.
     let permille = prop_oneof![0..=1000_u32, (0..=4_u32).prop_map(|quarters| 250 * quarters)];
-    let steps = prop::collection::vec((0..24, permille), 1..150);
+    let steps = prop::collection::vec((0..24, permille), 1..60);
     let small = (1..4_u32, 1..9_u32).prop_map(|(n, burst)| Rate::per_second(n).with_burst(burst));
     let rates = prop_oneof![[rates(0), rates(0)], [small.clone(), small]];
-    let outcome = runner().run(&(rates, steps), |(rates, steps)| {
+    // Some faults need five steps of the right kinds in a row.
+    let mut config = runner().config().clone();
+    config.cases *= scaled(20, 1) as u32;
+    let outcome = TestRunner::new(config).run(&(rates, steps), |(rates, steps)| {
         let clock = ManualClock::new();
         let limiter = RateLimiter::with_clock(rates[0], clock.clone());
         let mut traffic = Traffic::new(&limiter, &clock);
