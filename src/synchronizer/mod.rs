@@ -7,7 +7,6 @@ mod guard;
 mod handle;
 mod listen;
 #[cfg(feature = "std")]
-#[allow(dead_code)]
 pub(crate) mod turn;
 mod via;
 

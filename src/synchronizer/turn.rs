@@ -4,9 +4,10 @@ use core::pin::Pin;
 use core::task::{Context, Poll};
 use core::time::Duration;
 
-use super::Handle;
+use super::{Guard, Handle};
 use crate::policy::{LEASE_NANOS, Rejection, Request};
-use crate::queue::{Lapse, Queue, Source, Waiter};
+pub(crate) use crate::queue::Lapse;
+use crate::queue::{Queue, Source, Waiter};
 
 /// A handle that keeps a sum of what its waiters want, and must leave out those who are set aside.
 pub(crate) trait Tally: Handle {
@@ -53,26 +54,22 @@ impl<H: Tally> Turn<H> {
 
     /// Ready for as long as it has the turn. It must be polled whenever its task is woken, and one
     /// that was polled too late is pending again.
-    ///
-    /// `due_in` is how soon its holder means to act. Its lease then runs from that time.
-    pub(crate) fn poll(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        due_in: Option<Duration>,
-    ) -> Poll<Result<(), Rejection>> {
-        let nanos = |due_in: Duration| u64::try_from(due_in.as_nanos()).unwrap_or(u64::MAX);
-        let due_in = due_in.map(|due_in| nanos(due_in).max(LEASE_NANOS));
-        self.project().waiter.poll_in_place(cx.waker(), due_in)
+    pub(crate) fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), Rejection>> {
+        self.project().waiter.poll_in_place(cx.waker(), None)
     }
 
-    /// Ends the wait, and runs `act` if it has the turn or can have it now.
-    pub(crate) fn give_up<R>(
-        self: Pin<&mut Self>,
-        act: impl FnOnce() -> R,
-    ) -> Option<Result<R, Rejection>> {
+    /// Has its lease, if it has one, run from `delay` hence at the latest.
+    pub(crate) fn expect_to_act_in(self: Pin<&mut Self>, delay: Duration, cx: &mut Context<'_>) {
+        if self.waiter.source().is_some_and(|source| source.queue().is_leased()) {
+            // No sooner than a lease, or a clock that stands still would keep it awake.
+            let nanos = u64::try_from(delay.as_nanos()).unwrap_or(u64::MAX).max(LEASE_NANOS);
+            let _ = self.project().waiter.poll_in_place(cx.waker(), Some(nanos));
+        }
+    }
+
+    /// Ends the wait, with the turn if it has that or can have it now.
+    pub(crate) fn give_up(self: Pin<&mut Self>) -> Option<Result<Guard<H>, Rejection>> {
         let outcome = self.project().waiter.give_up()?;
-        let grant =
-            super::Guard::from_outcome(outcome.map(|(Tallied(handle), hold)| (handle, hold)));
-        Some(grant.map(|_turn| act()))
+        Some(Guard::from_outcome(outcome.map(|(Tallied(handle), hold)| (handle, hold))))
     }
 }

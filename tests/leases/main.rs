@@ -5,6 +5,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod limiter;
 mod programs;
 mod rules;
 #[cfg(feature = "tokio-time")]

@@ -119,3 +119,21 @@ fn change_of_waker_against_release() {
 fn giving_up_against_release() {
     queue::giving_up_races_a_release(Fairness::Leased);
 }
+
+#[test]
+fn a_limiters_first_waiter_is_set_aside_while_it_takes_its_token() {
+    model(|| {
+        let (clock, rate) = (aqs::ManualClock::new(), aqs::Rate::per_second(1));
+        let limiter = shared(aqs::RateLimiter::leased_with_clock(rate, clock.clone()));
+        limiter.try_acquire().unwrap();
+        let mut waiter = Task::queued(limiter.acquire());
+        clock.advance(rate.period());
+        neglect();
+        let taker = spawn(&limiter, |limiter| limiter.try_acquire().is_ok());
+        let is_served = waiter.poll().is_ready();
+        let is_taken = taker.join().unwrap();
+        assert!(is_served != is_taken || !is_served && waiter.poll().is_ready());
+        drop(waiter);
+        assert_eq!(limiter.wait_time(1), Ok(rate.period()));
+    });
+}

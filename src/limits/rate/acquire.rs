@@ -28,7 +28,8 @@ impl<C: Clock> RateLimiter<C> {
     /// # Fairness
     ///
     /// Waiters are served in the order of their first poll, so a large request holds up smaller
-    /// ones behind it. So does a first waiter that is neither polled nor dropped.
+    /// ones behind it. So does a first waiter that is neither polled nor dropped, unless the
+    /// limiter is [leased](RateLimiter::leased).
     ///
     /// # Panics
     ///

@@ -2,7 +2,7 @@
 //!
 //! A request that finds its tokens in the bucket, and nobody waiting, takes them and touches
 //! nothing else. Any other leaves a claim in the bucket and queues at the turnstile. The one that
-//! holds the turnstile sleeps until its tokens are due, takes them, and lets the next one in.
+//! has the turn sleeps until its tokens are due, takes them, and lets the next one in.
 
 mod acquire;
 mod bucket;
@@ -13,6 +13,7 @@ mod reservation;
 mod spec;
 mod take;
 mod ticks;
+mod turnstile;
 
 pub use acquire::RateLimiterAcquire;
 #[cfg(feature = "keyed")]

@@ -73,8 +73,7 @@ impl<D: Deref<Target = RateLimiter<C>>, C> Reserved<D, C> {
     where
         C: Clock,
     {
-        let now = limiter.clock.now();
-        let receipt = limiter.bucket.try_draw(tokens, now, |bucket| bucket.receipt(tokens))?;
+        let receipt = limiter.try_draw(tokens, |bucket| bucket.receipt(tokens))?;
         Ok(Self { limiter, receipt: Some(receipt) })
     }
 

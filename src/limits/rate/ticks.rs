@@ -46,7 +46,8 @@ impl<C: Clock> RateLimiter<C> {
 /// # Cancel safety
 ///
 /// Once polled, the stream keeps its place in the queue until it yields or is dropped, and holds up
-/// those behind it if it is no longer polled. Dropping it costs no token.
+/// those behind it if it is no longer polled, unless the limiter is [leased](RateLimiter::leased).
+/// Dropping it costs no token.
 ///
 /// # Fairness
 ///

@@ -12,6 +12,7 @@ use super::call::{Call, wrap_call};
 use super::entry::{Entry, Limit, Permit};
 use super::{BackpressureLayer, LimitError};
 use crate::limits::rate::Take;
+use crate::runtime::Budget;
 use crate::{Clock, MonotonicClock, RateLimiter, Timeout, TryRateError, Wait};
 
 /// Puts services behind one [`RateLimiter`], at a token a request. Needs the feature `tower`.
@@ -168,7 +169,10 @@ impl<C: Clock> Entry for TokenEntry<C> {
                 return Poll::Ready(outcome.map(|()| None).map_err(|_| LimitError::Closed));
             }
             let RateLimitLayer { limiter, timeout } = this.limit;
-            match limiter.try_acquire() {
+            let budget = ready!(Budget::poll(cx, || limiter.wait_time(1) == Ok(Duration::ZERO)));
+            let first_try = limiter.try_acquire();
+            budget.spend();
+            match first_try {
                 Err(TryRateError::RateLimited { retry_after }) if retry_after >= *timeout => {
                     return Poll::Ready(Err(LimitError::RateLimited { retry_after }));
                 }

@@ -6,7 +6,7 @@ use core::time::Duration;
 
 use crate::limits::keyed::visit::Visit;
 use crate::limits::rate::{Bucket, Nanos};
-use crate::{Clock, Rate, RateLimiter};
+use crate::{Clock, Fairness, Rate, RateLimiter};
 
 /// The limiter of a key that has waiters or reservations.
 pub(super) type KeyLimiter<C> = RateLimiter<SharedClock<C>>;
@@ -158,7 +158,8 @@ impl<C> State<C> {
             return Arc::clone(limiter);
         }
         let bucket = self.with_bucket(common, |bucket| bucket.clone());
-        let limiter = Arc::new(RateLimiter::around(bucket, SharedClock(Arc::clone(clock))));
+        let limiter =
+            Arc::new(RateLimiter::around(bucket, SharedClock(Arc::clone(clock)), Fairness::Fifo));
         *self = Self::Visited { has_own: self.has_own(), limiter: Arc::clone(&limiter) };
         limiter
     }
