@@ -9,7 +9,7 @@ use core::hash::{BuildHasher, Hash};
 use std::hash::RandomState;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::shard::{Shard, is_comparing};
+use super::shard::{Shard, assert_may_lock};
 
 pub(super) const SHARDS: usize = 64;
 
@@ -54,7 +54,7 @@ impl<K, V, X> Map<K, V, X> {
     /// Counts round, so any `n` names a shard.
     #[inline]
     pub(super) fn lock_nth(&self, n: usize) -> MutexGuard<'_, Shard<K, V, X>> {
-        assert!(!is_comparing(), "a key's `Eq` or `Borrow` must not use a keyed lock or limit");
+        assert_may_lock();
         // A comparison that panics has changed nothing.
         self.shards[n % SHARDS].0.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -139,10 +139,10 @@ std::thread_local! {
     static COMPARING: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Whether this thread is in a key's `Eq`, and so holds a shard's lock and must not take another.
+/// A thread that is in a key's `Eq` holds a shard's lock, and could deadlock on any other.
 #[inline]
-pub(super) fn is_comparing() -> bool {
-    COMPARING.get()
+pub(super) fn assert_may_lock() {
+    assert!(!COMPARING.get(), "a key's `Eq` or `Borrow` must not use a keyed lock or limit");
 }
 
 #[inline]

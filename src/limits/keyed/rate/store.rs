@@ -11,6 +11,7 @@ use std::sync::PoisonError;
 use super::KeyedRateLimiter;
 use super::state::{Common, KeyVisit, State};
 use crate::limits::keyed::map::{Address, SHARDS};
+use crate::limits::keyed::shard::assert_may_lock;
 use crate::limits::keyed::visit::Visit;
 use crate::limits::rate::{Bucket, Draw, Nanos};
 use crate::{Clock, Rate, RateError};
@@ -52,9 +53,8 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
         if self.rates.is_none() {
             let mut shard = self.map.lock(address);
             let common = shard.shared.advance(now);
-            if let Some(slot) =
-                shard.find(address.hash, key).filter(|_| !shard.shared.is_sweep_due())
-            {
+            let slot = shard.find(address.hash, key);
+            if let Some(slot) = slot.filter(|_| !shard.shared.is_sweep_due()) {
                 return Ok(step(shard.value(slot), common));
             }
         }
@@ -120,6 +120,7 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
         let now = self.clock.now().as_nanos();
         // Dropped last, with no lock held.
         let mut to_tell = Vec::new();
+        assert_may_lock();
         let _changing = self.changing.lock().unwrap_or_else(PoisonError::into_inner);
         for n in 0..SHARDS {
             let mut shard = self.map.lock_nth(n);
