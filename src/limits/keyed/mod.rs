@@ -14,9 +14,6 @@ mod visit;
 pub use mutex::{
     KeyedMutex, KeyedMutexGuard, KeyedMutexLock, OwnedKeyedMutexGuard, OwnedKeyedMutexLock,
 };
-#[cfg(feature = "http")]
-#[allow(unused_imports)]
-pub(crate) use rate::KeyedTake;
 pub use rate::{KeyedRateLimiter, KeyedRateLimiterAcquire, KeyedReservation};
 pub use semaphore::{
     KeyedSemaphore, KeyedSemaphoreAcquire, KeyedSemaphorePermit, OwnedKeyedSemaphoreAcquire,

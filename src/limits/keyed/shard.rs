@@ -100,6 +100,9 @@ impl<K, V, X> Shard<K, V, X> {
     #[inline]
     pub(super) fn insert(&mut self, hash: u32, key: K, value: V) {
         let slot = Slot::at(self.len());
+        if self.index.len() == self.index.capacity() {
+            self.reindex();
+        }
         self.entries.push(Entry { hash, key, value });
         self.index.insert_unique(widen(hash), slot, hash_in(&self.entries));
     }
@@ -114,7 +117,7 @@ impl<K, V, X> Shard<K, V, X> {
         let key = self.entries.swap_remove(slot.position()).key;
         if self.entries.capacity() > FEW.max(4 * self.len()) {
             self.entries.shrink_to(2 * self.len());
-            self.index.shrink_to(2 * self.entries.len(), hash_in(&self.entries));
+            self.reindex();
         }
         key
     }
@@ -126,6 +129,15 @@ impl<K, V, X> Shard<K, V, X> {
             if is_spare(&self.entries[position].value) {
                 keys.push(self.remove(Slot::at(position)));
             }
+        }
+    }
+
+    /// Makes an index with room to grow. Resizing the old one would read the entries at random.
+    #[cold]
+    fn reindex(&mut self) {
+        self.index = HashTable::with_capacity(self.len() + self.len() / 2 + 1);
+        for (position, entry) in self.entries.iter().enumerate() {
+            self.index.insert_unique(widen(entry.hash), Slot::at(position), hash_in(&self.entries));
         }
     }
 

@@ -4,7 +4,6 @@ use alloc::borrow::ToOwned;
 use alloc::sync::Arc;
 use core::borrow::Borrow;
 use core::hash::Hash;
-use core::ops::Deref;
 use core::pin::Pin;
 use core::task::{Context, Poll, ready};
 
@@ -12,14 +11,15 @@ use futures_core::FusedFuture;
 use pin_project_lite::pin_project;
 
 use super::KeyedRateLimiter;
-use super::state::{KeyLimiter, KeyVisit, SharedClock};
-use super::store::visit;
+use super::state::{KeyLimiter, SharedClock};
+use super::store::KeyVisit;
 use crate::limits::rate::{Draw, Take};
 use crate::runtime::Budget;
-use crate::wait::wrap_wait;
+use crate::wait::wait_methods;
 use crate::{Clock, MonotonicClock, RateError, Wait};
 
 type Outcome = Result<(), RateError>;
+type KeyTake<C> = Take<Arc<KeyLimiter<C>>, SharedClock<C>>;
 
 impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiter<K, C> {
     /// Waits for one token, as [`acquire_many`](Self::acquire_many) does for several.
@@ -60,7 +60,11 @@ impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiter<K, C> {
         K: Borrow<Q>,
         Q: ToOwned<Owned = K> + ?Sized,
     {
-        KeyedRateLimiterAcquire { wait: KeyedTake::new(self, key.to_owned(), tokens) }
+        KeyedRateLimiterAcquire {
+            limiter: self,
+            request: Some((key.to_owned(), tokens)),
+            queued: None,
+        }
     }
 }
 
@@ -81,75 +85,50 @@ pin_project! {
     where
         C: Clock,
     {
-        #[pin]
-        wait: KeyedTake<&'a KeyedRateLimiter<K, C>, K, C>,
-    }
-}
-
-wrap_wait!(
-    impl['a, K: Hash + Eq + Clone, C: Clock] KeyedRateLimiterAcquire<'a, K, C> => Outcome,
-    |_, outcome| outcome,
-);
-
-pin_project! {
-    /// The wait for a key's tokens. `D` is a reference to the limiter, or its `Arc`.
-    pub(crate) struct KeyedTake<D, K, C>
-    where
-        D: Deref<Target = KeyedRateLimiter<K, C>>,
-        C: Clock,
-    {
+        limiter: &'a KeyedRateLimiter<K, C>,
         // Until the first poll.
-        request: Option<(D, K, u32)>,
+        request: Option<(K, u32)>,
         // From then until the end, if the tokens were not there.
         #[pin]
-        queued: Option<Queued<D, K, C>>,
+        queued: Option<Queued<'a, K, C>>,
     }
 }
 
 pin_project! {
-    struct Queued<D, K, C>
+    struct Queued<'a, K, C>
     where
-        D: Deref<Target = KeyedRateLimiter<K, C>>,
         C: Clock,
     {
         // Dropped before the visit, as its clones of the limiter must be.
         #[pin]
-        take: Take<Arc<KeyLimiter<C>>, SharedClock<C>>,
-        visit: KeyVisit<D, C>,
+        take: KeyTake<C>,
+        visit: KeyVisit<'a, K, C>,
     }
 }
 
-impl<D, K, C> KeyedTake<D, K, C>
-where
-    D: Deref<Target = KeyedRateLimiter<K, C>>,
-    K: Hash + Eq + Clone,
-    C: Clock,
-{
-    #[inline]
-    pub(crate) const fn new(limiter: D, key: K, tokens: u32) -> Self {
-        Self { request: Some((limiter, key, tokens)), queued: None }
-    }
-
+impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiterAcquire<'_, K, C> {
     /// Takes the tokens if they are there, and else leaves the rest to the key's own limiter.
     #[inline]
     fn start(self: Pin<&mut Self>) -> Option<Outcome> {
         let mut this = self.project();
-        let (limiter, key, tokens) = this.request.take()?;
-        let now = limiter.clock.now();
-        if let Draw::Settled(outcome) = limiter.draw(&key, now, |b, now| b.draw(tokens, now)) {
+        let (limiter, (key, tokens)) = (*this.limiter, this.request.take()?);
+        let draw = limiter.draw(&key, limiter.clock.now(), |bucket, now| bucket.draw(tokens, now));
+        if let Draw::Settled(outcome) = draw {
             return Some(outcome);
         }
-        let queue = |visit: KeyVisit<D, C>| {
-            let take = Take::new(Arc::clone(visit.primitive()), tokens);
-            this.queued.set(Some(Queued { take, visit }));
+        let visit = match limiter.visit(&key) {
+            Ok(visit) => visit,
+            Err(error) => return Some(Err(error)),
         };
-        visit(limiter, &key).map(queue).err().map(Err)
+        let take = Take::new(Arc::clone(visit.primitive()), tokens);
+        this.queued.set(Some(Queued { take, visit }));
+        None
     }
 
     /// Polls the key's own wait in one of its two ways, and ends the visit when that is over.
     fn poll_queued<T>(
         self: Pin<&mut Self>,
-        poll: impl FnOnce(Pin<&mut Take<Arc<KeyLimiter<C>>, SharedClock<C>>>) -> Poll<T>,
+        poll: impl FnOnce(Pin<&mut KeyTake<C>>) -> Poll<T>,
     ) -> Poll<T> {
         let mut queued = self.project().queued;
         let wait = queued.as_mut().as_pin_mut().expect("a wait was polled after it had finished");
@@ -159,17 +138,13 @@ where
     }
 }
 
-impl<D, K, C> Future for KeyedTake<D, K, C>
-where
-    D: Deref<Target = KeyedRateLimiter<K, C>>,
-    K: Hash + Eq + Clone,
-    C: Clock,
-{
-    type Output = Outcome;
+impl<K: Hash + Eq + Clone, C: Clock> Future for KeyedRateLimiterAcquire<'_, K, C> {
+    type Output = Result<(), RateError>;
 
     #[inline]
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Outcome> {
-        if let Some((limiter, key, tokens)) = &self.request {
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let this = self.as_mut().project();
+        if let (limiter, Some((key, tokens))) = (*this.limiter, &*this.request) {
             let peek = || limiter.draw(key, limiter.clock.now(), |b, now| b.peek(*tokens, now));
             let budget = ready!(Budget::poll(cx, || matches!(peek(), Draw::Settled(_))));
             if let Some(outcome) = self.as_mut().start() {
@@ -181,15 +156,13 @@ where
     }
 }
 
-impl<D, K, C> Wait for KeyedTake<D, K, C>
-where
-    D: Deref<Target = KeyedRateLimiter<K, C>>,
-    K: Hash + Eq + Clone,
-    C: Clock,
-{
+impl<K: Hash + Eq + Clone, C: Clock> Wait for KeyedRateLimiterAcquire<'_, K, C> {
     type Kept = ();
 
-    fn poll_give_up(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<Outcome, ()>> {
+    fn poll_give_up(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Self::Output, ()>> {
         match self.as_mut().start() {
             Some(outcome) => Poll::Ready(Ok(outcome)),
             None => self.poll_queued(|take| take.poll_give_up(cx)),
@@ -197,13 +170,10 @@ where
     }
 }
 
-impl<D, K, C> FusedFuture for KeyedTake<D, K, C>
-where
-    D: Deref<Target = KeyedRateLimiter<K, C>>,
-    K: Hash + Eq + Clone,
-    C: Clock,
-{
+impl<K: Hash + Eq + Clone, C: Clock> FusedFuture for KeyedRateLimiterAcquire<'_, K, C> {
     fn is_terminated(&self) -> bool {
         self.request.is_none() && self.queued.is_none()
     }
 }
+
+wait_methods!(impl['a, K: Hash + Eq + Clone, C: Clock] KeyedRateLimiterAcquire<'a, K, C>);

@@ -12,7 +12,5 @@ mod state;
 mod store;
 
 pub use acquire::KeyedRateLimiterAcquire;
-#[cfg(feature = "http")]
-pub(crate) use acquire::KeyedTake;
 pub use limiter::KeyedRateLimiter;
 pub use reservation::KeyedReservation;

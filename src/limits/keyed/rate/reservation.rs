@@ -6,8 +6,8 @@ use core::fmt;
 use core::hash::Hash;
 
 use super::KeyedRateLimiter;
-use super::state::{KeyVisit, SharedClock};
-use super::store::visit;
+use super::state::SharedClock;
+use super::store::KeyVisit;
 use crate::limits::rate::Reserved;
 use crate::{Clock, MonotonicClock, TryRateError};
 
@@ -28,7 +28,7 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
         K: Borrow<Q>,
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        Reserved::try_new(visit(self, key)?, tokens).map(KeyedReservation)
+        Reserved::try_new(self.visit(key)?, tokens).map(KeyedReservation)
     }
 }
 
@@ -54,7 +54,7 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
 /// Its key is remembered for as long as it lives.
 #[must_use = "the tokens go back as soon as this is dropped"]
 pub struct KeyedReservation<'a, K, C = MonotonicClock>(
-    Reserved<KeyVisit<&'a KeyedRateLimiter<K, C>, C>, SharedClock<C>>,
+    Reserved<KeyVisit<'a, K, C>, SharedClock<C>>,
 );
 
 impl<K, C> KeyedReservation<'_, K, C> {

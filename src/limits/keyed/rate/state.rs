@@ -4,15 +4,11 @@ use alloc::boxed::Box;
 use alloc::sync::Arc;
 use core::time::Duration;
 
-use crate::limits::keyed::visit::Visit;
 use crate::limits::rate::{Bucket, Nanos};
 use crate::{Clock, Fairness, Rate, RateLimiter};
 
 /// The limiter of a key that has waiters or reservations.
 pub(super) type KeyLimiter<C> = RateLimiter<SharedClock<C>>;
-
-/// Points to such a limiter. `D` is a reference to the keyed one, or its `Arc`.
-pub(super) type KeyVisit<D, C> = Visit<D, KeyLimiter<C>>;
 
 pub(crate) struct SharedClock<C>(pub(super) Arc<C>);
 

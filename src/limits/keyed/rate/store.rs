@@ -4,17 +4,19 @@ use alloc::borrow::ToOwned;
 use alloc::vec::Vec;
 use core::borrow::Borrow;
 use core::hash::Hash;
-use core::ops::Deref;
 use core::time::Duration;
 use std::sync::PoisonError;
 
 use super::KeyedRateLimiter;
-use super::state::{Common, KeyVisit, State};
+use super::state::{Common, KeyLimiter, State};
 use crate::limits::keyed::map::{Address, SHARDS};
 use crate::limits::keyed::shard::assert_may_lock;
 use crate::limits::keyed::visit::Visit;
 use crate::limits::rate::{Bucket, Draw, Nanos};
 use crate::{Clock, Rate, RateError};
+
+/// Points to the limiter of one key.
+pub(super) type KeyVisit<'a, K, C> = Visit<&'a KeyedRateLimiter<K, C>, KeyLimiter<C>>;
 
 impl<K, C: Clock> KeyedRateLimiter<K, C> {
     /// Runs `step` on the bucket of `key`, at the time `now`.
@@ -34,6 +36,22 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
         };
         self.with_state(self.map.address(key), key, now.as_nanos(), &mut Litter::new(), step)
             .unwrap_or_else(|error| Draw::Settled(Err(error)))
+    }
+
+    /// Gives `key` a limiter of its own for as long as the visit lasts.
+    pub(super) fn visit<Q>(&self, key: &Q) -> Result<KeyVisit<'_, K, C>, RateError>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        let (address, now) = (self.map.address(key), self.clock.now().as_nanos());
+        let mut litter = Litter::new();
+        let step = |state: &mut State<C>, common| state.visit(common, &self.clock);
+        let limiter = self.with_state(address, key, now, &mut litter, step)?;
+        let visit = Visit::new(self, address, limiter);
+        // If a key's `drop` panics, the visit ends in good order.
+        drop(litter);
+        Ok(visit)
     }
 
     /// Runs `step` on the state of `key`, under its shard's lock.
@@ -135,24 +153,6 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
     }
 }
 
-/// Gives `key` a limiter of its own for as long as the visit lasts.
-pub(super) fn visit<D, K, C, Q>(limiter: D, key: &Q) -> Result<KeyVisit<D, C>, RateError>
-where
-    D: Deref<Target = KeyedRateLimiter<K, C>>,
-    K: Borrow<Q>,
-    C: Clock,
-    Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
-{
-    let mut litter = Litter::new();
-    let (address, now) = (limiter.map.address(key), limiter.clock.now().as_nanos());
-    let step = |state: &mut State<C>, common| state.visit(common, &limiter.clock);
-    let of_key = limiter.with_state(address, key, now, &mut litter, step)?;
-    let visit = Visit::new(limiter, address, of_key);
-    // If a key's `drop` panics, the visit ends in good order.
-    drop(litter);
-    Ok(visit)
-}
-
 /// The keys that a call drops once it holds no lock.
 struct Litter<K> {
     copy: Option<K>,
@@ -167,7 +167,7 @@ impl<K> Litter<K> {
 
 /// Tells a key's first waiter of a new rate. It does so when dropped, so that one waker's panic
 /// keeps the news from no other key.
-struct Tell<'a, K, C>(KeyVisit<&'a KeyedRateLimiter<K, C>, C>);
+struct Tell<'a, K, C>(KeyVisit<'a, K, C>);
 
 impl<K, C> Drop for Tell<'_, K, C> {
     fn drop(&mut self) {
