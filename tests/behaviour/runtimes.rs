@@ -25,7 +25,7 @@ impl Runtime {
     const ALL: [Self; 4] =
         [Self::TokioCurrentThread, Self::TokioMultiThread, Self::AsyncStd, Self::Smol];
 
-    /// Runs each job as a task of its own. tokio gets no time driver, since none is needed.
+    /// Runs each job as a task of its own. tokio gets a time driver only where one is needed.
     fn run(self, jobs: Vec<Job>) {
         let jobs = jobs.into_iter();
         let mut tokio = match self {
@@ -36,6 +36,9 @@ impl Runtime {
             }
             Self::Smol => return drop(smol::block_on(join_all(jobs.map(smol::spawn)))),
         };
+        if cfg!(feature = "tokio-time") {
+            tokio.enable_time();
+        }
         let ended =
             tokio.build().unwrap().block_on(async { join_all(jobs.map(tokio::spawn)).await });
         ended.into_iter().for_each(Result::unwrap);
@@ -163,7 +166,7 @@ fn a_timeout_fires_and_the_last_to_see_it_closes_for_the_rest() {
 #[tokio::test(start_paused = true)]
 async fn a_runtimes_own_sleep_can_be_the_signal() {
     let (mutex, hour) = (Mutex::new(()), Duration::from_secs(3600));
-    let _held = mutex.blocking_lock();
+    let _held = mutex.lock().await;
     let start = tokio::time::Instant::now();
     assert!(mutex.lock().until(tokio::time::sleep(hour)).await.is_err());
     assert_eq!(start.elapsed(), hour);

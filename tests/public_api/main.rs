@@ -41,11 +41,18 @@ fn words(source: &str) -> impl Iterator<Item = &str> {
 #[test]
 fn every_export_is_pinned() {
     let pinned: HashSet<_> = PINNED.into_iter().flat_map(words).collect();
-    let exports: Vec<_> = include_str!("../../src/lib.rs").split("\npub use ").skip(1).collect();
+    let exports: Vec<_> = include_str!("../../src/lib.rs").split("pub use ").skip(1).collect();
     assert!(!exports.is_empty());
     for export in exports {
         let (path, _) = export.split_once(';').unwrap();
-        assert!(!path.contains('*'), "`{path}` hides what it exports");
+        // The root repeats its own modules, whose exports are listed in the same file.
+        for glob in path.split("::*").take(path.matches('*').count()) {
+            let module = format!("pub mod {} {{", words(glob).last().unwrap());
+            assert!(
+                include_str!("../../src/lib.rs").contains(&module),
+                "`{path}` hides its exports"
+            );
+        }
         for name in words(path).filter(|word| word.starts_with(char::is_uppercase)) {
             assert!(pinned.contains(name), "`{name}` is exported, and not pinned");
         }

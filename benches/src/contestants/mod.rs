@@ -55,6 +55,13 @@ impl<T: Contestant> Contestant for Barging<T> {
     const ID: Id = Id { order: Order::Unfair, ..T::ID };
 }
 
+/// An `aqs` primitive built with [`aqs::Fairness::Leased`].
+pub struct Leased<T>(T);
+
+impl<T: Contestant> Contestant for Leased<T> {
+    const ID: Id = T::ID;
+}
+
 /// Gives each type its name and order.
 macro_rules! identify {
     ($($type:ty => $name:ident, $order:ident;)*) => {$(

@@ -1,6 +1,6 @@
 use std::{fmt::Debug, ops::DerefMut, time::Duration};
 
-use super::{Barging, Contestant, identify};
+use super::{Barging, Contestant, Leased, identify};
 
 /// A mutex around a counter that starts at zero.
 pub trait Mutex: Contestant {
@@ -68,15 +68,21 @@ adapt! {
     xutex::AsyncMutex<u64>, xutex::MutexGuard<'a, u64>, Self::new(0);
 }
 
-impl Mutex for Barging<aqs::Mutex<u64>> {
-    type Guard<'a> = aqs::MutexGuard<'a, u64>;
+macro_rules! adapt_fairness {
+    ($($fairness:ident),*) => {$(
+        impl Mutex for $fairness<aqs::Mutex<u64>> {
+            type Guard<'a> = aqs::MutexGuard<'a, u64>;
 
-    fn new() -> Self {
-        Self(aqs::Mutex::with_fairness(0, aqs::Fairness::Barging))
-    }
+            fn new() -> Self {
+                Self(aqs::Mutex::with_fairness(0, aqs::Fairness::$fairness))
+            }
 
-    #[inline]
-    fn lock(&self) -> impl Future<Output = Self::Guard<'_>> + Send {
-        self.0.lock()
-    }
+            #[inline]
+            fn lock(&self) -> impl Future<Output = Self::Guard<'_>> + Send {
+                self.0.lock()
+            }
+        }
+    )*};
 }
+
+adapt_fairness!(Barging, Leased);

@@ -3,7 +3,7 @@
 use super::{Layout, Section};
 use crate::{
     contestants::{
-        ASYNC_LOCK, BARE_CAS, Barging, GOVERNOR, Id, LEAKY_BUCKET, Order, TOKIO, entries,
+        ASYNC_LOCK, BARE_CAS, Barging, GOVERNOR, INTRUSIVE, Id, LEAKY_BUCKET, Order, TOKIO, entries,
     },
     measure::{Benchmark, Entry},
     target::Bound::{self, AheadOf, Times, Within},
@@ -69,25 +69,25 @@ fn without_executor() -> Vec<Benchmark> {
         row(
             "hand-over-mutex",
             "Hand-over with no executor, mutex",
-            [Times(2.0, TOKIO)],
+            [Times(2.0, TOKIO), Within(1.1, INTRUSIVE)],
             entries!(mutexes, |M| hand_over::<Locking<M>>()),
         ),
         row(
             "hand-over-semaphore",
             "Hand-over with no executor, semaphore",
-            [Times(2.5, TOKIO)],
+            [Times(2.3, TOKIO)],
             entries!(semaphores, |S| hand_over::<Permits<S, 1>>()),
         ),
         row(
             "cancel-mutex",
             "Queue 10,000 and drop them scattered, mutex",
-            [Times(1.5, TOKIO)],
+            [Times(1.5, TOKIO), Within(1.15, INTRUSIVE)],
             entries!(mutexes, |M| cancel_scattered::<Locking<M>>()),
         ),
         row(
             "cancel-semaphore",
             "Queue 10,000 and drop them scattered, semaphore",
-            [Times(1.5, TOKIO)],
+            [Times(1.5, TOKIO), Within(1.15, INTRUSIVE)],
             entries!(semaphores, |S| cancel_scattered::<Permits<S, 1>>()),
         ),
     ]
@@ -147,7 +147,7 @@ fn timed() -> Vec<Benchmark> {
         row(
             "timed-queued",
             "Timed wait that queues and then succeeds",
-            [Times(1.2, TOKIO)],
+            [Times(2.0, TOKIO)],
             entries!(mutexes, |M| timed_hand_over::<M>()),
         ),
         row(

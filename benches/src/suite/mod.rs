@@ -3,6 +3,7 @@
 mod comparisons;
 mod diagnostics;
 mod keys;
+mod leases;
 mod profiles;
 mod servers;
 mod timers;
@@ -26,6 +27,7 @@ pub enum Layout {
 pub fn sections() -> Vec<Section> {
     let core = vec![
         comparisons::main_workloads(),
+        leases::section(),
         comparisons::other_executors(),
         profiles::waiting_times(),
         profiles::long_queues(),

@@ -2,9 +2,9 @@
 
 use super::{Layout, Section};
 use crate::{
-    contestants::{Barging, LEAKY_BUCKET, WriteSide, entries},
+    contestants::{ASYNCBAND, Barging, LEAKY_BUCKET, WriteSide, entries},
     measure::Benchmark,
-    target::Bound::{AheadOf, AtMost},
+    target::Bound::{AheadOf, AtMost, Within},
     workloads::{
         by_hand::queue_and_serve,
         contended,
@@ -64,7 +64,10 @@ pub fn growth() -> Section {
             Benchmark {
                 key: "growth-latch",
                 title: "Opening a latch on 10,000 and on 100,000 waiters, with no executor",
-                targets: linear(),
+                targets: [Within(1.1, ASYNCBAND).in_column(0)]
+                    .into_iter()
+                    .chain(linear())
+                    .collect(),
                 entries: entries!(latches, |L| at_two_sizes(10_000, open_latch::<L>)),
             },
             Benchmark {

@@ -319,7 +319,7 @@ fn a_task_that_waits_can_be_spawned() {
     static NESTED: ReentrantLock<Jobs> = ReentrantLock::new(Vec::new());
     static POSTED: Condvar = Condvar::new();
     bounded(|| {
-        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
         let worker = runtime.spawn(async {
             let guard = NESTED.lock(&mut Owner::new()).await;
             drop(POSTED.wait_while(guard, |jobs| !jobs.is_empty()).await.unwrap());
