@@ -35,7 +35,9 @@ proptest! {
         for (kind, key, n) in steps {
             let plain = &plain[key];
             match kind {
-                0 | 1 => prop_assert_eq!(keyed.try_acquire_many(&key, n), plain.try_acquire_many(n)),
+                0 | 1 => {
+                    prop_assert_eq!(keyed.try_acquire_many(&key, n), plain.try_acquire_many(n));
+                }
                 2 => match (keyed.try_reserve(&key, n), plain.try_reserve(n)) {
                     (Ok(ours), Ok(theirs)) => reserved.push_back((ours, theirs)),
                     (ours, theirs) => prop_assert_eq!(ours.err(), theirs.err()),

@@ -64,8 +64,8 @@ impl<K> KeyedSemaphore<K> {
         self.acquire_many(key, 1)
     }
 
-    /// Waits until `key` has `permits` free, and takes them all at once. A request for none does not
-    /// wait.
+    /// Waits until `key` has `permits` free, and takes them all at once. A request for none does
+    /// not wait.
     ///
     /// # Cancel safety
     ///

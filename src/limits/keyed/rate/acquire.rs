@@ -33,7 +33,8 @@ impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiter<K, C> {
         self.acquire_many(key, 1)
     }
 
-    /// Waits until `key` has `tokens`, and takes them all at once. A request for none does not wait.
+    /// Waits until `key` has `tokens`, and takes them all at once. A request for none does not
+    /// wait.
     ///
     /// # Errors
     ///

@@ -35,8 +35,8 @@ type Rates<K> = dyn Fn(&K) -> Option<Rate> + Send + Sync;
 /// ```
 ///
 /// Every key starts with a full bucket. A key whose bucket is full again is *idle*, and later
-/// requests forget it, with no thread and no call of yours. No other key is ever forgotten, so a flood
-/// of new keys resets nobody's limit. It meets the [bound on keys](Self::with_max_keys) instead.
+/// requests forget it, with no thread and no call of yours. No other key is ever forgotten, so a
+/// flood of new keys resets nobody's limit. It meets the [bound](Self::with_max_keys) instead.
 ///
 /// Any call may wait a moment for another thread that uses the map. Keys are compared under its
 /// lock, so a key's `Eq` or `Borrow` that uses a keyed lock or limit panics.
@@ -94,8 +94,8 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
         self
     }
 
-    /// Asks `rates` for the rate of a key. It returns a [`Rate`], or an `Option` whose `None` stands
-    /// for the limiter's own.
+    /// Asks `rates` for the rate of a key. It returns a [`Rate`], or an `Option` whose `None`
+    /// stands for the limiter's own.
     ///
     /// ```
     /// use aqs::{KeyedRateLimiter, Rate};
