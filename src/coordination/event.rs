@@ -4,6 +4,7 @@ use core::fmt;
 
 use super::countdown::Countdown;
 use super::passed;
+use crate::trace::Kind;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Synchronizer};
 
@@ -34,8 +35,10 @@ pub struct Event {
 
 impl Event {
     /// An event that is not set.
+    #[inline]
+    #[track_caller]
     pub const fn new() -> Self {
-        Self { sync: Synchronizer::new(Countdown, UNSET) }
+        Self { sync: Synchronizer::new(Countdown, UNSET).known_as(Kind::Event) }
     }
 
     /// Sets the flag. This frees all who wait, even if [`reset`](Self::reset) follows at once.
@@ -71,12 +74,15 @@ impl Event {
     ///
     /// If the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn wait(&self) -> EventWait<'_> {
         EventWait { wait: self.sync.acquire_shared(0) }
     }
 }
 
 impl Default for Event {
+    #[inline]
+    #[track_caller]
     fn default() -> Self {
         Self::new()
     }

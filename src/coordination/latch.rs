@@ -4,6 +4,7 @@ use core::fmt;
 
 use super::countdown::Countdown;
 use super::passed;
+use crate::trace::Kind;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Synchronizer};
 
@@ -31,8 +32,10 @@ pub struct CountDownLatch {
 
 impl CountDownLatch {
     /// A latch that opens after `count` steps. With zero, it starts open.
+    #[inline]
+    #[track_caller]
     pub const fn new(count: u32) -> Self {
-        Self { sync: Synchronizer::new(Countdown, count as u64) }
+        Self { sync: Synchronizer::new(Countdown, count as u64).known_as(Kind::CountDownLatch) }
     }
 
     /// Lowers the count by one, and frees all who wait if that makes it zero. At zero, it does
@@ -62,6 +65,7 @@ impl CountDownLatch {
     ///
     /// If the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn wait(&self) -> CountDownLatchWait<'_> {
         CountDownLatchWait { wait: self.sync.acquire_shared(0) }
     }

@@ -5,6 +5,7 @@ use alloc::sync::Arc;
 use core::fmt;
 use core::pin::Pin;
 
+use crate::trace::Kind;
 use crate::wait::wrap_wait;
 use crate::{Condition, Listen};
 
@@ -30,11 +31,15 @@ pub struct Notify {
 
 impl Notify {
     /// A `Notify` with no notification kept.
+    #[inline]
+    #[track_caller]
     pub const fn new() -> Self {
-        Self { condition: Condition::latching() }
+        Self { condition: Condition::of_kind(Kind::Notify, true) }
     }
 
     /// tokio's spelling of [`new`](Self::new).
+    #[inline]
+    #[track_caller]
     pub const fn const_new() -> Self {
         Self::new()
     }
@@ -58,6 +63,7 @@ impl Notify {
     ///
     /// If the wait is polled after it gave up. Once notified, it stays ready.
     #[inline]
+    #[track_caller]
     pub fn notified(&self) -> Notified<'_> {
         Notified { wait: self.condition.listen() }
     }
@@ -65,6 +71,7 @@ impl Notify {
     /// As [`notified`](Self::notified), with a wait that owns the `Arc`.
     #[cfg(feature = "alloc")]
     #[inline]
+    #[track_caller]
     pub fn notified_owned(self: Arc<Self>) -> OwnedNotified {
         OwnedNotified { wait: Listen::new(OwnedCondition(self)) }
     }
@@ -90,6 +97,8 @@ impl Notify {
 }
 
 impl Default for Notify {
+    #[inline]
+    #[track_caller]
     fn default() -> Self {
         Self::new()
     }

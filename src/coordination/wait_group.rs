@@ -7,8 +7,9 @@ use core::ops::Deref;
 
 use super::countdown::Countdown;
 use super::passed;
+use crate::trace::{Held, Kind, Site};
 use crate::wait::wrap_wait;
-use crate::{Acquire, Synchronizer};
+use crate::{Acquire, Request, Synchronizer};
 
 /// Counts live tickets, and frees its waiters whenever the last one is dropped.
 ///
@@ -43,8 +44,10 @@ impl WaitGroup {
         if usize::BITS < 64 { usize::MAX } else { Synchronizer::<Countdown>::MAX_STATE as usize };
 
     /// A group with no tickets.
+    #[inline]
+    #[track_caller]
     pub const fn new() -> Self {
-        Self { sync: Synchronizer::new(Countdown, 0) }
+        Self { sync: Synchronizer::new(Countdown, 0).known_as(Kind::WaitGroup) }
     }
 
     /// Counts one job in, until the ticket is dropped.
@@ -87,12 +90,15 @@ impl WaitGroup {
     ///
     /// If the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn wait(&self) -> WaitGroupWait<'_> {
         WaitGroupWait { wait: self.sync.acquire_shared(0) }
     }
 }
 
 impl Default for WaitGroup {
+    #[inline]
+    #[track_caller]
     fn default() -> Self {
         Self::new()
     }
@@ -105,9 +111,15 @@ impl fmt::Debug for WaitGroup {
 }
 
 /// One of the count, through a reference or an `Arc`.
-#[derive(Debug)]
 struct Ticket<D: Deref<Target = WaitGroup>> {
     group: D,
+    trace: Held,
+}
+
+impl<D: Deref<Target = WaitGroup> + fmt::Debug> fmt::Debug for Ticket<D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Ticket").field("group", &self.group).finish()
+    }
 }
 
 impl<D: Deref<Target = WaitGroup>> Ticket<D> {
@@ -115,18 +127,21 @@ impl<D: Deref<Target = WaitGroup>> Ticket<D> {
     #[track_caller]
     fn new(group: D) -> Self {
         // Made first, because an update takes effect even if a waker panics on the way.
-        let ticket = Self { group };
+        let mut ticket = Self { group, trace: Held::UNKNOWN };
         let add = |count| (count < WaitGroup::MAX_TICKETS as u64).then_some(count + 1);
         if ticket.group.sync.update(add).is_err() {
             core::mem::forget(ticket);
             panic!("more tickets than WaitGroup::MAX_TICKETS");
         }
+        let identity = || ticket.group.sync.identity();
+        ticket.trace = Held::begin(identity, Request::Exclusive(1), Site::caller(), None, true);
         ticket
     }
 }
 
 impl<D: Deref<Target = WaitGroup> + Clone> Clone for Ticket<D> {
     #[inline]
+    #[track_caller]
     fn clone(&self) -> Self {
         Self::new(self.group.clone())
     }
@@ -135,6 +150,7 @@ impl<D: Deref<Target = WaitGroup> + Clone> Clone for Ticket<D> {
 impl<D: Deref<Target = WaitGroup>> Drop for Ticket<D> {
     #[inline]
     fn drop(&mut self) {
+        self.trace.end();
         let _ = self.group.sync.update(|count| Some(count - 1));
     }
 }
@@ -148,11 +164,18 @@ impl<D: Deref<Target = WaitGroup>> Drop for Ticket<D> {
 /// drop(job);
 /// assert_eq!(jobs.count(), 1);
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 #[must_use = "the job is done as soon as its ticket is dropped"]
 #[clippy::has_significant_drop]
-#[expect(dead_code, reason = "the field is kept for its drop")]
 pub struct WaitGroupTicket<'a>(Ticket<&'a WaitGroup>);
+
+impl Clone for WaitGroupTicket<'_> {
+    #[inline]
+    #[track_caller]
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
 
 /// A [`WaitGroupTicket`] that owns an `Arc` of its group.
 ///
@@ -163,11 +186,19 @@ pub struct WaitGroupTicket<'a>(Ticket<&'a WaitGroup>);
 /// jobs.wait().block();
 /// ```
 #[cfg(feature = "alloc")]
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 #[must_use = "the job is done as soon as its ticket is dropped"]
 #[clippy::has_significant_drop]
-#[expect(dead_code, reason = "the field is kept for its drop")]
 pub struct OwnedWaitGroupTicket(Ticket<Arc<WaitGroup>>);
+
+#[cfg(feature = "alloc")]
+impl Clone for OwnedWaitGroupTicket {
+    #[inline]
+    #[track_caller]
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
 
 pin_project_lite::pin_project! {
     /// The wait returned by [`WaitGroup::wait`], which states its cancel safety, fairness and

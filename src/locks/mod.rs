@@ -5,7 +5,7 @@ mod condvar;
 mod lending;
 mod mutex;
 mod reentrant;
-mod rwlock;
+pub(crate) mod rwlock;
 
 use core::fmt;
 
@@ -35,7 +35,8 @@ impl fmt::Display for TryLockError {
 impl core::error::Error for TryLockError {}
 
 #[inline]
-fn try_hold<H: Handle>(lock: H, request: Request) -> Result<Guard<H>, TryLockError> {
+#[track_caller]
+pub(crate) fn try_hold<H: Handle>(lock: H, request: Request) -> Result<Guard<H>, TryLockError> {
     Guard::try_new(lock, request).map_err(|_| TryLockError(()))
 }
 

@@ -39,6 +39,7 @@ pub(crate) use steps::{Attempt, ConditionQueue, Gate, Hold};
 pub(crate) use turn::Lapse;
 
 use crate::policy::{Fairness, Policy, Request, in_range};
+use crate::trace::Identity;
 use list::{AtomicWord, Ends, Word};
 
 /// A state, its waiters, and the rules between them.
@@ -48,6 +49,7 @@ pub(crate) struct Queue<P> {
     #[cfg(aqs_loom)]
     shared: crate::shim::Lazy<Shared>,
     fairness: Fairness,
+    pub(crate) identity: Identity,
     policy: P,
 }
 
@@ -81,7 +83,8 @@ impl<P> Queue<P> {
         let shared = Shared { word: AtomicWord::new(state), ends: Ends::new() };
         #[cfg(aqs_loom)]
         let shared = crate::shim::Lazy::new(state);
-        Self { shared, fairness, policy }
+        let identity = Identity::new(!matches!(fairness, Fairness::Fifo | Fairness::Barging));
+        Self { shared, fairness, identity, policy }
     }
 
     pub(crate) const fn policy(&self) -> &P {

@@ -4,6 +4,7 @@ use core::fmt;
 
 use super::{ConditionWait, Guard, Handle, Listen};
 use crate::queue::{ConditionQueue, Source, Whom};
+use crate::trace::{Identity, Kind, Site};
 
 /// A queue of tasks that wait to be notified, with a [`Synchronizer`](crate::Synchronizer)'s guard
 /// or with none.
@@ -35,26 +36,44 @@ pub struct Condition {
 
 impl Condition {
     /// A condition on which a notification that finds no waiter is lost.
+    #[inline]
+    #[track_caller]
     pub const fn new() -> Self {
-        Self { queue: ConditionQueue::condition(false) }
+        Self::of_kind(Kind::Condition, false)
     }
 
     /// A condition that keeps one notification for a single waiter, if it finds none, for the next
     /// to come. Notifications for all are never kept.
+    #[inline]
+    #[track_caller]
     pub const fn latching() -> Self {
-        Self { queue: ConditionQueue::condition(true) }
+        Self::of_kind(Kind::Condition, true)
+    }
+
+    /// One that diagnostics know as a `kind`.
+    #[inline]
+    #[track_caller]
+    pub(crate) const fn of_kind(kind: Kind, latches: bool) -> Self {
+        let mut queue = ConditionQueue::condition(latches);
+        queue.identity = Identity::new(false);
+        queue.identity.set_kind(kind);
+        Self { queue }
     }
 
     /// Releases `guard`, waits to be notified, and acquires the same request again.
     ///
     /// [`ConditionWait`] states the cancel safety, fairness and panics.
+    #[inline]
+    #[track_caller]
     pub fn wait<H: Handle>(&self, guard: Guard<H>) -> ConditionWait<'_, H> {
-        ConditionWait::new(self, guard)
+        ConditionWait::at(Site::caller(), self, guard)
     }
 
     /// Waits to be notified, with no lock.
     ///
     /// [`Listen`] states the cancel safety, fairness and panics.
+    #[inline]
+    #[track_caller]
     pub fn listen(&self) -> Listen<&Self> {
         Listen::new(self)
     }
@@ -98,6 +117,8 @@ impl Condition {
 }
 
 impl Default for Condition {
+    #[inline]
+    #[track_caller]
     fn default() -> Self {
         Self::new()
     }

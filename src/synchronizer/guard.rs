@@ -1,10 +1,12 @@
 //! A grant that is released on drop, and the refusal of one.
 
-use core::fmt;
+use core::task::Waker;
+use core::{fmt, mem};
 
 use super::Handle;
 use crate::policy::{Rejection, Request};
 use crate::queue::{Attempt, Hold, Outcome, Source};
+use crate::trace::{Held, Site};
 
 /// A grant from a [`Synchronizer`](crate::Synchronizer), released when this is dropped.
 ///
@@ -35,6 +37,7 @@ pub struct Guard<H: Handle> {
     /// `None` only while the guard is being forgotten.
     handle: Option<H>,
     hold: Hold,
+    trace: Held,
 }
 
 impl<H: Handle> Guard<H> {
@@ -45,9 +48,10 @@ impl<H: Handle> Guard<H> {
     /// If the policy rejects the request, or it would have to wait: for another state, or behind
     /// others. A waiter counts until the thread that serves it is done with the queue.
     #[inline]
+    #[track_caller]
     pub fn try_new(handle: H, request: Request) -> Result<Self, Refusal> {
         match handle.queue().try_acquire(request) {
-            Attempt::Granted(hold) => Ok(Self { handle: Some(handle), hold }),
+            Attempt::Granted(hold) => Ok(Self::new(handle, hold).traced(Site::caller(), None)),
             Attempt::Rejected(reason) => Err(Refusal::Rejected(reason)),
             Attempt::Wait(_) | Attempt::Enlist => Err(Refusal::WouldWait),
         }
@@ -56,12 +60,30 @@ impl<H: Handle> Guard<H> {
     /// Makes a guard for a hold that has none: the inverse of [`forget`](Self::forget).
     #[inline]
     pub const fn adopt(handle: H, request: Request) -> Self {
-        Self { handle: Some(handle), hold: Hold::new(request) }
+        Self::new(handle, Hold::new(request))
     }
 
     #[inline]
-    pub(super) fn from_outcome(outcome: Outcome<H>) -> Result<Self, Rejection> {
-        outcome.map(|(handle, hold)| Self { handle: Some(handle), hold })
+    pub(super) const fn new(handle: H, hold: Hold) -> Self {
+        Self { handle: Some(handle), hold, trace: Held::UNKNOWN }
+    }
+
+    /// Records the hold as taken at `site`, by whoever is running.
+    #[inline(always)]
+    pub(crate) fn traced(mut self, site: Site, waker: Option<&Waker>) -> Self {
+        // A handle with nothing to drop is a borrow.
+        let (identity, is_owned) = (|| &self.handle().queue().identity, mem::needs_drop::<H>());
+        self.trace = Held::begin(identity, self.request(), site, waker, is_owned);
+        self
+    }
+
+    #[inline]
+    pub(super) fn from_outcome(
+        outcome: Outcome<H>,
+        site: Site,
+        waker: &Waker,
+    ) -> Result<Self, Rejection> {
+        outcome.map(|(handle, hold)| Self::new(handle, hold).traced(site, Some(waker)))
     }
 
     /// Whether the synchronizer may have changed between the grant and this guard.
@@ -90,12 +112,44 @@ impl<H: Handle> Guard<H> {
         self.hold = Hold::new(request);
     }
 
+    /// As [`set_request`](Self::set_request), which is `const` and so cannot tell the record.
+    #[inline]
+    pub(crate) fn change_request(&mut self, request: Request) {
+        self.set_request(request);
+        self.trace.change(request);
+    }
+
+    /// Keeps `rest` of the hold, and gives a guard for `part`.
+    #[inline]
+    pub(crate) fn split(&mut self, rest: Request, part: Request) -> Self
+    where
+        H: Clone,
+    {
+        self.change_request(rest);
+        let trace = self.trace.split(part);
+        Self { handle: Some(self.handle().clone()), hold: Hold::new(part), trace }
+    }
+
+    /// Records that a handle with something to drop is a borrow nonetheless.
+    #[cfg(feature = "keyed")]
+    #[inline]
+    pub(crate) fn borrowed(mut self, was_tried: bool) -> Self {
+        self.trace.set_borrowed(was_tried);
+        self
+    }
+
+    /// Takes the record, for a hold that is kept or released by other means.
+    #[inline]
+    pub(crate) fn take_trace(&mut self) -> Held {
+        self.trace.take()
+    }
+
     /// Moves the hold to another handle of the same synchronizer, such as a part of this one.
     ///
     /// If `change` panics, the hold is kept without a guard.
     #[inline]
-    pub fn map_handle<G: Handle>(self, change: impl FnOnce(H) -> G) -> Guard<G> {
-        Guard { hold: self.hold, handle: Some(change(self.forget())) }
+    pub fn map_handle<G: Handle>(mut self, change: impl FnOnce(H) -> G) -> Guard<G> {
+        Guard { hold: self.hold, trace: self.take_trace(), handle: Some(change(self.forget())) }
     }
 
     /// Keeps the hold without a guard, and returns the handle.
@@ -108,6 +162,7 @@ impl<H: Handle> Guard<H> {
 impl<H: Handle> Drop for Guard<H> {
     #[inline(always)]
     fn drop(&mut self) {
+        self.trace.end();
         if let Some(handle) = &self.handle {
             handle.queue().release(self.hold);
         }

@@ -8,6 +8,7 @@ use futures_core::FusedFuture;
 
 use super::Condition;
 use crate::queue::{ConditionQueue, Gate, Listener, Source};
+use crate::trace::Site;
 use crate::wait::{Wait, wait_methods};
 
 struct Through<C>(C);
@@ -62,8 +63,10 @@ pin_project_lite::pin_project! {
 
 impl<C: Deref<Target = Condition>> Listen<C> {
     /// A wait on the condition behind any pointer, such as an `Arc`.
+    #[inline]
+    #[track_caller]
     pub fn new(condition: C) -> Self {
-        Self { listener: Listener::new(Through(condition)), finished: false }
+        Self { listener: Listener::new(Through(condition), Site::caller()), finished: false }
     }
 
     /// Joins the queue without being polled, and returns whether it has been notified.

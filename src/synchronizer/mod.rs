@@ -24,6 +24,7 @@ pub(crate) use via::{Primitive, Via};
 
 use crate::policy::{self, Fairness, Policy, Request};
 use crate::queue::{Hold, Queue};
+use crate::trace::{Identity, Kind};
 
 /// A state, a [`Policy`] that gives it meaning, and a queue of those who wait for it to change.
 ///
@@ -80,6 +81,33 @@ impl<P> Synchronizer<P> {
         Self { queue: Queue::new(policy, state, fairness) }
     }
 
+    /// Has diagnostics know it as a `kind`.
+    #[inline]
+    pub(crate) const fn known_as(mut self, kind: Kind) -> Self {
+        self.queue.identity.set_kind(kind);
+        self
+    }
+
+    /// Tells diagnostics how many permits, or readers, can be out at once.
+    #[inline]
+    pub(crate) const fn admitting(mut self, most: u64) -> Self {
+        self.queue.identity.set_capacity(most);
+        self
+    }
+
+    /// Has diagnostics know it as one key of a `kind` that was `made_at` some place.
+    #[cfg(feature = "keyed")]
+    #[inline]
+    pub(crate) const fn serve_key(&mut self, kind: Kind, made_at: crate::trace::Site) {
+        self.queue.identity.set_kind(kind);
+        self.queue.identity.set_made_at(made_at);
+    }
+
+    #[inline]
+    pub(crate) const fn identity(&self) -> &Identity {
+        &self.queue.identity
+    }
+
     /// The policy that it was made with.
     pub const fn policy(&self) -> &P {
         self.queue.policy()
@@ -103,12 +131,14 @@ impl<P: Policy> Synchronizer<P> {
     ///
     /// [`Acquire`] states the cancel safety, fairness and panics.
     #[inline]
+    #[track_caller]
     pub fn acquire(&self, arg: u64) -> Acquire<&Self> {
         Acquire::new(self, Request::Exclusive(arg))
     }
 
     /// As [`acquire`](Self::acquire), for [`Request::Shared`]`(arg)`.
     #[inline]
+    #[track_caller]
     pub fn acquire_shared(&self, arg: u64) -> Acquire<&Self> {
         Acquire::new(self, Request::Shared(arg))
     }
@@ -119,12 +149,14 @@ impl<P: Policy> Synchronizer<P> {
     ///
     /// See [`Guard::try_new`].
     #[inline]
+    #[track_caller]
     pub fn try_acquire(&self, arg: u64) -> Result<Guard<&Self>, Refusal> {
         Guard::try_new(self, Request::Exclusive(arg))
     }
 
     /// As [`try_acquire`](Self::try_acquire), for [`Request::Shared`]`(arg)`.
     #[inline]
+    #[track_caller]
     pub fn try_acquire_shared(&self, arg: u64) -> Result<Guard<&Self>, Refusal> {
         Guard::try_new(self, Request::Shared(arg))
     }
@@ -172,24 +204,28 @@ impl<P: Policy> Synchronizer<P> {
 impl<P: Policy> Synchronizer<P> {
     /// As [`acquire`](Self::acquire), with a wait and a guard that own the `Arc`.
     #[inline]
+    #[track_caller]
     pub fn acquire_owned(self: Arc<Self>, arg: u64) -> Acquire<Arc<Self>> {
         Acquire::new(self, Request::Exclusive(arg))
     }
 
     /// As [`acquire_shared`](Self::acquire_shared), with a wait and a guard that own the `Arc`.
     #[inline]
+    #[track_caller]
     pub fn acquire_shared_owned(self: Arc<Self>, arg: u64) -> Acquire<Arc<Self>> {
         Acquire::new(self, Request::Shared(arg))
     }
 
     /// As [`try_acquire`](Self::try_acquire), with a guard that owns the `Arc`.
     #[inline]
+    #[track_caller]
     pub fn try_acquire_owned(self: Arc<Self>, arg: u64) -> Result<Guard<Arc<Self>>, Refusal> {
         Guard::try_new(self, Request::Exclusive(arg))
     }
 
     /// As [`try_acquire_shared`](Self::try_acquire_shared), with a guard that owns the `Arc`.
     #[inline]
+    #[track_caller]
     pub fn try_acquire_shared_owned(
         self: Arc<Self>,
         arg: u64,

@@ -8,6 +8,7 @@ use super::{Guard, Handle};
 use crate::policy::{LEASE_NANOS, Rejection, Request};
 pub(crate) use crate::queue::Lapse;
 use crate::queue::{Queue, Source, Waiter};
+use crate::trace::Site;
 
 /// A handle that keeps a sum of what its waiters want, and must leave out those who are set aside.
 pub(crate) trait Tally: Handle {
@@ -48,8 +49,8 @@ pin_project_lite::pin_project! {
 }
 
 impl<H: Tally> Turn<H> {
-    pub(crate) const fn new(handle: H, request: Request) -> Self {
-        Self { waiter: Waiter::new(Tallied(handle), request) }
+    pub(crate) const fn new(handle: H, request: Request, site: Site) -> Self {
+        Self { waiter: Waiter::new(Tallied(handle), request, site) }
     }
 
     /// Ready for as long as it has the turn. It must be polled whenever its task is woken, and one
@@ -58,18 +59,21 @@ impl<H: Tally> Turn<H> {
         self.project().waiter.poll_in_place(cx.waker(), None)
     }
 
-    /// Has its lease, if it has one, run from `delay` hence at the latest.
+    /// Has its lease run from `delay` hence at the latest. With no lease, it counts as neglected
+    /// only from then.
     pub(crate) fn expect_to_act_in(self: Pin<&mut Self>, delay: Duration, cx: &mut Context<'_>) {
         if self.waiter.source().is_some_and(|source| source.queue().is_leased()) {
             // No sooner than a lease, or a clock that stands still would keep it awake.
             let nanos = u64::try_from(delay.as_nanos()).unwrap_or(u64::MAX).max(LEASE_NANOS);
             let _ = self.project().waiter.poll_in_place(cx.waker(), Some(nanos));
+        } else {
+            self.waiter.trace_due_in(delay);
         }
     }
 
     /// Ends the wait, with the turn if it has that or can have it now.
     pub(crate) fn give_up(self: Pin<&mut Self>) -> Option<Result<Guard<H>, Rejection>> {
         let outcome = self.project().waiter.give_up()?;
-        Some(Guard::from_outcome(outcome.map(|(Tallied(handle), hold)| (handle, hold))))
+        Some(outcome.map(|(Tallied(handle), hold)| Guard::new(handle, hold)))
     }
 }

@@ -1,1 +1,27 @@
-//! The hooks that feed diagnostics, which are nothing without that feature.
+//! The hooks by which the framework tells `diagnostics` who holds what and who waits.
+//!
+//! They come in two versions with one interface. Without the feature every type is zero-sized and
+//! every hook is empty, so no other module needs a `cfg`.
+//!
+//! | Hook | Lives in | Says |
+//! | --- | --- | --- |
+//! | [`Identity`] | a queue | which primitive it serves, and where that was made |
+//! | [`Site`] | a wait | where the user asked |
+//! | [`Waiting`] | a node | that it waits, and whether its turn has come |
+//! | [`Held`] | a guard | that it holds |
+//!
+//! A hold is recorded after its grant and struck out before its release, and a turn is marked before
+//! the status that gives it. So records may miss an obstacle, but never show one that has gone.
+
+mod terms;
+
+pub(crate) use terms::{Kind, Turn};
+
+#[cfg(not(feature = "diagnostics"))]
+#[path = "off.rs"]
+mod hooks;
+#[cfg(feature = "diagnostics")]
+#[path = "on/mod.rs"]
+mod hooks;
+
+pub(crate) use hooks::*;

@@ -5,6 +5,7 @@ mod policy;
 use core::fmt;
 
 use super::passed;
+use crate::trace::Kind;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Synchronizer};
 use policy::{ARRIVE, LEADER, Rounds, arrived};
@@ -38,9 +39,11 @@ pub struct Barrier {
 impl Barrier {
     /// A barrier that trips each time `parties` are waiting. Zero counts as one, as in `std` and
     /// tokio: every wait passes at once, as leader.
+    #[inline]
+    #[track_caller]
     pub const fn new(parties: usize) -> Self {
         let parties = if parties == 0 { 1 } else { parties };
-        Self { sync: Synchronizer::new(Rounds { parties }, 0) }
+        Self { sync: Synchronizer::new(Rounds { parties }, 0).known_as(Kind::Barrier) }
     }
 
     /// Arrives, at the first poll, and waits for the rest of the round.
@@ -62,6 +65,7 @@ impl Barrier {
     ///
     /// If the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn wait(&self) -> BarrierWait<'_> {
         BarrierWait { wait: self.sync.acquire_shared(ARRIVE) }
     }

@@ -8,6 +8,7 @@ use core::fmt;
 pub use wait::CyclicBarrierWait;
 
 use crate::Synchronizer;
+use crate::trace::Kind;
 use policy::Breakable;
 
 /// A meeting point whose parties pass or fail together, with an optional action for each round.
@@ -65,7 +66,10 @@ impl<A: Fn()> CyclicBarrier<A> {
     #[track_caller]
     pub const fn with_action(parties: usize, action: A) -> Self {
         assert!(parties > 0, "a CyclicBarrier needs at least one party");
-        Self { sync: Synchronizer::new(Breakable { parties }, 0), action }
+        Self {
+            sync: Synchronizer::new(Breakable { parties }, 0).known_as(Kind::CyclicBarrier),
+            action,
+        }
     }
 
     /// Arrives, at the first poll, and waits for the rest of the round and for its action.
@@ -90,6 +94,7 @@ impl<A: Fn()> CyclicBarrier<A> {
     ///
     /// If the action does, or the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn wait(&self) -> CyclicBarrierWait<'_, A> {
         CyclicBarrierWait::new(self)
     }

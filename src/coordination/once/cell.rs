@@ -44,6 +44,7 @@ impl<T> OnceCell<T> {
     /// If `init` or its future does, which passes the turn on, or if the wait is polled after it
     /// finished.
     #[inline]
+    #[track_caller]
     pub fn get_or_init<F, Fut>(&self, init: F) -> GetOrInit<'_, T, F, Fut>
     where
         F: FnOnce() -> Fut,
@@ -58,6 +59,7 @@ impl<T> OnceCell<T> {
     ///
     /// If this caller's own initialiser fails. The cell stays empty, and the next waiter runs its own.
     #[inline]
+    #[track_caller]
     pub fn get_or_try_init<E, F, Fut>(&self, init: F) -> GetOrTryInit<'_, T, F, Fut>
     where
         F: FnOnce() -> Fut,
@@ -88,7 +90,10 @@ impl<T> OnceCell<T> {
     }
 
     /// Takes the value out, if there is one, and leaves the cell as good as new.
+    #[inline]
+    #[track_caller]
     pub fn take(&mut self) -> Option<T> {
-        core::mem::take(self).into_inner()
+        let empty = Self::new();
+        core::mem::replace(self, empty).into_inner()
     }
 }

@@ -9,6 +9,7 @@ use futures_core::FusedFuture;
 use super::policy::INITIALISE;
 use super::slot::{Claim, Slot};
 use crate::synchronizer::Via;
+use crate::trace::Site;
 use crate::wait::wait_methods;
 use crate::{Acquire, Wait};
 
@@ -27,6 +28,7 @@ pin_project_lite::pin_project! {
     struct Init<'a, T, F, Fut> {
         slot: &'a Slot<T>,
         init: Option<F>,
+        site: Site,
         #[pin]
         stage: Stage<'a, T, Fut>,
     }
@@ -54,7 +56,9 @@ impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
             let slot = *this.slot;
             match this.stage.as_mut().project() {
                 StageProjection::Fresh => {
-                    this.stage.set(Stage::Waiting { turn: Acquire::new(Via(slot), INITIALISE) });
+                    this.stage.set(Stage::Waiting {
+                        turn: Acquire::at(*this.site, Via(slot), INITIALISE),
+                    });
                 }
                 StageProjection::Waiting { turn } => {
                     let turn = if is_last { turn.poll_give_up(cx) } else { turn.poll(cx).map(Ok) };
@@ -135,8 +139,9 @@ macro_rules! init_wait {
     ) => {
         impl<$($generics)*> $name<$a, T, F, Fut> {
             #[inline]
+            #[track_caller]
             pub(super) const fn new(slot: &$a Slot<T>, init: F) -> Self {
-                Self { init: Init { slot, init: Some(init), stage: Stage::Fresh } }
+                Self { init: Init { slot, init: Some(init), site: Site::caller(), stage: Stage::Fresh } }
             }
         }
 

@@ -17,21 +17,29 @@ macro_rules! once_methods {
     ($cell:ident) => {
         impl<T> $cell<T> {
             /// An empty cell.
+            #[inline]
+            #[track_caller]
             pub const fn new() -> Self {
                 Self::new_with(None)
             }
 
             /// A cell that holds `value`, if there is one.
+            #[inline]
+            #[track_caller]
             pub const fn new_with(value: Option<T>) -> Self {
-                Self { slot: Slot::new(value) }
+                Self { slot: Slot::new(crate::trace::Kind::$cell, value) }
             }
 
             /// tokio's spelling of [`new`](Self::new).
+            #[inline]
+            #[track_caller]
             pub const fn const_new() -> Self {
                 Self::new()
             }
 
             /// A cell that holds `value`.
+            #[inline]
+            #[track_caller]
             pub const fn const_new_with(value: T) -> Self {
                 Self::new_with(Some(value))
             }
@@ -55,18 +63,24 @@ macro_rules! once_methods {
         }
 
         impl<T> Default for $cell<T> {
+            #[inline]
+            #[track_caller]
             fn default() -> Self {
                 Self::new()
             }
         }
 
         impl<T> From<T> for $cell<T> {
+            #[inline]
+            #[track_caller]
             fn from(value: T) -> Self {
                 Self::const_new_with(value)
             }
         }
 
         impl<T: Clone> Clone for $cell<T> {
+            #[inline]
+            #[track_caller]
             fn clone(&self) -> Self {
                 Self::new_with(self.get().cloned())
             }

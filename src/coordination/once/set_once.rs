@@ -63,6 +63,7 @@ impl<T> SetOnce<T> {
     ///
     /// If the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn wait(&self) -> SetOnceWait<'_, T> {
         SetOnceWait { slot: &self.slot, wait: Acquire::new(self.slot.synchronizer(), READ) }
     }

@@ -8,6 +8,7 @@ use core::cell::UnsafeCell;
 use super::policy::{EMPTY, FULL, Once, SET};
 use crate::coordination::polled_after_panic;
 use crate::synchronizer::{Primitive, Via};
+use crate::trace::Kind;
 use crate::{Guard, Refusal, Synchronizer};
 
 pub(super) struct Slot<T> {
@@ -22,9 +23,11 @@ unsafe impl<T: Send + Sync> Sync for Slot<T> {}
 pub(super) type Claim<'a, T> = Guard<Via<&'a Slot<T>>>;
 
 impl<T> Slot<T> {
-    pub(super) const fn new(value: Option<T>) -> Self {
+    #[inline]
+    #[track_caller]
+    pub(super) const fn new(kind: Kind, value: Option<T>) -> Self {
         let state = if value.is_some() { FULL } else { EMPTY };
-        Self { sync: Synchronizer::new(Once, state), value: UnsafeCell::new(value) }
+        Self { sync: Synchronizer::new(Once, state).known_as(kind), value: UnsafeCell::new(value) }
     }
 
     #[inline]

@@ -8,6 +8,7 @@ use core::fmt;
 pub use error::PhaserError;
 
 use super::{arg_of, polled_after_panic};
+use crate::trace::Kind;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Rejection, Synchronizer};
 use policy::{ARRIVE, Phases, Roll, TERMINATED};
@@ -59,7 +60,7 @@ impl Phaser {
     pub const fn new(parties: usize) -> Self {
         assert!(parties <= Self::MAX_PARTIES, "more parties than Phaser::MAX_PARTIES");
         let roll = Roll { arrived: 0, parties: parties as u16, phase: 0 };
-        Self { sync: Synchronizer::new(Phases, roll.state()) }
+        Self { sync: Synchronizer::new(Phases, roll.state()).known_as(Kind::Phaser) }
     }
 
     /// Adds one party, as [`register_many`](Self::register_many) does several.
@@ -111,6 +112,7 @@ impl Phaser {
     ///
     /// If the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn arrive_and_wait(&self) -> PhaserWait<'_> {
         PhaserWait { wait: self.sync.acquire_shared(ARRIVE) }
     }
@@ -133,6 +135,7 @@ impl Phaser {
     ///
     /// As for [`arrive_and_wait`](Self::arrive_and_wait).
     #[inline]
+    #[track_caller]
     pub fn wait_for_advance(&self, phase: u32) -> PhaserWait<'_> {
         PhaserWait { wait: self.sync.acquire_shared(phase.into()) }
     }
@@ -174,6 +177,8 @@ impl Phaser {
 
 impl Default for Phaser {
     /// A phaser with no parties.
+    #[inline]
+    #[track_caller]
     fn default() -> Self {
         Self::new(0)
     }

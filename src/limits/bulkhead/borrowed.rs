@@ -36,6 +36,7 @@ impl Bulkhead {
     ///
     /// If the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn acquire(&self) -> BulkheadAcquire<'_> {
         BulkheadAcquire { wait: Acquire::new(Via(self), self.request()) }
     }
@@ -46,6 +47,7 @@ impl Bulkhead {
     ///
     /// If the bulkhead is closed, or there is no room to run.
     #[inline]
+    #[track_caller]
     pub fn try_acquire(&self) -> Result<BulkheadPermit<'_>, BulkheadError> {
         Guard::try_new(Via(self), self.request()).map(BulkheadPermit).map_err(BulkheadError::of)
     }

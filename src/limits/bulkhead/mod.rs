@@ -20,6 +20,7 @@ pub use owned::{OwnedBulkheadAcquire, OwnedBulkheadPermit};
 use portable_atomic::AtomicU32;
 
 use crate::synchronizer::{Primitive, Via};
+use crate::trace::Kind;
 use crate::{Guard, Refusal, Rejection, Request, Synchronizer};
 use policy::{Admission, CLOSED, Counts, MAX_COUNT};
 
@@ -62,7 +63,8 @@ impl Bulkhead {
     pub const fn new(max_running: usize, max_waiting: usize) -> Self {
         let state = Counts(0).with_max_running(running_limit(max_running));
         let max_waiting = AtomicU32::new(limit(max_waiting));
-        Self { sync: Synchronizer::new(Admission, state), max_waiting }
+        let sync = Synchronizer::new(Admission, state).known_as(Kind::Bulkhead);
+        Self { sync: sync.admitting(max_running as u64), max_waiting }
     }
 
     /// How many permits are out, including those handed to waiters that have yet to be polled.
@@ -95,6 +97,7 @@ impl Bulkhead {
     #[track_caller]
     pub fn set_max_running(&self, max_running: usize) {
         let limit = running_limit(max_running);
+        self.sync.identity().forget_capacity();
         let _ = self.sync.update(|state| Some(Counts(state).with_max_running(limit)));
     }
 

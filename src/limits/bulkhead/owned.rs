@@ -12,6 +12,7 @@ impl Bulkhead {
     /// As [`acquire`](Self::acquire), with a wait and a permit that own the `Arc`. Its errors,
     /// cancel safety, fairness and panics are the same.
     #[inline]
+    #[track_caller]
     pub fn acquire_owned(self: Arc<Self>) -> OwnedBulkheadAcquire {
         let request = self.request();
         OwnedBulkheadAcquire { wait: Acquire::new(Via(self), request) }
@@ -19,6 +20,7 @@ impl Bulkhead {
 
     /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
     #[inline]
+    #[track_caller]
     pub fn try_acquire_owned(self: Arc<Self>) -> Result<OwnedBulkheadPermit, BulkheadError> {
         let request = self.request();
         Guard::try_new(Via(self), request).map(OwnedBulkheadPermit).map_err(BulkheadError::of)

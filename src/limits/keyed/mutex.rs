@@ -3,14 +3,15 @@
 use alloc::borrow::ToOwned;
 use alloc::sync::Arc;
 use core::borrow::Borrow;
+use core::fmt;
 use core::hash::Hash;
-use core::ops::Deref;
-use core::{fmt, mem};
 
 use pin_project_lite::pin_project;
 
 use super::opaque_debug;
 use super::pool::{Pool, Pooled, ViaKey, granted, via_key};
+use crate::locks::try_hold;
+use crate::trace::Site;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Guard, Mutex, Request, TryLockError};
 
@@ -40,13 +41,14 @@ type Handle<D> = ViaKey<D, Mutex<()>>;
 /// lock, so a key's `Eq` or `Borrow` that uses a keyed lock or limit panics.
 pub struct KeyedMutex<K> {
     pool: Pool<K, Mutex<()>>,
+    made_at: Site,
 }
 
 impl<K> KeyedMutex<K> {
     /// A lock with every key free.
     #[track_caller]
     pub fn new() -> Self {
-        Self { pool: Pool::new(()) }
+        Self { pool: Pool::new(()), made_at: Site::caller() }
     }
 
     /// Waits for the lock of `key`.
@@ -95,7 +97,8 @@ impl<K> KeyedMutex<K> {
         K: Borrow<Q>,
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        try_hold(via_key(self, key)).map(|_hold| KeyedMutexGuard { _hold })
+        try_hold(via_key(self, key), LOCK)
+            .map(|hold| KeyedMutexGuard { _hold: hold.borrowed(true) })
     }
 
     /// As [`try_lock`](Self::try_lock), with a guard that owns the `Arc`.
@@ -108,7 +111,7 @@ impl<K> KeyedMutex<K> {
         K: Borrow<Q>,
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        try_hold(via_key(self, key)).map(|_hold| OwnedKeyedMutexGuard { _hold })
+        try_hold(via_key(self, key), LOCK).map(|_hold| OwnedKeyedMutexGuard { _hold })
     }
 
     /// How many keys have a guard or a wait. It visits every shard, so it is for monitoring.
@@ -122,15 +125,6 @@ impl<K> KeyedMutex<K> {
     }
 }
 
-#[track_caller]
-fn try_hold<D, K>(mutex: Handle<D>) -> Result<Guard<Handle<D>>, TryLockError>
-where
-    D: Deref<Target = KeyedMutex<K>>,
-{
-    mutex.0.try_lock().map(mem::forget)?;
-    Ok(Guard::adopt(mutex, LOCK))
-}
-
 impl<K> Pooled for KeyedMutex<K> {
     type Key = K;
     type Primitive = Mutex<()>;
@@ -140,7 +134,7 @@ impl<K> Pooled for KeyedMutex<K> {
     }
 
     fn fresh(&self) -> Mutex<()> {
-        Mutex::new(())
+        Mutex::new(()).for_key(self.made_at)
     }
 }
 
@@ -177,7 +171,7 @@ pin_project! {
 
 wrap_wait!(
     impl['a, K] KeyedMutexLock<'a, K> => KeyedMutexGuard<'a, K>,
-    |_, outcome| KeyedMutexGuard { _hold: granted(outcome) },
+    |_, outcome| KeyedMutexGuard { _hold: granted(outcome).borrowed(false) },
 );
 
 pin_project! {

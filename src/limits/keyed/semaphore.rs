@@ -10,6 +10,7 @@ use pin_project_lite::pin_project;
 
 use super::opaque_debug;
 use super::pool::{Pool, Pooled, ViaKey, granted, via_key};
+use crate::trace::Site;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Guard, Request, Semaphore, TryAcquireError};
 
@@ -39,6 +40,7 @@ type Handle<D> = ViaKey<D, Semaphore>;
 pub struct KeyedSemaphore<K> {
     pool: Pool<K, Semaphore>,
     permits: usize,
+    made_at: Site,
 }
 
 impl<K> KeyedSemaphore<K> {
@@ -51,7 +53,7 @@ impl<K> KeyedSemaphore<K> {
     pub fn new(permits: usize) -> Self {
         assert!(permits > 0, "each key needs at least one permit, not zero");
         assert!(permits <= Semaphore::MAX_PERMITS, "more permits than Semaphore::MAX_PERMITS");
-        Self { pool: Pool::new(()), permits }
+        Self { pool: Pool::new(()), permits, made_at: Site::caller() }
     }
 
     /// Waits for one permit, as [`acquire_many`](Self::acquire_many) does for several.
@@ -142,7 +144,8 @@ impl<K> KeyedSemaphore<K> {
         K: Borrow<Q>,
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        try_hold(via_key(self, key), permits).map(|_hold| KeyedSemaphorePermit { _hold })
+        try_hold(via_key(self, key), permits)
+            .map(|hold| KeyedSemaphorePermit { _hold: hold.borrowed(true) })
     }
 
     /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
@@ -205,7 +208,7 @@ impl<K> Pooled for KeyedSemaphore<K> {
     }
 
     fn fresh(&self) -> Semaphore {
-        Semaphore::new(self.permits)
+        Semaphore::new(self.permits).for_key(self.made_at)
     }
 }
 
@@ -238,7 +241,7 @@ pin_project! {
 
 wrap_wait!(
     impl['a, K] KeyedSemaphoreAcquire<'a, K> => KeyedSemaphorePermit<'a, K>,
-    |_, outcome| KeyedSemaphorePermit { _hold: granted(outcome) },
+    |_, outcome| KeyedSemaphorePermit { _hold: granted(outcome).borrowed(false) },
 );
 
 pin_project! {

@@ -9,12 +9,15 @@ use futures_core::Stream;
 
 use super::{RateLimiter, Take};
 use crate::limits::slot::WaitSlot;
+use crate::trace::Site;
 use crate::{Clock, MonotonicClock};
 
 impl<C: Clock> RateLimiter<C> {
     /// A stream that takes one token for each item, and ends when the limiter is closed.
+    #[inline]
+    #[track_caller]
     pub fn ticks(self: Arc<Self>) -> TickStream<C> {
-        TickStream { limiter: self, slot: WaitSlot::new() }
+        TickStream { limiter: self, slot: WaitSlot::new(), site: Site::caller() }
     }
 }
 
@@ -56,18 +59,21 @@ impl<C: Clock> RateLimiter<C> {
 pub struct TickStream<C: Clock = MonotonicClock> {
     limiter: Arc<RateLimiter<C>>,
     slot: WaitSlot<Take<Arc<RateLimiter<C>>, C>>,
+    site: Site,
 }
 
 impl<C: Clock> Stream for TickStream<C> {
     type Item = ();
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<()>> {
-        let Self { limiter, slot } = self.get_mut();
-        slot.poll(cx, || Take::new(Arc::clone(limiter), 1)).map(Result::ok)
+        let Self { limiter, slot, site } = self.get_mut();
+        slot.poll(cx, || Take::at(*site, Arc::clone(limiter), 1)).map(Result::ok)
     }
 }
 
 impl<C: Clock> Clone for TickStream<C> {
+    #[inline]
+    #[track_caller]
     fn clone(&self) -> Self {
         Arc::clone(&self.limiter).ticks()
     }

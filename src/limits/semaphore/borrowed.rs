@@ -4,11 +4,13 @@ use super::permit::{Permit, permit_methods};
 use super::{AcquireError, Semaphore, TryAcquireError};
 use crate::Acquire;
 use crate::synchronizer::Via;
+use crate::trace::Site;
 use crate::wait::wrap_wait;
 
 impl Semaphore {
     /// Waits for one permit, as [`acquire_many`](Self::acquire_many) does for several.
     #[inline]
+    #[track_caller]
     pub fn acquire(&self) -> SemaphoreAcquire<'_> {
         self.acquire_many(1)
     }
@@ -37,11 +39,12 @@ impl Semaphore {
     #[inline]
     #[track_caller]
     pub fn acquire_many(&self, permits: u32) -> SemaphoreAcquire<'_> {
-        SemaphoreAcquire { wait: Permit::acquire(self, permits) }
+        SemaphoreAcquire { wait: Permit::acquire(Site::caller(), self, permits) }
     }
 
     /// Takes one permit, as [`try_acquire_many`](Self::try_acquire_many) does for several.
     #[inline]
+    #[track_caller]
     pub fn try_acquire(&self) -> Result<SemaphorePermit<'_>, TryAcquireError> {
         self.try_acquire_many(1)
     }

@@ -19,6 +19,7 @@ pub use owned::{OwnedSemaphoreAcquire, OwnedSemaphorePermit};
 pub use stream::PermitStream;
 
 use crate::synchronizer::Primitive;
+use crate::trace::Kind;
 use crate::{Fairness, Synchronizer};
 use policy::{CLOSED, MAX_BALANCE, Permits, balance, with_balance};
 
@@ -70,7 +71,16 @@ impl Semaphore {
     pub const fn with_fairness(permits: usize, fairness: Fairness) -> Self {
         assert!(permits <= Self::MAX_PERMITS, "more permits than Semaphore::MAX_PERMITS");
         let state = with_balance(0, permits as i64);
-        Self { sync: Synchronizer::with_fairness(Permits, state, fairness) }
+        let sync = Synchronizer::with_fairness(Permits, state, fairness);
+        Self { sync: sync.known_as(Kind::Semaphore).admitting(permits as u64) }
+    }
+
+    /// Has diagnostics know it as one key of the `KeyedSemaphore` that was `made_at` some place.
+    #[cfg(feature = "keyed")]
+    #[inline]
+    pub(crate) fn for_key(mut self, made_at: crate::trace::Site) -> Self {
+        self.sync.serve_key(Kind::KeyedSemaphore, made_at);
+        self
     }
 
     /// How many permits are free: none, in debt.
@@ -85,6 +95,7 @@ impl Semaphore {
     /// If more than [`MAX_PERMITS`](Self::MAX_PERMITS) would be free. None are added then.
     #[track_caller]
     pub fn add_permits(&self, permits: usize) {
+        self.sync.identity().forget_capacity();
         let added = self.rebalance(|balance| {
             let balance = balance.checked_add_unsigned(permits as u64)?;
             (balance <= Self::MAX_PERMITS as i64).then_some(balance)

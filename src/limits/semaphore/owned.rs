@@ -6,11 +6,13 @@ use super::permit::{Permit, permit_methods};
 use super::{AcquireError, Semaphore, TryAcquireError};
 use crate::Acquire;
 use crate::synchronizer::Via;
+use crate::trace::Site;
 use crate::wait::wrap_wait;
 
 impl Semaphore {
     /// As [`acquire`](Self::acquire), with a wait and a permit that own the `Arc`.
     #[inline]
+    #[track_caller]
     pub fn acquire_owned(self: Arc<Self>) -> OwnedSemaphoreAcquire {
         self.acquire_many_owned(1)
     }
@@ -20,11 +22,12 @@ impl Semaphore {
     #[inline]
     #[track_caller]
     pub fn acquire_many_owned(self: Arc<Self>, permits: u32) -> OwnedSemaphoreAcquire {
-        OwnedSemaphoreAcquire { wait: Permit::acquire(self, permits) }
+        OwnedSemaphoreAcquire { wait: Permit::acquire(Site::caller(), self, permits) }
     }
 
     /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
     #[inline]
+    #[track_caller]
     pub fn try_acquire_owned(self: Arc<Self>) -> Result<OwnedSemaphorePermit, TryAcquireError> {
         self.try_acquire_many_owned(1)
     }
@@ -78,7 +81,7 @@ pin_project_lite::pin_project! {
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedSemaphoreAcquire {
         #[pin]
-        wait: Acquire<Via<Arc<Semaphore>>>,
+        pub(super) wait: Acquire<Via<Arc<Semaphore>>>,
     }
 }
 

@@ -5,6 +5,7 @@ use core::ptr;
 
 use super::{AcquireError, Semaphore, TryAcquireError};
 use crate::synchronizer::Via;
+use crate::trace::Site;
 use crate::{Acquire, Guard, Rejection, Request};
 
 pub(super) struct Permit<D: Deref<Target = Semaphore>>(Guard<Via<D>>);
@@ -21,8 +22,8 @@ fn request(permits: u32) -> Request {
 impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
     #[inline]
     #[track_caller]
-    pub(super) fn acquire(semaphore: D, permits: u32) -> Acquire<Via<D>> {
-        Acquire::new(Via(semaphore), request(permits))
+    pub(super) fn acquire(site: Site, semaphore: D, permits: u32) -> Acquire<Via<D>> {
+        Acquire::at(site, Via(semaphore), request(permits))
     }
 
     #[inline(always)]
@@ -64,14 +65,13 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
             count <= Semaphore::MAX_PERMITS,
             "merging more permits than Semaphore::MAX_PERMITS"
         );
-        self.0.set_request(Request::Shared(count as u64));
         other.forget();
+        self.0.change_request(Request::Shared(count as u64));
     }
 
     pub(super) fn split(&mut self, permits: usize) -> Option<Self> {
         let rest = self.count().checked_sub(permits)?;
-        self.0.set_request(Request::Shared(rest as u64));
-        Some(Self(Guard::adopt(self.0.handle().clone(), Request::Shared(permits as u64))))
+        Some(Self(self.0.split(Request::Shared(rest as u64), Request::Shared(permits as u64))))
     }
 }
 

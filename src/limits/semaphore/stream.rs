@@ -1,19 +1,23 @@
 //! Permits for code that polls by hand.
 
 use alloc::sync::Arc;
-use core::mem;
 use core::pin::Pin;
 use core::task::{Context, Poll};
+use core::{fmt, mem};
 
 use futures_core::Stream;
 
+use super::permit::Permit;
 use super::{OwnedSemaphoreAcquire, OwnedSemaphorePermit, Semaphore};
 use crate::limits::slot::WaitSlot;
+use crate::trace::Site;
 
 impl Semaphore {
     /// A stream of single permits, which ends when the semaphore is closed.
+    #[inline]
+    #[track_caller]
     pub fn permits(self: Arc<Self>) -> PermitStream {
-        PermitStream { semaphore: self, slot: WaitSlot::new(), wanted: 1 }
+        PermitStream { semaphore: self, slot: WaitSlot::new(), wanted: 1, site: Site::caller() }
     }
 }
 
@@ -42,13 +46,15 @@ impl Semaphore {
 /// # Fairness
 ///
 /// As [`Semaphore::acquire_many`]. Each permit is queued for afresh.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[must_use = "a stream does nothing until it is polled"]
 pub struct PermitStream {
     semaphore: Arc<Semaphore>,
     slot: WaitSlot<OwnedSemaphoreAcquire>,
     /// What the wait in `slot` is for.
     wanted: u32,
+    /// A stream's polls come from combinators, so its waits go by the call that made it.
+    site: Site,
 }
 
 impl PermitStream {
@@ -73,13 +79,25 @@ impl PermitStream {
         if mem::replace(&mut self.wanted, permits) != permits {
             self.slot = WaitSlot::new();
         }
-        let start = || Arc::clone(&self.semaphore).acquire_many_owned(permits);
+        let start = || OwnedSemaphoreAcquire {
+            wait: Permit::acquire(self.site, Arc::clone(&self.semaphore), permits),
+        };
         self.slot.poll(cx, start).map(Result::ok)
     }
 
     /// The semaphore that the permits come from.
     pub fn semaphore(&self) -> &Arc<Semaphore> {
         &self.semaphore
+    }
+}
+
+impl fmt::Debug for PermitStream {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PermitStream")
+            .field("semaphore", &self.semaphore)
+            .field("slot", &self.slot)
+            .field("wanted", &self.wanted)
+            .finish()
     }
 }
 

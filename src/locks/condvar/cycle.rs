@@ -7,6 +7,7 @@ use futures_core::FusedFuture;
 
 use super::{CondvarGuard, NestedHoldError};
 use crate::locks::granted;
+use crate::trace::Site;
 use crate::{Condition, ConditionWait, Wait};
 
 /// Says when a [`Cycle`] is over. It is always asked with the lock held.
@@ -41,12 +42,15 @@ pin_project_lite::pin_project! {
         #[pin]
         wait: Option<ConditionWait<'a, G::Handle>>,
         goal: E,
+        site: Site,
     }
 }
 
 impl<'a, G: CondvarGuard, E> Cycle<'a, G, E> {
+    #[inline]
+    #[track_caller]
     pub(super) const fn new(condition: &'a Condition, guard: G, goal: E) -> Self {
-        Self { condition, guard: Some(guard), wait: None, goal }
+        Self { condition, guard: Some(guard), wait: None, goal, site: Site::caller() }
     }
 
     /// Gives the guard, and whether a notification came with it. `step` polls the wait for them.
@@ -77,7 +81,7 @@ impl<G: CondvarGuard, E: Goal<G>> Future for Cycle<'_, G, E> {
             if this.goal.is_met(&mut guard, notified) {
                 return Poll::Ready(Ok(guard));
             }
-            this.wait.set(Some(this.condition.wait(guard.into_hold()?)));
+            this.wait.set(Some(ConditionWait::at(*this.site, this.condition, guard.into_hold()?)));
         }
     }
 }

@@ -15,6 +15,7 @@ pub use timed::{CondvarWaitTimeout, CondvarWaitTimeoutWhile, WaitTimeoutResult};
 use self::cycle::{Cycle, NoLonger, Notification};
 use super::lending::wrap_lent_wait;
 use crate::Condition;
+use crate::trace::Kind;
 
 /// Lets a task release a lock, wait until the value may have changed, and lock it again.
 ///
@@ -40,15 +41,16 @@ use crate::Condition;
 ///
 /// Prefer [`signal`](Self::signal) to [`notify_one`](Self::notify_one) while you hold the lock: the
 /// waiter is then woken once, with the lock in hand, and not just to queue for it.
-#[derive(Default)]
 pub struct Condvar {
     condition: Condition,
 }
 
 impl Condvar {
     /// A condition variable that nobody waits on.
+    #[inline]
+    #[track_caller]
     pub const fn new() -> Self {
-        Self { condition: Condition::new() }
+        Self { condition: Condition::of_kind(Kind::Condvar, false) }
     }
 
     /// Releases the lock, waits to be notified, and gives the guard back.
@@ -75,6 +77,8 @@ impl Condvar {
     /// # Panics
     ///
     /// If the wait is polled after it finished.
+    #[inline]
+    #[track_caller]
     pub fn wait<G: CondvarGuard>(&self, guard: G) -> CondvarWait<'_, G> {
         CondvarWait { wait: Cycle::new(&self.condition, guard, Notification) }
     }
@@ -86,6 +90,8 @@ impl Condvar {
     ///
     /// Errors, cancel safety, fairness and panics are those of [`wait`](Self::wait). Each round
     /// joins the back of the queue. If `condition` panics, the lock is released.
+    #[inline]
+    #[track_caller]
     pub fn wait_while<G, F>(&self, guard: G, condition: F) -> CondvarWaitWhile<'_, G, F>
     where
         G: CondvarGuard,
@@ -128,6 +134,14 @@ impl Condvar {
     /// ```
     pub fn queue_len(&self) -> usize {
         self.condition.queue_len()
+    }
+}
+
+impl Default for Condvar {
+    #[inline]
+    #[track_caller]
+    fn default() -> Self {
+        Self::new()
     }
 }
 

@@ -11,6 +11,8 @@ use crate::{TimedOut, Timeout, Wait};
 impl Condvar {
     /// `std`'s spelling of [`wait`](Self::wait)`(guard).timeout(duration)`, with the same errors,
     /// cancel safety, fairness and panics.
+    #[inline]
+    #[track_caller]
     pub fn wait_timeout<G: CondvarGuard>(
         &self,
         guard: G,
@@ -21,6 +23,8 @@ impl Condvar {
 
     /// `std`'s spelling of [`wait_while`](Self::wait_while)`(guard, condition).timeout(duration)`,
     /// with the same errors, cancel safety, fairness and panics. `duration` covers all rounds.
+    #[inline]
+    #[track_caller]
     pub fn wait_timeout_while<G, F>(
         &self,
         guard: G,

@@ -25,6 +25,7 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// If the wait is polled after it finished. Locking twice in one task deadlocks.
     #[inline]
+    #[track_caller]
     pub fn lock(&self) -> MutexLock<'_, T> {
         MutexLock { wait: Acquire::new(Via(self), LOCK) }
     }
@@ -35,6 +36,7 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// If it is held, or promised to a waiter.
     #[inline]
+    #[track_caller]
     pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {
         try_hold(Via(self), LOCK).map(|hold| MutexGuard { access: access(hold) })
     }

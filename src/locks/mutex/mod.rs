@@ -15,6 +15,7 @@ pub use owned::{OwnedMappedMutexGuard, OwnedMutexGuard, OwnedMutexLock};
 use super::access::Unique;
 use super::debug_lock;
 use crate::synchronizer::{Primitive, Via};
+use crate::trace::Kind;
 use crate::{Fairness, Guard, Policy, Request, Synchronizer, Verdict};
 
 const FREE: u64 = 0;
@@ -65,19 +66,40 @@ unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
 
 impl<T> Mutex<T> {
     /// An unlocked mutex that serves its waiters in order.
+    #[inline]
+    #[track_caller]
     pub const fn new(value: T) -> Self {
         Self::with_fairness(value, Fairness::Fifo)
     }
 
     /// tokio's spelling of [`new`](Self::new).
+    #[inline]
+    #[track_caller]
     pub const fn const_new(value: T) -> Self {
         Self::new(value)
     }
 
     /// An unlocked mutex, with a choice of [`Fairness`].
+    #[inline]
+    #[track_caller]
     pub const fn with_fairness(value: T, fairness: Fairness) -> Self {
-        let sync = Synchronizer::with_fairness(Exclusion, FREE, fairness);
+        Self::of_kind(Kind::Mutex, value, fairness)
+    }
+
+    /// One that diagnostics know as a `kind`.
+    #[inline]
+    #[track_caller]
+    pub(crate) const fn of_kind(kind: Kind, value: T, fairness: Fairness) -> Self {
+        let sync = Synchronizer::with_fairness(Exclusion, FREE, fairness).known_as(kind);
         Self { sync, value: UnsafeCell::new(value) }
+    }
+
+    /// Has diagnostics know it as one key of the `KeyedMutex` that was `made_at` some place.
+    #[cfg(feature = "keyed")]
+    #[inline]
+    pub(crate) fn for_key(mut self, made_at: crate::trace::Site) -> Self {
+        self.sync.serve_key(Kind::KeyedMutex, made_at);
+        self
     }
 
     /// Takes the value out.
@@ -116,12 +138,16 @@ fn access<T: ?Sized, D: Deref<Target = Mutex<T>>>(hold: Guard<Via<D>>) -> Unique
 }
 
 impl<T: Default> Default for Mutex<T> {
+    #[inline]
+    #[track_caller]
     fn default() -> Self {
         Self::new(T::default())
     }
 }
 
 impl<T> From<T> for Mutex<T> {
+    #[inline]
+    #[track_caller]
     fn from(value: T) -> Self {
         Self::new(value)
     }

@@ -14,12 +14,14 @@ impl<T: ?Sized> Mutex<T> {
     /// As [`lock`](Self::lock), with a wait and a guard that own the `Arc`. Its cancel safety,
     /// fairness and panics are the same.
     #[inline]
+    #[track_caller]
     pub fn lock_owned(self: Arc<Self>) -> OwnedMutexLock<T> {
         OwnedMutexLock { wait: Acquire::new(Via(self), LOCK) }
     }
 
     /// As [`try_lock`](Self::try_lock), with a guard that owns the `Arc`.
     #[inline]
+    #[track_caller]
     pub fn try_lock_owned(self: Arc<Self>) -> Result<OwnedMutexGuard<T>, TryLockError> {
         try_hold(Via(self), LOCK).map(|hold| OwnedMutexGuard { access: access(hold) })
     }

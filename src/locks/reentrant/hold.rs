@@ -2,12 +2,14 @@
 
 use core::fmt;
 use core::mem::ManuallyDrop;
+use core::task::Waker;
 
 use super::ledger::{Counts, Ledger};
 use super::owner::{Owner, OwnerId};
 use crate::locks::rwlock::policy::Sharing;
 use crate::locks::{TryLockError, debug_lock, try_hold};
 use crate::shim::Backoff;
+use crate::trace::{Kind, Site};
 use crate::{Fairness, Guard, Handle, Mutex, Request, Synchronizer};
 
 pub(super) struct Reentrant<L, T: ?Sized> {
@@ -24,9 +26,11 @@ pub(super) struct Reentrant<L, T: ?Sized> {
 unsafe impl<L: Send, T: ?Sized + Send + Sync> Sync for Reentrant<L, T> {}
 
 impl<L, T> Reentrant<L, T> {
-    pub(super) const fn new(ledger: L, value: T, fairness: Fairness) -> Self {
-        let sync = Synchronizer::with_fairness(Sharing::new(Sharing::MAX_READERS), 0, fairness);
-        Self { sync, ledger: Mutex::new(ledger), value }
+    #[inline]
+    #[track_caller]
+    pub(super) const fn new(kind: Kind, ledger: L, value: T, fairness: Fairness) -> Self {
+        let sync = Sharing::new(Sharing::MAX_READERS).synchronizer(kind, fairness);
+        Self { sync, ledger: Mutex::of_kind(Kind::Inner, ledger, Fairness::Fifo), value }
     }
 }
 
@@ -104,20 +108,30 @@ impl<'a, L: Ledger, T: ?Sized> Tenant<'a, L, T> {
     }
 
     #[inline]
-    pub(super) fn reenter(self, kind: Request) -> Result<Hold<'a, L, T>, Uncovered> {
+    pub(super) fn reenter(
+        self,
+        kind: Request,
+        site: Site,
+        waker: Option<&Waker>,
+    ) -> Result<Hold<'a, L, T>, Uncovered> {
         self.with_counts(|counts| match counts.held() {
             0 => Err(Uncovered::HoldsNothing),
             held if held < kind.arg() => Err(Uncovered::OnlyReads),
             _ => {
                 counts.add(kind);
-                Ok(Hold(ManuallyDrop::new(Guard::adopt(self, kind))))
+                Ok(())
             }
-        })
+        })?;
+        Ok(Hold(ManuallyDrop::new(Guard::adopt(self, kind).traced(site, waker))))
     }
 
     #[inline]
+    #[track_caller]
     pub(super) fn try_enter(self, kind: Request) -> Result<Hold<'a, L, T>, TryLockError> {
-        self.reenter(kind).or_else(|_| try_hold(self, kind).map(Hold::first))
+        match self.reenter(kind, Site::caller(), None) {
+            Ok(hold) => Ok(hold),
+            Err(_) => try_hold(self, kind).map(Hold::first),
+        }
     }
 }
 
@@ -134,7 +148,7 @@ impl<'a, L: Ledger, T: ?Sized> Hold<'a, L, T> {
     }
 
     /// The inverse of [`first`](Self::first), if this is a write and its owner's only guard.
-    pub(super) fn into_sole(self) -> Result<Guard<Tenant<'a, L, T>>, Self> {
+    pub(super) fn into_sole(mut self) -> Result<Guard<Tenant<'a, L, T>>, Self> {
         let (tenant, kind) = (*self.0.handle(), self.0.request());
         let is_sole = tenant.with_counts(|counts| {
             let is_sole = *counts == Counts::SOLE_WRITE;
@@ -146,8 +160,9 @@ impl<'a, L: Ledger, T: ?Sized> Hold<'a, L, T> {
         if !is_sole {
             return Err(self);
         }
+        let guard = core::mem::replace(&mut *self.0, Guard::adopt(tenant, kind));
         core::mem::forget(self);
-        Ok(Guard::adopt(tenant, kind))
+        Ok(guard)
     }
 
     pub(super) fn guard(&self) -> &Guard<Tenant<'a, L, T>> {
@@ -164,6 +179,7 @@ impl<L: Ledger, T: ?Sized> Drop for Hold<'_, L, T> {
     /// The last guard releases everything, and the last write of an owner that reads is a downgrade.
     #[inline]
     fn drop(&mut self) {
+        self.0.take_trace().end();
         let tenant = self.0.handle();
         let surplus = tenant.with_counts(|counts| {
             let held = counts.held();
@@ -226,7 +242,8 @@ mod tests {
 
     #[test]
     fn a_hold_past_the_limit_panics_and_changes_nothing() {
-        let (lock, owner) = (Reentrant::new(None, (), Fairness::Fifo), Owner::new());
+        let (lock, owner) =
+            (Reentrant::new(Kind::ReentrantLock, None, (), Fairness::Fifo), Owner::new());
         let tenant = lock.tenant(&owner);
         let hold = tenant.try_enter(WRITE).unwrap();
         tenant.with_counts(|counts| counts.writes = u32::MAX);

@@ -10,6 +10,7 @@ use crate::Fairness;
 use crate::locks::TryLockError;
 use crate::locks::access::guard_traits;
 use crate::locks::rwlock::policy::WRITE;
+use crate::trace::Kind;
 use crate::wait::wrap_wait;
 
 /// A fair lock that its [`Owner`] can lock again: Java's `ReentrantLock`.
@@ -42,13 +43,17 @@ pub struct ReentrantLock<T: ?Sized> {
 
 impl<T> ReentrantLock<T> {
     /// An unlocked lock that serves its waiters in order.
+    #[inline]
+    #[track_caller]
     pub const fn new(value: T) -> Self {
         Self::with_fairness(value, Fairness::Fifo)
     }
 
     /// An unlocked lock, with a choice of [`Fairness`]. Java's default is `Barging`.
+    #[inline]
+    #[track_caller]
     pub const fn with_fairness(value: T, fairness: Fairness) -> Self {
-        Self { inner: Reentrant::new(None, value, fairness) }
+        Self { inner: Reentrant::new(Kind::ReentrantLock, None, value, fairness) }
     }
 
     /// Takes the value out.
@@ -74,6 +79,7 @@ impl<T: ?Sized> ReentrantLock<T> {
     ///
     /// If `owner` has `u32::MAX` guards already, or the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn lock<'o>(&self, owner: &'o mut Owner) -> ReentrantLockAcquire<'_, 'o, T> {
         ReentrantLockAcquire { wait: Enter::new(&self.inner, owner, WRITE) }
     }
@@ -84,6 +90,7 @@ impl<T: ?Sized> ReentrantLock<T> {
     ///
     /// If another owner holds it, or it is promised to a waiter.
     #[inline]
+    #[track_caller]
     pub fn try_lock(&self, owner: &mut Owner) -> Result<ReentrantLockGuard<'_, T>, TryLockError> {
         self.inner.tenant(owner).try_enter(WRITE).map(|access| ReentrantLockGuard { access })
     }
@@ -105,12 +112,16 @@ impl<T: ?Sized> ReentrantLock<T> {
 }
 
 impl<T: Default> Default for ReentrantLock<T> {
+    #[inline]
+    #[track_caller]
     fn default() -> Self {
         Self::new(T::default())
     }
 }
 
 impl<T> From<T> for ReentrantLock<T> {
+    #[inline]
+    #[track_caller]
     fn from(value: T) -> Self {
         Self::new(value)
     }

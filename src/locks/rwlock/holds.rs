@@ -45,7 +45,7 @@ where
     let hold = unsafe { access.hold_mut() };
     let surplus = hold.request().arg() - kept.arg();
     // First, so that if a waker panics in the release, unwinding gives back only the rest.
-    hold.set_request(kept);
+    hold.change_request(kept);
     hold.handle().synchronizer().release(surplus);
     access
 }
@@ -57,8 +57,8 @@ where
     D: Deref<Target = RwLock<T>>,
 {
     let mut hold = access.into_hold();
-    hold.set_request(WRITE);
     grant.forget();
+    hold.change_request(WRITE);
     writing(hold)
 }
 
@@ -91,6 +91,7 @@ pin_project_lite::pin_project! {
 
 impl<T: ?Sized, D: Deref<Target = RwLock<T>> + Clone> Upgrade<D, T> {
     #[inline]
+    #[track_caller]
     pub(super) fn new(access: Shared<Via<D>, T>) -> Self {
         Self { wait: Acquire::new(access.handle().clone(), UPGRADE), access: Some(access) }
     }

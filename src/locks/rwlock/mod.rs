@@ -7,7 +7,7 @@ mod owned_read;
 mod owned_upgradable;
 #[cfg(feature = "alloc")]
 mod owned_write;
-pub(super) mod policy;
+pub(crate) mod policy;
 mod read;
 mod upgradable;
 mod write;
@@ -30,6 +30,7 @@ pub use {
 use self::policy::Sharing;
 use super::debug_lock;
 use crate::synchronizer::Primitive;
+use crate::trace::Kind;
 use crate::{Fairness, Synchronizer};
 
 /// A fair lock for many readers or one writer, whose guards can be held across an `.await`.
@@ -70,16 +71,22 @@ unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
 
 impl<T> RwLock<T> {
     /// An unlocked lock that serves its waiters in order.
+    #[inline]
+    #[track_caller]
     pub const fn new(value: T) -> Self {
         Self::with_fairness(value, Fairness::Fifo)
     }
 
     /// tokio's spelling of [`new`](Self::new).
+    #[inline]
+    #[track_caller]
     pub const fn const_new(value: T) -> Self {
         Self::new(value)
     }
 
     /// An unlocked lock, with a choice of [`Fairness`].
+    #[inline]
+    #[track_caller]
     pub const fn with_fairness(value: T, fairness: Fairness) -> Self {
         Self::with_policy(value, Sharing::new(Sharing::MAX_READERS), fairness)
     }
@@ -101,11 +108,10 @@ impl<T> RwLock<T> {
         Self::with_max_readers(value, max_readers)
     }
 
+    #[inline]
+    #[track_caller]
     const fn with_policy(value: T, policy: Sharing, fairness: Fairness) -> Self {
-        Self {
-            sync: Synchronizer::with_fairness(policy, 0, fairness),
-            value: UnsafeCell::new(value),
-        }
+        Self { sync: policy.synchronizer(Kind::RwLock, fairness), value: UnsafeCell::new(value) }
     }
 
     /// Takes the value out.
@@ -136,12 +142,16 @@ impl<T: ?Sized> Primitive for RwLock<T> {
 }
 
 impl<T: Default> Default for RwLock<T> {
+    #[inline]
+    #[track_caller]
     fn default() -> Self {
         Self::new(T::default())
     }
 }
 
 impl<T> From<T> for RwLock<T> {
+    #[inline]
+    #[track_caller]
     fn from(value: T) -> Self {
         Self::new(value)
     }

@@ -15,12 +15,14 @@ impl<T: ?Sized> RwLock<T> {
     /// As [`read`](Self::read), with a wait and a guard that own the `Arc`. Its cancel safety,
     /// fairness and panics are the same.
     #[inline]
+    #[track_caller]
     pub fn read_owned(self: Arc<Self>) -> OwnedRwLockRead<T> {
         OwnedRwLockRead { wait: Acquire::new(Via(self), READ) }
     }
 
     /// As [`try_read`](Self::try_read), with a guard that owns the `Arc`.
     #[inline]
+    #[track_caller]
     pub fn try_read_owned(self: Arc<Self>) -> Result<OwnedRwLockReadGuard<T>, TryLockError> {
         try_hold(Via(self), READ).map(|hold| OwnedRwLockReadGuard { access: reading(hold) })
     }

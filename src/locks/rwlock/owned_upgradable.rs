@@ -16,12 +16,14 @@ impl<T: ?Sized> RwLock<T> {
     /// As [`upgradable_read`](Self::upgradable_read), with a wait and a guard that own the `Arc`.
     /// Its cancel safety, fairness and panics are the same.
     #[inline]
+    #[track_caller]
     pub fn upgradable_read_owned(self: Arc<Self>) -> OwnedRwLockUpgradableRead<T> {
         OwnedRwLockUpgradableRead { wait: Acquire::new(Via(self), UPGRADABLE) }
     }
 
     /// As [`try_upgradable_read`](Self::try_upgradable_read), with a guard that owns the `Arc`.
     #[inline]
+    #[track_caller]
     pub fn try_upgradable_read_owned(
         self: Arc<Self>,
     ) -> Result<OwnedRwLockUpgradableReadGuard<T>, TryLockError> {
@@ -74,6 +76,7 @@ impl<T: ?Sized> OwnedRwLockUpgradableReadGuard<T> {
     /// Waits for the other readers to leave, and becomes the writer. Its cancel safety, fairness
     /// and panics are those of [the borrowed form](crate::RwLockUpgradableReadGuard::upgrade).
     #[inline]
+    #[track_caller]
     pub fn upgrade(this: Self) -> OwnedRwLockUpgrade<T> {
         OwnedRwLockUpgrade { wait: Upgrade::new(this.access) }
     }

@@ -16,12 +16,14 @@ impl<T: ?Sized> RwLock<T> {
     /// As [`write`](Self::write), with a wait and a guard that own the `Arc`. Its cancel safety,
     /// fairness and panics are the same.
     #[inline]
+    #[track_caller]
     pub fn write_owned(self: Arc<Self>) -> OwnedRwLockWrite<T> {
         OwnedRwLockWrite { wait: Acquire::new(Via(self), WRITE) }
     }
 
     /// As [`try_write`](Self::try_write), with a guard that owns the `Arc`.
     #[inline]
+    #[track_caller]
     pub fn try_write_owned(self: Arc<Self>) -> Result<OwnedRwLockWriteGuard<T>, TryLockError> {
         try_hold(Via(self), WRITE).map(|hold| OwnedRwLockWriteGuard { access: writing(hold) })
     }

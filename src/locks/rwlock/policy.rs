@@ -9,17 +9,18 @@
 //! A request's argument is what its grant adds to the state, and each kind of hold contains the
 //! weaker ones. So a release is a subtraction, and a downgrade releases the difference.
 
-use crate::{Policy, Request, Verdict};
+use crate::trace::Kind;
+use crate::{Fairness, Policy, Request, Synchronizer, Verdict};
 
 const HOLDER: u64 = 1;
 const UPGRADER: u64 = 1 << 32;
 const WRITER: u64 = 1 << 33;
 
-pub(in crate::locks) const READ: Request = Request::Shared(HOLDER);
-pub(super) const UPGRADABLE: Request = Request::Shared(UPGRADER + HOLDER);
+pub(crate) const READ: Request = Request::Shared(HOLDER);
+pub(crate) const UPGRADABLE: Request = Request::Shared(UPGRADER + HOLDER);
 pub(in crate::locks) const WRITE: Request = Request::Exclusive(WRITER + UPGRADER + HOLDER);
 /// What an [`UPGRADABLE`] hold lacks to be a [`WRITE`].
-pub(super) const UPGRADE: Request = Request::Exclusive(WRITER);
+pub(crate) const UPGRADE: Request = Request::Exclusive(WRITER);
 
 pub(crate) struct Sharing {
     max_readers: u32,
@@ -34,6 +35,18 @@ impl Sharing {
         assert!(max_readers != 0, "an RwLock must allow at least 1 reader");
         assert!(max_readers <= Self::MAX_READERS, "an RwLock allows at most 536870911 readers");
         Self { max_readers }
+    }
+
+    /// An unlocked synchronizer with these rules, for a lock of that `kind`.
+    #[inline]
+    #[track_caller]
+    pub(in crate::locks) const fn synchronizer(
+        self,
+        kind: Kind,
+        fairness: Fairness,
+    ) -> Synchronizer<Self> {
+        let most = self.max_readers as u64;
+        Synchronizer::with_fairness(self, 0, fairness).known_as(kind).admitting(most)
     }
 }
 

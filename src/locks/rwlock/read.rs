@@ -24,6 +24,7 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// If the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn read(&self) -> RwLockRead<'_, T> {
         RwLockRead { wait: Acquire::new(Via(self), READ) }
     }
@@ -34,6 +35,7 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// If a writer holds it, it has all the readers that it allows, or others wait for it.
     #[inline]
+    #[track_caller]
     pub fn try_read(&self) -> Result<RwLockReadGuard<'_, T>, TryLockError> {
         try_hold(Via(self), READ).map(|hold| RwLockReadGuard::new(reading(hold)))
     }

@@ -29,6 +29,7 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// If the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn upgradable_read(&self) -> RwLockUpgradableRead<'_, T> {
         RwLockUpgradableRead { wait: Acquire::new(Via(self), UPGRADABLE) }
     }
@@ -39,6 +40,7 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// As [`try_read`](Self::try_read), and if there is an upgradable reader already.
     #[inline]
+    #[track_caller]
     pub fn try_upgradable_read(&self) -> Result<RwLockUpgradableReadGuard<'_, T>, TryLockError> {
         let hold = try_hold(Via(self), UPGRADABLE)?;
         Ok(RwLockUpgradableReadGuard { access: reading(hold) })
@@ -107,6 +109,7 @@ impl<'a, T: ?Sized> RwLockUpgradableReadGuard<'a, T> {
     ///
     /// If the wait is polled after it finished. A task that also holds a plain read deadlocks.
     #[inline]
+    #[track_caller]
     pub fn upgrade(this: Self) -> RwLockUpgrade<'a, T> {
         RwLockUpgrade { wait: Upgrade::new(this.access) }
     }

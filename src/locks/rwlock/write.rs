@@ -26,6 +26,7 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// If the wait is polled after it finished. A task that holds the lock already deadlocks.
     #[inline]
+    #[track_caller]
     pub fn write(&self) -> RwLockWrite<'_, T> {
         RwLockWrite { wait: Acquire::new(Via(self), WRITE) }
     }
@@ -36,6 +37,7 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// If it is held, or promised to a waiter.
     #[inline]
+    #[track_caller]
     pub fn try_write(&self) -> Result<RwLockWriteGuard<'_, T>, TryLockError> {
         try_hold(Via(self), WRITE).map(|hold| RwLockWriteGuard { access: writing(hold) })
     }

@@ -7,6 +7,7 @@ use super::waiter::{Source, Waiter, polled_after_end};
 use crate::policy::Request;
 use crate::queue::list::{Line, Node, Pooled, Status};
 use crate::queue::steps::{Broadcasts, Gate};
+use crate::trace::{Site, Waiting};
 
 /// A condition's rule ignores the request.
 const ANY: Request = Request::Shared(0);
@@ -36,8 +37,12 @@ pin_project_lite::pin_project! {
 }
 
 impl<S: Source<Policy = Gate>> Listener<S> {
-    pub(crate) fn new(source: S) -> Self {
-        Self { since: source.queue().broadcasts(), seat: Waiter::new(source, ANY), heard: false }
+    pub(crate) fn new(source: S, site: Site) -> Self {
+        Self {
+            since: source.queue().broadcasts(),
+            seat: Waiter::new(source, ANY, site),
+            heard: false,
+        }
     }
 
     /// Joins the queue if need be. With no `waker`, the one stored by an earlier poll stays.
@@ -47,10 +52,11 @@ impl<S: Source<Policy = Gate>> Listener<S> {
         }
         let status = match (self.seat.placed(), waker) {
             (Some((condition, node)), Some(waker)) => {
+                node.trace.polled(waker);
                 condition.poll_node(Line::Condition, node, waker)
             }
             (Some((_, node)), None) => node.status(),
-            (None, waker) => self.as_mut().join(waker.unwrap_or(Waker::noop())),
+            (None, waker) => self.as_mut().join(waker),
         };
         match status {
             Status::CONDITION => Poll::Pending,
@@ -66,15 +72,16 @@ impl<S: Source<Policy = Gate>> Listener<S> {
         }
     }
 
-    fn join(self: Pin<&mut Self>, waker: &Waker) -> Status {
+    fn join(self: Pin<&mut Self>, waker: Option<&Waker>) -> Status {
         if self.takes_earlier_notification() {
             return Status::NOTIFIED;
         }
         let mut this = self.project();
-        let node = this
-            .seat
-            .as_mut()
-            .place_with(|_| Node::new(ANY, waker.clone(), Node::NO_LOCK, Pooled::default()));
+        let node = this.seat.as_mut().place_with(|condition, site| {
+            let trace = Waiting::begin(&condition.identity, ANY, site, waker);
+            let waker = waker.unwrap_or(Waker::noop()).clone();
+            Node::new(ANY, waker, Node::NO_LOCK, Pooled::default(), trace)
+        });
         this.seat.queue().listen(node, Some(*this.since));
         node.status()
     }

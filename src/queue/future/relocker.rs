@@ -9,6 +9,7 @@ use crate::policy::Request;
 use crate::queue::list::{Line, Node, Status, Whom};
 use crate::queue::steps::{ConditionQueue, Hold};
 use crate::queue::turn::finally;
+use crate::trace::{Held, Site, Waiting};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -31,6 +32,8 @@ pin_project_lite::pin_project! {
         waiter: Waiter<S>,
         condition: &'c ConditionQueue,
         request: Request,
+        // Ended when the lock is released.
+        held: Held,
         phase: Phase,
     }
 
@@ -46,8 +49,24 @@ pin_project_lite::pin_project! {
 
 impl<'c, S: Source> Relocker<'c, S> {
     /// Takes over the hold that `request` has on `lock`.
-    pub(crate) const fn new(condition: &'c ConditionQueue, lock: S, request: Request) -> Self {
-        Self { waiter: Waiter::new(lock, request), condition, request, phase: Phase::Holding }
+    pub(crate) const fn new(
+        condition: &'c ConditionQueue,
+        lock: S,
+        request: Request,
+        held: Held,
+        site: Site,
+    ) -> Self {
+        Self {
+            waiter: Waiter::new(lock, request, site),
+            condition,
+            request,
+            held,
+            phase: Phase::Holding,
+        }
+    }
+
+    pub(crate) const fn site(&self) -> Site {
+        self.waiter.site()
     }
 
     pub(crate) fn is_done(&self) -> bool {
@@ -62,6 +81,7 @@ impl<'c, S: Source> Relocker<'c, S> {
         if self.phase == Phase::Listening {
             let Some((_, node)) = self.waiter.placed() else { polled_after_end() };
             if self.condition.poll_node(Line::Condition, node, waker) == Status::CONDITION {
+                node.trace.polled(waker);
                 return Poll::Pending;
             }
             self.as_mut().start_relocking();
@@ -82,6 +102,7 @@ impl<'c, S: Source> Relocker<'c, S> {
             (Phase::Holding, _) => {
                 let this = self.project();
                 *this.phase = Phase::Done;
+                this.held.end();
                 return Poll::Ready((Ok((this.waiter.end(), Hold::new(*this.request))), false));
             }
             (Phase::Listening, Some((_, node))) => self.condition.give_up(Line::Condition, node),
@@ -94,9 +115,12 @@ impl<'c, S: Source> Relocker<'c, S> {
     fn join_and_unlock(self: Pin<&mut Self>, waker: &Waker) {
         let mut this = self.project();
         let (condition, request) = (*this.condition, *this.request);
-        let node = this.waiter.as_mut().place_with(|lock| {
-            Node::new(request, waker.clone(), lock.address(), lock.new_lease(false))
+        let node = this.waiter.as_mut().place_with(|lock, site| {
+            let trace = Waiting::begin(&condition.identity, request, site, Some(waker))
+                .then_for(&lock.identity);
+            Node::new(request, waker.clone(), lock.address(), lock.new_lease(false), trace)
         });
+        this.held.end();
         *this.phase = Phase::Listening;
         finally(
             || condition.listen(node, None),
@@ -117,6 +141,7 @@ impl<'c, S: Source> Relocker<'c, S> {
 
     /// Leaves the condition's queue. The `Waiter`, dropped next, leaves the lock's.
     fn abandon(mut self: Pin<&mut Self>) {
+        self.as_mut().project().held.end();
         let phase = mem::replace(self.as_mut().project().phase, Phase::Done);
         match (phase, self.waiter.placed()) {
             (Phase::Holding, _) => self.waiter.queue().release(Hold::new(self.request)),

@@ -10,6 +10,7 @@ use crate::queue::Queue;
 use crate::queue::list::{Lease, Line, Node, NodeRef, Status, Word};
 use crate::queue::steps::{Answer, Attempt, Hold};
 use crate::queue::turn::{Lapse, finally};
+use crate::trace::{Site, Waiting};
 
 /// Whatever keeps a queue alive for a waiter. It may name another queue each time it is asked.
 pub(crate) trait Source {
@@ -33,6 +34,7 @@ pub(crate) struct Waiter<S: Source<Policy = P>, P: Policy = <S as Source>::Polic
     /// `None` once the wait is over.
     source: Option<S>,
     stage: Stage<P>,
+    site: Site,
 }
 
 enum Stage<P> {
@@ -52,8 +54,13 @@ unsafe impl<S: Source<Policy = P> + Sync, P: Policy> Sync for Waiter<S, P> {}
 
 impl<S: Source> Waiter<S> {
     #[inline]
-    pub(crate) const fn new(source: S, request: Request) -> Self {
-        Self { source: Some(source), stage: Stage::Fresh(request) }
+    pub(crate) const fn new(source: S, request: Request, site: Site) -> Self {
+        Self { source: Some(source), stage: Stage::Fresh(request), site }
+    }
+
+    #[inline]
+    pub(crate) const fn site(&self) -> Site {
+        self.site
     }
 
     /// `None` once the wait is over.
@@ -103,8 +110,9 @@ impl<S: Source> Waiter<S> {
             Attempt::Enlist => None,
         };
         let lease = queue.new_lease(false);
-        let node =
-            self.place(queue.into(), Node::new(request, waker.clone(), Node::NO_LOCK, lease));
+        let trace = Waiting::begin(&queue.identity, request, self.site, Some(waker));
+        let node = Node::new(request, waker.clone(), Node::NO_LOCK, lease, trace);
+        let node = self.place(queue.into(), node);
         match (node.lease(), blocked_on) {
             (None, Some(word)) => queue.join(node, request, word),
             (None, None) => queue.enlist(node),
@@ -120,6 +128,9 @@ impl<S: Source> Waiter<S> {
             None => queue.poll_node(Line::Acquiring, node, waker),
             Some(lease) => self.answer(node, lease, Some(waker), None),
         };
+        if !status.is_over() {
+            node.trace.polled(waker);
+        }
         result_of(node, status)
     }
 
@@ -134,8 +145,9 @@ impl<S: Source> Waiter<S> {
     ) -> Poll<Result<(), Rejection>> {
         let fresh = if let Stage::Fresh(request) = self.stage { Some(request) } else { None };
         if let Some(request) = fresh {
-            self.as_mut().place_with(|queue| {
-                Node::new(request, waker.clone(), Node::NO_LOCK, queue.new_lease(true))
+            self.as_mut().place_with(|queue, site| {
+                let trace = Waiting::begin(&queue.identity, request, site, Some(waker));
+                Node::new(request, waker.clone(), Node::NO_LOCK, queue.new_lease(true), trace)
             });
         }
         let Some((queue, node)) = self.placed() else { polled_after_end() };
@@ -145,9 +157,19 @@ impl<S: Source> Waiter<S> {
             (Some(lease), Some(_)) => queue.join_leased(node, lease, None, waker),
             (Some(lease), None) => _ = self.answer(node, lease, Some(waker), due_in),
         }
+        node.trace.polled(waker);
         match node.status() {
             Status::OFFERED => Poll::Ready(Ok(())),
             status => result_of(node, status).map_ok(drop),
+        }
+    }
+
+    /// Records that a grant which stays in the node is of no use until `delay` hence.
+    #[cfg(feature = "std")]
+    #[inline]
+    pub(crate) fn trace_due_in(&self, delay: core::time::Duration) {
+        if let Some((_, node)) = self.placed() {
+            node.trace.due_in(delay);
         }
     }
 
@@ -207,7 +229,11 @@ impl<S: Source> Waiter<S> {
     pub(super) fn end(self: Pin<&mut Self>) -> S {
         // SAFETY: the node does not move. `source` is pinned only while `queue` is in use, and that
         // is never read once `source` is `None`.
-        unsafe { self.get_unchecked_mut() }.source.take().unwrap_or_else(|| polled_after_end())
+        let this = unsafe { self.get_unchecked_mut() };
+        if let Stage::Placed { node, .. } = &mut this.stage {
+            node.trace.end();
+        }
+        this.source.take().unwrap_or_else(|| polled_after_end())
     }
 
     /// The queue that the node was placed for, or else the one that the source names now.
@@ -234,10 +260,10 @@ impl<S: Source> Waiter<S> {
     /// Pins a node here for the queue that the source names. There must be none yet.
     pub(super) fn place_with(
         self: Pin<&mut Self>,
-        make: impl FnOnce(&Queue<S::Policy>) -> Node,
+        make: impl FnOnce(&Queue<S::Policy>, Site) -> Node,
     ) -> NodeRef {
         let queue = self.queue();
-        let (node, queue) = (make(queue), NonNull::from(queue));
+        let (node, queue) = (make(queue, self.site), NonNull::from(queue));
         self.place(queue, node)
     }
 

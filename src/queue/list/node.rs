@@ -11,6 +11,7 @@ use super::lease::{Lease, Pooled};
 use super::status::{Status, Whom};
 use crate::policy::{Rejection, Request};
 use crate::shim::{AtomicU8, Cell, UnsafeCell};
+use crate::trace::Waiting;
 
 /// The cells belong to the queue's owner while the node is linked, and to its future otherwise.
 pub struct Node {
@@ -37,6 +38,7 @@ pub struct Node {
     /// leaked future's lock may be gone.
     pub lock: usize,
     lease: Pooled,
+    pub trace: Waiting,
     _pinned: PhantomPinned,
 }
 
@@ -45,7 +47,7 @@ impl Node {
     pub const NO_LOCK: usize = 0;
 
     #[inline]
-    pub fn new(request: Request, waker: Waker, lock: usize, lease: Pooled) -> Self {
+    pub fn new(request: Request, waker: Waker, lock: usize, lease: Pooled, trace: Waiting) -> Self {
         Self {
             prev: Cell::new(0),
             next: Cell::new(None),
@@ -60,6 +62,7 @@ impl Node {
             notified_as: Cell::new(Whom::All),
             lock,
             lease,
+            trace,
             _pinned: PhantomPinned,
         }
     }

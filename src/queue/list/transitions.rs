@@ -22,6 +22,7 @@ use super::lease::Lease;
 use super::node::NodeRef;
 use super::status::{Status, Whom};
 use crate::policy::Rejection;
+use crate::trace::Turn;
 
 /// What a node that is served leaves with.
 #[derive(Clone, Copy)]
@@ -35,6 +36,7 @@ impl NodeRef {
     /// Readies a node to be linked in a lock's queue.
     #[inline]
     pub fn enter(self) {
+        self.trace.mark(Turn::Waiting);
         self.store(if self.has_waker.get() { Status::WAITING } else { Status::AWAKE });
     }
 
@@ -49,6 +51,7 @@ impl NodeRef {
     pub fn signal(self, whom: Whom) {
         self.notified_as.set(whom);
         self.next.set(None);
+        self.trace.signalled();
         self.enter();
     }
 
@@ -57,6 +60,10 @@ impl NodeRef {
     #[must_use = "its future must be woken"]
     pub fn rouse(self) -> Option<Waker> {
         let waker = self.take_waker();
+        // One with a lease is woken only to show that it is still polled.
+        if self.lease().is_none() {
+            self.trace.mark(Turn::Called);
+        }
         self.store(Status::AWAKE);
         waker
     }
@@ -66,6 +73,7 @@ impl NodeRef {
     pub fn rest(self, waker: Waker) -> Option<Waker> {
         let old = self.replace_waker(waker);
         if self.status() == Status::AWAKE {
+            self.trace.mark(Turn::Waiting);
             self.store(Status::WAITING);
         }
         old
@@ -82,6 +90,7 @@ impl NodeRef {
     #[must_use = "its future must be woken"]
     pub(super) fn offer(self, lease: &Lease, arg: u64, needs_waking: bool) -> Option<Waker> {
         lease.offered_arg.set(arg);
+        self.trace.mark(if lease.keeps_offer { Turn::Waiting } else { Turn::Called });
         self.store(Status::OFFERED);
         needs_waking.then(|| lease.wake_for_offer()).and_then(|()| self.take_waker())
     }
@@ -90,6 +99,7 @@ impl NodeRef {
     #[must_use = "its future must be woken"]
     pub fn set_aside(self) -> Option<Waker> {
         let waker = self.take_waker();
+        self.trace.mark(Turn::SetAside);
         self.store(Status::SET_ASIDE);
         waker
     }
@@ -100,6 +110,10 @@ impl NodeRef {
     #[must_use = "its future must be woken"]
     pub fn end(self, ending: Ending, needs_waking: bool) -> Option<Waker> {
         let waker = if needs_waking { self.take_waker() } else { None };
+        self.trace.mark(match ending {
+            Ending::Rejected(_) | Ending::Notified(Whom::All) => Turn::Answered,
+            Ending::Granted { .. } | Ending::Notified(_) => Turn::Given,
+        });
         self.store(match ending {
             Ending::Granted { arg } => {
                 self.arg.set(arg);

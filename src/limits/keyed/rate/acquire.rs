@@ -15,6 +15,7 @@ use super::state::{KeyLimiter, SharedClock};
 use super::store::KeyVisit;
 use crate::limits::rate::{Draw, Take};
 use crate::runtime::Budget;
+use crate::trace::Site;
 use crate::wait::wait_methods;
 use crate::{Clock, MonotonicClock, RateError, Wait};
 
@@ -64,6 +65,7 @@ impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiter<K, C> {
         KeyedRateLimiterAcquire {
             limiter: self,
             request: Some((key.to_owned(), tokens)),
+            site: Site::caller(),
             queued: None,
         }
     }
@@ -89,6 +91,7 @@ pin_project! {
         limiter: &'a KeyedRateLimiter<K, C>,
         // Until the first poll.
         request: Option<(K, u32)>,
+        site: Site,
         // From then until the end, if the tokens were not there.
         #[pin]
         queued: Option<Queued<'a, K, C>>,
@@ -121,7 +124,7 @@ impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiterAcquire<'_, K, C> {
             Ok(visit) => visit,
             Err(error) => return Some(Err(error)),
         };
-        let take = Take::new(Arc::clone(visit.primitive()), tokens);
+        let take = Take::at(*this.site, Arc::clone(visit.primitive()), tokens);
         this.queued.set(Some(Queued { take, visit }));
         None
     }

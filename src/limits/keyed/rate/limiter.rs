@@ -15,6 +15,7 @@ use super::census::Census;
 use super::forget::Upkeep;
 use super::state::State;
 use crate::limits::keyed::map::Map;
+use crate::trace::Site;
 use crate::{Clock, MonotonicClock, Rate, RateError, TryRateError};
 
 const DEFAULT_MAX_KEYS: usize = 1 << 20;
@@ -49,6 +50,7 @@ pub struct KeyedRateLimiter<K, C = MonotonicClock> {
     pub(super) next_search: AtomicUsize,
     /// Lets one change of rate reach every shard before the next begins.
     pub(super) changing: Mutex<()>,
+    pub(super) made_at: Site,
 }
 
 // The rates are only ever read, and the map is whole at every call of foreign code.
@@ -74,6 +76,7 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
             rates: None,
             next_search: AtomicUsize::new(0),
             changing: Mutex::new(()),
+            made_at: Site::caller(),
         }
     }
 

@@ -5,6 +5,7 @@ use alloc::sync::Arc;
 use core::time::Duration;
 
 use crate::limits::rate::{Bucket, Nanos};
+use crate::trace::Site;
 use crate::{Clock, Fairness, Rate, RateLimiter};
 
 /// The limiter of a key that has waiters or reservations.
@@ -146,7 +147,12 @@ impl<C> State<C> {
     }
 
     /// Gives the key a limiter, unless it has one.
-    pub(super) fn visit(&mut self, common: Common, clock: &Arc<C>) -> Arc<KeyLimiter<C>>
+    pub(super) fn visit(
+        &mut self,
+        common: Common,
+        clock: &Arc<C>,
+        made_at: Site,
+    ) -> Arc<KeyLimiter<C>>
     where
         C: Clock,
     {
@@ -154,8 +160,8 @@ impl<C> State<C> {
             return Arc::clone(limiter);
         }
         let bucket = self.with_bucket(common, |bucket| bucket.clone());
-        let limiter =
-            Arc::new(RateLimiter::around(bucket, SharedClock(Arc::clone(clock)), Fairness::Fifo));
+        let limiter = RateLimiter::around(bucket, SharedClock(Arc::clone(clock)), Fairness::Fifo);
+        let limiter = Arc::new(limiter.for_key(made_at));
         *self = Self::Visited { has_own: self.has_own(), limiter: Arc::clone(&limiter) };
         limiter
     }

@@ -12,6 +12,7 @@ use super::hold::Reentrant;
 use super::ledger::ManyOwners;
 use crate::Fairness;
 use crate::locks::rwlock::policy::READ;
+use crate::trace::Kind;
 
 /// A fair read-write lock that its [`Owner`](crate::Owner)s can lock again: Java's
 /// `ReentrantReadWriteLock`.
@@ -48,13 +49,17 @@ pub struct ReentrantRwLock<T: ?Sized> {
 
 impl<T> ReentrantRwLock<T> {
     /// An unlocked lock that serves its waiters in order.
+    #[inline]
+    #[track_caller]
     pub const fn new(value: T) -> Self {
         Self::with_fairness(value, Fairness::Fifo)
     }
 
     /// An unlocked lock, with a choice of [`Fairness`]. Java's default is `Barging`.
+    #[inline]
+    #[track_caller]
     pub const fn with_fairness(value: T, fairness: Fairness) -> Self {
-        Self { inner: Reentrant::new(ManyOwners::new(), value, fairness) }
+        Self { inner: Reentrant::new(Kind::ReentrantRwLock, ManyOwners::new(), value, fairness) }
     }
 
     /// Takes the value out.
@@ -76,12 +81,16 @@ impl<T: ?Sized> ReentrantRwLock<T> {
 }
 
 impl<T: Default> Default for ReentrantRwLock<T> {
+    #[inline]
+    #[track_caller]
     fn default() -> Self {
         Self::new(T::default())
     }
 }
 
 impl<T> From<T> for ReentrantRwLock<T> {
+    #[inline]
+    #[track_caller]
     fn from(value: T) -> Self {
         Self::new(value)
     }

@@ -24,6 +24,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     ///
     /// If `owner` has `u32::MAX` read guards already, or the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn read<'o>(&self, owner: &'o mut Owner) -> ReentrantRwLockRead<'_, 'o, T> {
         ReentrantRwLockRead { wait: Enter::new(&self.inner, owner, READ) }
     }
@@ -34,6 +35,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     ///
     /// If `owner` holds nothing, and another writes or waits.
     #[inline]
+    #[track_caller]
     pub fn try_read(
         &self,
         owner: &mut Owner,

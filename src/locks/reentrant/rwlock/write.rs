@@ -30,6 +30,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     ///
     /// If `owner` has `u32::MAX` write guards already, or the wait is polled after it finished.
     #[inline]
+    #[track_caller]
     pub fn write<'o>(&self, owner: &'o mut Owner) -> ReentrantRwLockWrite<'_, 'o, T> {
         ReentrantRwLockWrite { wait: Enter::new(&self.inner, owner, WRITE) }
     }
@@ -40,6 +41,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     ///
     /// If `owner` does not write, and anyone, even `owner`, holds the lock or is promised it.
     #[inline]
+    #[track_caller]
     pub fn try_write(
         &self,
         owner: &mut Owner,

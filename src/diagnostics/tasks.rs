@@ -1,0 +1,63 @@
+//! A snapshot by task: what each holder holds and waits for.
+
+use std::collections::HashMap;
+use std::vec::Vec;
+
+use super::{Party, Primitive};
+use crate::trace::Who;
+
+/// A party, and the index of its primitive.
+#[derive(Clone, Copy)]
+pub(super) struct Seat<'a> {
+    pub(super) primitive: usize,
+    pub(super) party: &'a Party,
+}
+
+#[derive(Default)]
+pub(super) struct Holder<'a> {
+    pub(super) holds: Vec<Seat<'a>>,
+    /// In the order of their primitives.
+    pub(super) waits: Vec<Seat<'a>>,
+}
+
+impl Holder<'_> {
+    pub(super) fn waits_at(&self, primitive: usize) -> bool {
+        self.waits.binary_search_by_key(&primitive, |wait| wait.primitive).is_ok()
+    }
+}
+
+/// Only tasks that hold something are listed, since nobody waits for the others.
+pub(super) struct Tasks<'a> {
+    pub(super) primitives: &'a [Primitive],
+    pub(super) holders: Vec<Holder<'a>>,
+    numbers: HashMap<Who, usize>,
+}
+
+impl<'a> Tasks<'a> {
+    pub(super) fn of(primitives: &'a [Primitive]) -> Self {
+        let seats = |parties: fn(&Primitive) -> &[Party]| {
+            primitives.iter().enumerate().flat_map(move |(primitive, it)| {
+                parties(it).iter().map(move |party| Seat { primitive, party })
+            })
+        };
+        let mut tasks = Self { primitives, holders: Vec::new(), numbers: HashMap::new() };
+        for hold in seats(Primitive::holders) {
+            let number = *tasks.numbers.entry(hold.party.who()).or_insert_with(|| {
+                tasks.holders.push(Holder::default());
+                tasks.holders.len() - 1
+            });
+            tasks.holders[number].holds.push(hold);
+        }
+        for wait in seats(Primitive::waiters) {
+            if let Some(number) = tasks.number_of(wait.party) {
+                tasks.holders[number].waits.push(wait);
+            }
+        }
+        tasks
+    }
+
+    /// The index in `holders` of `party`'s task, if that holds anything.
+    pub(super) fn number_of(&self, party: &Party) -> Option<usize> {
+        self.numbers.get(&party.who()).copied()
+    }
+}

@@ -1,0 +1,96 @@
+//! The record of a hold.
+
+use core::mem;
+use core::task::Waker;
+
+use super::registry::Record;
+use super::{Entry, Identity, Role, Site, Stamp, Who};
+use crate::policy::Request;
+use crate::trace::Kind;
+
+pub(crate) struct Held(Record);
+
+impl Held {
+    /// For a hold whose holder is not known.
+    pub(crate) const UNKNOWN: Self = Self(Record::NONE);
+
+    /// Records a grant to whoever is running. `identity` is a closure because it may run a user's
+    /// `Handle`, which must not happen without the feature.
+    #[inline]
+    pub(crate) fn begin<'a>(
+        identity: impl FnOnce() -> &'a Identity,
+        request: Request,
+        site: Site,
+        waker: Option<&Waker>,
+        is_owned: bool,
+    ) -> Self {
+        let identity = identity();
+        match is_held(identity.kind(), request) {
+            true => Self::record(identity, request, site, waker, is_owned),
+            false => Self::UNKNOWN,
+        }
+    }
+
+    fn record(
+        identity: &Identity,
+        request: Request,
+        site: Site,
+        waker: Option<&Waker>,
+        is_owned: bool,
+    ) -> Self {
+        let (now, who) = (Stamp::roughly_now(), Who::current(waker));
+        let role = if is_owned { Role::Owned } else { borrowed_by(who, waker.is_none()) };
+        Self(Record::new(&Entry::new(identity.subject(), role, request, site, who, now)))
+    }
+
+    /// The same holder now has `request`.
+    pub(crate) fn change(&mut self, request: Request) {
+        if let Some(entry) = self.0.entry() {
+            self.end();
+            self.0 = Record::new(&Entry { request, ..entry });
+        }
+    }
+
+    /// Its guard borrows the primitive after all. It `was_tried` if it was taken without a waker.
+    #[cfg(feature = "keyed")]
+    pub(crate) fn set_borrowed(&mut self, was_tried: bool) {
+        if let Some(slot) = self.0.slot() {
+            slot.set_role(borrowed_by(slot.who(), was_tried));
+        }
+    }
+
+    /// The record of a part of this hold that gets a guard of its own.
+    pub(crate) fn split(&self, request: Request) -> Self {
+        self.0.entry().map_or(Self::UNKNOWN, |entry| Self(Record::new(&Entry { request, ..entry })))
+    }
+
+    #[inline]
+    pub(crate) fn take(&mut self) -> Self {
+        mem::replace(self, Self::UNKNOWN)
+    }
+
+    /// As dropping it does.
+    #[inline]
+    pub(crate) fn end(&mut self) {
+        self.0.end();
+    }
+}
+
+#[inline]
+fn borrowed_by(who: Who, was_tried: bool) -> Role {
+    if was_tried && matches!(who, Who::Thread(_)) { Role::Tried } else { Role::Borrowed }
+}
+
+/// Whether a grant keeps anything from others. Passing a gate does not.
+#[inline]
+fn is_held(kind: Kind, request: Request) -> bool {
+    use Kind::*;
+    match kind {
+        Mutex | RwLock | ReentrantLock | ReentrantRwLock | OnceCell | Semaphore | Bulkhead
+        | KeyedMutex | KeyedSemaphore | Synchronizer => true,
+        // A ticket, and not a wait.
+        WaitGroup => matches!(request, Request::Exclusive(_)),
+        Barrier | CyclicBarrier | Phaser | CountDownLatch | Event | SetOnce | RateLimiter
+        | KeyedRateLimiter | Condition | Condvar | Notify | Inner => false,
+    }
+}

@@ -1,0 +1,85 @@
+//! The record of a wait that has had to queue.
+
+use core::task::Waker;
+use core::time::Duration;
+
+use super::registry::Record;
+use super::{Entry, Identity, Role, Site, Stamp, Who};
+use crate::policy::Request;
+use crate::trace::{Kind, Turn};
+
+/// It lies in a node, so its future and the queue's owner share it. Whoever may write the node's
+/// status may mark its turn.
+pub(crate) struct Waiting {
+    first: Record,
+    /// For a wait on a condition, the wait for its lock: absent until a signal moves the node.
+    then: Record,
+}
+
+impl Waiting {
+    pub(crate) fn begin(
+        identity: &Identity,
+        request: Request,
+        site: Site,
+        waker: Option<&Waker>,
+    ) -> Self {
+        if identity.kind() == Kind::Inner {
+            return Self { first: Record::NONE, then: Record::NONE };
+        }
+        let (now, who) = (Stamp::now(), Who::current(waker));
+        let entry = Entry::new(identity.subject(), Role::Wait, request, site, who, now);
+        Self { first: Record::new(&entry), then: Record::NONE }
+    }
+
+    pub(crate) fn then_for(mut self, lock: &Identity) -> Self {
+        if let Some(entry) = self.first.entry() {
+            self.then =
+                Record::new(&Entry { subject: lock.subject(), turn: Turn::Absent, ..entry });
+        }
+        self
+    }
+
+    /// It has gone from the condition's queue to the lock's.
+    pub(crate) fn signalled(&self) {
+        if let (Some(first), Some(then)) = (self.first.slot(), self.then.slot()) {
+            let now = Stamp::now();
+            first.set_turn(Turn::Absent, now);
+            then.set_since(now);
+            then.set_turn(Turn::Waiting, now);
+        }
+    }
+
+    /// It has been polled again, perhaps by another task, and has to go on waiting.
+    pub(crate) fn polled(&self, waker: &Waker) {
+        let (now, who) = (Stamp::roughly_now(), Who::current(Some(waker)));
+        for slot in self.first.slot().into_iter().chain(self.then.slot()) {
+            slot.set_polled(who, now);
+        }
+    }
+
+    /// A turn that is marked again keeps the time at which it first came.
+    #[inline]
+    pub(crate) fn mark(&self, turn: Turn) {
+        let current =
+            self.then.slot().filter(|then| !then.is_at(Turn::Absent)).or(self.first.slot());
+        if let Some(slot) = current.filter(|slot| !slot.is_at(turn)) {
+            let is_timed = matches!(turn, Turn::Called | Turn::Given);
+            slot.set_turn(turn, if is_timed { Stamp::roughly_now() } else { Stamp(0) });
+        }
+    }
+
+    /// It has been given its turn, but what it wants will be there only after `delay`.
+    pub(crate) fn due_in(&self, delay: Duration) {
+        if let Some(slot) = self.first.slot() {
+            let delay = u64::try_from(delay.as_nanos()).unwrap_or(u64::MAX);
+            slot.set_turn(Turn::Given, Stamp(Stamp::now().0.saturating_add(delay)));
+        }
+    }
+
+    /// As dropping it does.
+    #[inline]
+    pub(crate) fn end(&mut self) {
+        self.first.end();
+        self.then.end();
+    }
+}

@@ -1,0 +1,112 @@
+//! The best name to be had for whoever is running.
+
+use core::cell::Cell;
+use core::hash::{Hash, Hasher};
+use core::task::Waker;
+use std::thread;
+
+use super::registry;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Who {
+    /// A tokio task, by its id.
+    Tokio(u64),
+    /// Any other task, by its waker's address.
+    Waker(u64),
+    /// A thread that blocks, or that has no waker to show, by its id.
+    Thread(u64),
+}
+
+std::thread_local! {
+    /// Zero until it is asked for.
+    static THREAD: Cell<u64> = const { Cell::new(0) };
+    /// The address of the waker with which this thread blocks.
+    static PARKER: Cell<Option<usize>> = const { Cell::new(None) };
+}
+
+impl Who {
+    #[inline]
+    pub(super) fn current(waker: Option<&Waker>) -> Self {
+        #[cfg(feature = "tokio")]
+        if let Some(id) = tokio::task::try_id() {
+            return Self::Tokio(number_in(id));
+        }
+        match waker.map(|waker| waker.data().addr()) {
+            Some(address) if PARKER.get() != Some(address) => Self::Waker(address as u64),
+            _ => Self::Thread(this_thread()),
+        }
+    }
+
+    #[inline]
+    pub(super) fn pack(self) -> u64 {
+        match self {
+            Self::Tokio(id) => id << 2,
+            Self::Waker(address) => address << 2 | 1,
+            Self::Thread(id) => id << 2 | 2,
+        }
+    }
+
+    pub(super) fn unpack(bits: u64) -> Self {
+        [Self::Tokio, Self::Waker, Self::Thread][bits as usize & 3](bits >> 2)
+    }
+}
+
+#[inline]
+fn this_thread() -> u64 {
+    #[cold]
+    fn first_time() -> u64 {
+        let thread = thread::current();
+        THREAD.set(number_in(thread.id()));
+        registry::introduce(THREAD.get(), thread);
+        THREAD.get()
+    }
+
+    match THREAD.get() {
+        0 => first_time(),
+        number => number,
+    }
+}
+
+/// The number that an opaque id prints, which it gives only to a hasher.
+#[inline]
+fn number_in(id: impl Hash) -> u64 {
+    struct Number(u64);
+
+    impl Hasher for Number {
+        fn write(&mut self, bytes: &[u8]) {
+            self.0 =
+                bytes.iter().fold(self.0, |number, &byte| number.rotate_left(8) ^ u64::from(byte));
+        }
+
+        #[inline]
+        fn write_u64(&mut self, number: u64) {
+            self.0 ^= number;
+        }
+
+        fn finish(&self) -> u64 {
+            self.0
+        }
+    }
+
+    let mut number = Number(0);
+    id.hash(&mut number);
+    number.finish()
+}
+
+/// While this lasts, a waker stands for the thread that it unparks.
+pub(crate) struct Blocking {
+    outer: Option<usize>,
+}
+
+impl Blocking {
+    #[expect(dead_code, reason = "for `block_on`")]
+    pub(crate) fn on(waker: &Waker) -> Self {
+        Self { outer: PARKER.replace(Some(waker.data().addr())) }
+    }
+}
+
+impl Drop for Blocking {
+    fn drop(&mut self) {
+        PARKER.set(self.outer);
+    }
+}

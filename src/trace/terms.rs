@@ -1,0 +1,68 @@
+//! What the framework and the primitives say to the hooks.
+
+/// Declares an enum that a record can keep as a number.
+macro_rules! numbered {
+    ($(#[$doc:meta])* enum $name:ident { $($(#[$variant_doc:meta])* $variant:ident,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[allow(dead_code, reason = "some are used only with some features")]
+        pub(crate) enum $name { $($(#[$variant_doc])* $variant,)* }
+
+        #[allow(dead_code, reason = "only records are decoded")]
+        impl $name {
+            /// Each at the index of its number.
+            pub(super) const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub(crate) const fn name(self) -> &'static str {
+                match self { $(Self::$variant => stringify!($variant),)* }
+            }
+        }
+    };
+}
+
+numbered! {
+    /// The public type that a queue serves.
+    enum Kind {
+        Mutex,
+        RwLock,
+        ReentrantLock,
+        ReentrantRwLock,
+        OnceCell,
+        Semaphore,
+        Bulkhead,
+        KeyedMutex,
+        KeyedSemaphore,
+        Synchronizer,
+        Barrier,
+        CyclicBarrier,
+        Phaser,
+        CountDownLatch,
+        WaitGroup,
+        Event,
+        SetOnce,
+        RateLimiter,
+        KeyedRateLimiter,
+        Condition,
+        Condvar,
+        Notify,
+        /// A part of another primitive, which is never recorded.
+        Inner,
+    }
+}
+
+numbered! {
+    /// How far a wait has come.
+    enum Turn {
+        Waiting,
+        /// It has been woken to take its turn, and others can get past it meanwhile.
+        Called,
+        /// It has a grant, or a notification that was for it alone, and need only be polled.
+        Given,
+        /// It has an answer that takes nothing from anyone.
+        Answered,
+        /// It has lost its turn by not taking it, and blocks nobody.
+        SetAside,
+        /// It is not in this queue.
+        Absent,
+    }
+}
