@@ -41,7 +41,7 @@ impl<T> Buffer<T> {
 }
 
 #[tokio::main]
-async fn main() {
+pub(crate) async fn main() {
     const PAIRS: u32 = 4;
     const EACH: u32 = 250;
 

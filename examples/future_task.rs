@@ -132,7 +132,7 @@ async fn is_cancelled() {
     println!("jobs were cancelled before running, while running, and by losing their runner");
 }
 
-fn main() {
+pub(crate) fn main() {
     task::block_on(async {
         runs_once_for_many().await;
         is_cancelled().await;

@@ -63,7 +63,7 @@ impl SortedSet {
 }
 
 #[tokio::main]
-async fn main() {
+pub(crate) async fn main() {
     const TASKS: u32 = 5;
     const KEYS: u32 = 300;
 

@@ -109,7 +109,7 @@ async fn outage_and_recovery(barrier: &QuorumBarrier) {
     println!("round {ROUNDS}: opened when they came back");
 }
 
-fn main() {
+pub(crate) fn main() {
     let report = (0..ROUNDS.into())
         .map(Request::Shared)
         .fold(Checker::new(Quorum(QUORUM), 0), Checker::request)

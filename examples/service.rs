@@ -75,7 +75,7 @@ async fn worker(service: Arc<Service>) -> Vec<Outcome> {
 }
 
 #[tokio::main]
-async fn main() {
+pub(crate) async fn main() {
     let service = Arc::new(Service {
         gate: Synchronizer::new(Gate, WORKERS),
         running: Semaphore::new(PERMITS),

@@ -25,7 +25,7 @@ impl Policy for Triplets {
 }
 
 #[tokio::main]
-async fn main() {
+pub(crate) async fn main() {
     let report = Checker::new(Triplets, 0)
         .request(Request::Shared(1))
         .max_tasks(TASKS)

@@ -1,25 +1,32 @@
 //! Random use of many primitives at once, on more threads than cores.
 //!
 //! A storm is many short rounds. Any later cancel or release would heal a lost wake-up, but at the
-//! end of a round none comes, and the watchdog fails the test. `STORM_OPERATIONS` sets the length.
+//! end of a round none comes, and the test runs out of time. `STORM_OPERATIONS` sets the length.
+//! With the feature `diagnostics`, it also fails if the watchdog takes any deadlock for certain.
 
 #![cfg(not(aqs_loom))]
 
 #[path = "../common/mod.rs"]
 mod common;
 mod planted_race;
+#[path = "../diagnostics/watched.rs"]
+mod watched;
 mod world;
 
 use std::sync::Arc;
 use std::thread;
+use std::time::Duration;
 
 use aqs::Fairness::{Barging, Fifo, Leased};
 use common::{bounded, scaled};
 use futures::executor::block_on;
 use futures::future::join_all;
+use watched::watched;
 use world::{Manner, World};
 
 const OPERATIONS_PER_WORKER: u64 = scaled(500, 20) as u64;
+/// Workers that share a task look like a cycle for as long as one of them holds.
+const LONGEST_HOLD: Duration = Duration::from_millis(scaled(500, 3_600_000) as u64);
 
 /// Runs rounds until they have done enough, and checks all counts after each.
 fn storm(round: impl Fn(&Arc<World>, u64) + Clone + Send + 'static) {
@@ -27,15 +34,17 @@ fn storm(round: impl Fn(&Arc<World>, u64) + Clone + Send + 'static) {
         count.parse().expect("STORM_OPERATIONS must be a whole number")
     });
     let (mut done, mut rounds) = (0, 0);
-    while done < wanted {
-        let round = round.clone();
-        done += bounded(move || {
-            let world = Arc::new(World::new([Fifo, Barging, Leased][rounds as usize % 3]));
-            round(&world, rounds << 8);
-            world.audit()
-        });
-        rounds += 1;
-    }
+    watched(LONGEST_HOLD, || {
+        while done < wanted {
+            let round = round.clone();
+            done += bounded(move || {
+                let world = Arc::new(World::new([Fifo, Barging, Leased][rounds as usize % 3]));
+                round(&world, rounds << 8);
+                world.audit()
+            });
+            rounds += 1;
+        }
+    });
     println!("{done} operations in {rounds} rounds");
 }
 

@@ -1,0 +1,81 @@
+//! Programs that look stuck and are not.
+
+use std::sync::Arc;
+
+use aqs::*;
+
+use crate::common::{Seats, queue};
+use crate::{LONG_HOLD, advance, alone, holding, keeping, verdicts};
+
+#[test]
+fn an_accept_loop_does_not_wait_for_itself() {
+    let _alone = alone();
+    let (semaphore, mutex) = (Arc::new(Semaphore::new(1)), Arc::new(Mutex::new(())));
+    let mut one = holding(semaphore.clone().acquire_owned(), semaphore.clone().acquire_owned());
+    let mut two = holding(mutex.clone().lock_owned(), mutex.clone().lock_owned());
+    advance!(one, two);
+    assert_eq!(verdicts(), [LONG_HOLD; 2]);
+}
+
+#[test]
+fn an_owned_permit_is_part_of_no_cycle() {
+    let _alone = alone();
+    let (semaphore, mutex) = (Arc::new(Semaphore::new(1)), Mutex::new(()));
+    let mut one = holding(semaphore.clone().acquire_owned(), mutex.lock());
+    let mut two = holding(mutex.lock(), semaphore.acquire());
+    advance!(one, two);
+    assert_eq!(verdicts(), [LONG_HOLD; 2]);
+}
+
+#[test]
+fn a_holder_that_can_move_may_free_a_semaphore_or_a_policy() {
+    let _alone = alone();
+    let (semaphore, own) = (Semaphore::new(2), Synchronizer::new(Seats, 2));
+    let _moving = (keeping(semaphore.acquire()), keeping(own.acquire(1)));
+    let mut one = holding(semaphore.acquire(), semaphore.acquire());
+    let mut two = holding(own.acquire(1), own.acquire(1));
+    advance!(one, two);
+    assert_eq!(verdicts(), [LONG_HOLD; 4]);
+}
+
+#[test]
+fn a_chain_that_ends_in_a_running_task_is_no_cycle() {
+    let _alone = alone();
+    let [a, b, c] = [(); 3].map(Mutex::new);
+    let _end = keeping(c.lock());
+    let (mut one, mut two) = (holding(a.lock(), b.lock()), holding(b.lock(), c.lock()));
+    advance!(one, two);
+    assert_eq!(verdicts(), [LONG_HOLD; 2]);
+}
+
+#[test]
+fn a_reader_does_not_wait_for_other_readers() {
+    let _alone = alone();
+    let (lock, mutex) = (RwLock::new(()), Mutex::new(()));
+    let _moving = keeping(lock.upgradable_read());
+    let mut one = holding(lock.read(), mutex.lock());
+    let mut two = holding(mutex.lock(), lock.upgradable_read());
+    advance!(one, two);
+    assert_eq!(verdicts(), [LONG_HOLD; 2]);
+}
+
+#[test]
+fn idle_workers_and_holds_that_nobody_wants_are_no_problem() {
+    let _alone = alone();
+    let (notify, jobs, group) = (Notify::new(), Semaphore::new(0), WaitGroup::new());
+    let (mutex, barrier) = (Mutex::new(()), Barrier::new(2));
+    let mut worker = holding(mutex.lock(), notify.notified());
+    let mut parent = holding(async { group.ticket() }, group.wait());
+    let _others = (queue(jobs.acquire()), queue(barrier.wait()));
+    advance!(worker, parent);
+    assert_eq!(verdicts(), []);
+}
+
+#[test]
+fn a_forgotten_hold_has_no_holder_to_blame() {
+    let _alone = alone();
+    let own = Synchronizer::new(Seats, 1);
+    let mut task = holding(async { own.acquire(1).await.unwrap().forget() }, own.acquire(1));
+    advance!(task);
+    assert_eq!(verdicts(), []);
+}
