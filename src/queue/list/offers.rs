@@ -61,9 +61,10 @@ impl Links<'_> {
         }
     }
 
+    /// Offers are made only of nodes that have been linked forward, so this need not look further.
     #[inline]
     fn last_offer(self) -> Option<NodeRef> {
-        let first = self.first().filter(|first| first.status() == Status::OFFERED)?;
+        let first = self.known_first().filter(|first| first.status() == Status::OFFERED)?;
         // SAFETY: an offer is made only by `offer` and unlinked only by `unlink_offer`, and both
         // leave the address of a linked one here. By *ownership*, only the caller can change that.
         unsafe { NodeRef::from_address(first.lease()?.last_offer.get()) }
@@ -71,7 +72,7 @@ impl Links<'_> {
 
     #[inline]
     fn set_last_offer(self, last: Option<NodeRef>) {
-        if let Some(lease) = self.first().as_deref().and_then(|first| first.lease()) {
+        if let Some(lease) = self.known_first().as_deref().and_then(|first| first.lease()) {
             lease.last_offer.set(NodeRef::to_address(last));
         }
     }

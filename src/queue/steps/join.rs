@@ -122,11 +122,13 @@ impl<P: Policy> Busy<'_, P> {
         node.enter();
         Place::OutOfTurn.link(self.links(), node);
         let has_newcomer = self.links().first() != first.or(Some(node));
-        if has_newcomer { Err(self) } else { self.try_close(word, state) }.inspect_err(|busy| {
-            busy.links().unlink(node);
-            node.leave();
-            node.enlisted.set(false);
-            node.arg.set(asked);
-        })
+        if has_newcomer { Err(self) } else { self.try_close(word, state, true) }.inspect_err(
+            |busy| {
+                busy.links().unlink(node);
+                node.leave();
+                node.enlisted.set(false);
+                node.arg.set(asked);
+            },
+        )
     }
 }

@@ -47,8 +47,8 @@ impl<P: Policy> Busy<'_, P> {
     /// The queue was taken from `word`.
     #[inline(always)]
     fn cancel(self, line: Line, node: NodeRef, word: Word) {
-        let is_plain = line.holds(node.status()) && !node.enlisted.get();
-        if !(is_plain && self.queue().always_grants() && !self.links().is_first(node)) {
+        let is_plain = line.holds(node.status()) && !node.enlisted.get() && node.lease().is_none();
+        if !(is_plain && self.queue().never_retries() && !self.links().is_first(node)) {
             return self.evict(line, node);
         }
         self.links().unlink(node);

@@ -4,7 +4,7 @@ use super::Hold;
 use crate::policy::{Policy, Request, Ruling};
 use crate::queue::Queue;
 use crate::queue::list::{Ending, NodeRef, Status, Word};
-use crate::queue::turn::Busy;
+use crate::queue::turn::{Busy, revocable};
 
 impl<P: Policy> Queue<P> {
     /// One CAS, if nobody waits and the guess is right or there is none.
@@ -30,7 +30,7 @@ impl<P: Policy> Queue<P> {
             if next.state() == word.state() {
                 return;
             }
-            let changed = if word.is_unattended() && self.always_grants() {
+            let changed = if word.is_unattended() && self.never_retries() {
                 self.take_with(word, word)
                     .map(|busy| busy.hand_over(request, word.with(Word::BUSY), next.state()))
             } else {
@@ -74,7 +74,9 @@ impl<P: Policy> Busy<'_, P> {
             return release_and_dispatch(self);
         }
         match self.judge(first, released, release) {
-            Ruling::Wait => self.try_close(word, released).unwrap_or_else(release_and_dispatch),
+            Ruling::Wait => {
+                self.try_close(word, released, true).unwrap_or_else(release_and_dispatch)
+            }
             Ruling::Take { state, arg } if self.is_blocked(second, state, release) => {
                 let granted = word.with_state(state);
                 if granted != word && queue.word().compare_exchange(word, granted).is_err() {
@@ -89,12 +91,20 @@ impl<P: Policy> Busy<'_, P> {
     /// `second` must wait in the state of `word`.
     #[inline(always)]
     fn grant_and_leave(self, first: NodeRef, arg: u64, second: Option<NodeRef>, word: Word) {
-        self.links().unlink(first);
-        let Some(waker) = first.end(Ending::Granted { arg }, true) else {
-            unreachable!("whoever waits has a waker")
+        let (waker, next) = match revocable(&first) {
+            Some(lease) => (self.links().offer(first, lease, arg, true), second),
+            None => {
+                self.links().unlink(first);
+                (first.end(Ending::Granted { arg }, true), self.links().known_first())
+            }
         };
-        let has_newcomer = self.links().known_first() != second;
-        match if has_newcomer { Err(self) } else { self.try_close(word, word.state()) } {
+        let Some(waker) = waker else { unreachable!("whoever waits has a waker") };
+        let has_newcomer = next != second;
+        match if has_newcomer {
+            Err(self)
+        } else {
+            self.try_close(word, word.state(), next.is_some())
+        } {
             Ok(()) => waker.wake(),
             Err(busy) => busy.run_slowly(None, |dispatcher| dispatcher.wake_later(Some(waker))),
         }

@@ -96,8 +96,8 @@ impl<'q, P> Busy<'q, P> {
     /// Gives up the queue and stores `state`, in which the first waiter must wait. Fails if the
     /// word is no longer `word`.
     #[inline]
-    pub fn try_close(self, word: Word, state: u64) -> Result<(), Self> {
-        let closed = word.with_state(state).closed(self.links().known_first().is_some());
+    pub fn try_close(self, word: Word, state: u64, has_waiters: bool) -> Result<(), Self> {
+        let closed = word.with_state(state).closed(has_waiters);
         self.0.word().compare_exchange(word, closed).map_err(|_| self)
     }
 }

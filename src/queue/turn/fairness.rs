@@ -10,7 +10,7 @@
 use super::dispatcher::Dispatcher;
 use crate::policy::{Fairness, Policy, Ruling};
 use crate::queue::Queue;
-use crate::queue::list::{Lease, NodeRef, Pooled, Word, now};
+use crate::queue::list::{Lease, Node, NodeRef, Pooled, Word};
 
 /// What becomes of a first waiter whose rule grants it something.
 #[derive(PartialEq, Eq)]
@@ -32,10 +32,10 @@ impl<P: Policy> Queue<P> {
         may.then(|| word.overtaken())
     }
 
-    /// Whether the first waiter is always simply granted, which the shortcuts assume.
+    /// Whether a first waiter that fits is always served, which the shortcuts assume.
     #[inline]
-    pub(in crate::queue) fn always_grants(&self) -> bool {
-        self.fairness == Fairness::Fifo
+    pub(in crate::queue) fn never_retries(&self) -> bool {
+        self.fairness != Fairness::Barging
     }
 
     #[inline]
@@ -46,12 +46,7 @@ impl<P: Policy> Queue<P> {
     /// What a node that is made now carries.
     #[inline]
     pub(in crate::queue) fn new_lease(&self, keeps_offer: bool) -> Pooled {
-        #[inline(never)]
-        fn lease(keeps_offer: bool) -> Pooled {
-            Pooled::new(Lease::new(now(), keeps_offer))
-        }
-
-        if self.is_leased() { lease(keeps_offer) } else { Pooled::default() }
+        if self.is_leased() { Pooled::new(keeps_offer) } else { Pooled::default() }
     }
 
     /// Whether whoever replaces `word` with `next` must dispatch.
@@ -75,10 +70,8 @@ impl<P: Policy> Dispatcher<'_, P> {
     #[inline]
     pub(super) fn delivery(&mut self, first: NodeRef, word: Word, left: u64) -> Delivery {
         let is_running = self.caller == Some(first);
-        if let Some(lease) = first.lease() {
-            // Taking back an enlisted node's grant could break a barrier.
-            let is_final = first.enlisted.get() || is_running && !lease.keeps_offer;
-            return if is_final { Delivery::Grant } else { Delivery::Offer };
+        if revocable(&first).is_some_and(|lease| !is_running || lease.keeps_offer) {
+            return Delivery::Offer;
         }
         let is_urgent = is_running || self.is_settling || first.jumped.get();
         match self.queue().barge(word) {
@@ -114,4 +107,11 @@ impl<P: Policy> Dispatcher<'_, P> {
 #[inline]
 pub(super) fn after_serving(first: NodeRef, word: Word) -> Word {
     if first.jumped.get() { word } else { word.without(Word::OVERTAKES) }
+}
+
+/// The lease of a node whose grant or place can be taken back. An enlisted node's cannot, since
+/// that could break a barrier.
+#[inline]
+pub fn revocable(node: &Node) -> Option<&Lease> {
+    node.lease().filter(|_| !node.enlisted.get())
 }

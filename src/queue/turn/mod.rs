@@ -14,6 +14,7 @@ mod unwind;
 
 pub use busy::Busy;
 pub use dispatcher::Dispatcher;
+pub use fairness::revocable;
 pub use patrol::{Lapse, Patrol};
 pub use place::Place;
 pub use unwind::{finally, on_unwind};

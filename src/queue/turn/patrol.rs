@@ -5,6 +5,7 @@
 //! together, and not one lease after another.
 
 use super::dispatcher::Dispatcher;
+use super::fairness::revocable;
 use crate::policy::{LEASE_NANOS, Policy, Request, Ruling};
 use crate::queue::list::{Lease, NodeRef, Roll, Status};
 
@@ -67,7 +68,7 @@ impl<P: Policy> Dispatcher<'_, P> {
     }
 
     fn is_revocable(&self, node: NodeRef) -> bool {
-        self.caller != Some(node) && !node.enlisted.get()
+        self.caller != Some(node) && revocable(&node).is_some()
     }
 
     fn set_aside(&mut self, node: NodeRef, patrol: &Patrol<'_>) {

@@ -16,6 +16,7 @@ use crate::shim::Cell;
 use platform::Alarm;
 
 /// Its cells belong to whoever the node's do. The alarm is always its future's.
+#[derive(Default)]
 pub struct Lease {
     /// Its place in the order of arrival, which it keeps when it is set aside.
     pub(super) ticket: Cell<Option<u64>>,
@@ -38,37 +39,35 @@ pub struct Lease {
 }
 
 impl Lease {
-    /// The lease of a waiter that arrives at `now`.
+    /// Makes a new or used lease, whose alarm is not set, that of a waiter who arrives at `now`.
+    #[cfg_attr(not(feature = "std"), allow(dead_code))]
     #[inline]
-    pub fn new(now: u64, keeps_offer: bool) -> Self {
+    fn start(&mut self, now: u64, keeps_offer: bool) {
         let rings_at = now.saturating_add(LEASE);
-        Self {
-            ticket: Cell::new(None),
-            offered_arg: Cell::new(0),
-            last_offer: Cell::new(0),
-            keeps_offer,
-            term: Cell::new(LEASE),
-            answered_at: Cell::new(now),
-            woken_at: Cell::new(rings_at),
-            rings_at: Cell::new(rings_at),
-            interval: Cell::new(LEASE),
-            called_at: Cell::new(None),
-            alarm: RefCell::default(),
-        }
+        // New cells, since loom's belong to one run of a model.
+        (self.ticket, self.called_at) = (Cell::new(None), Cell::new(None));
+        (self.offered_arg, self.last_offer) = (Cell::new(0), Cell::new(0));
+        (self.term, self.interval) = (Cell::new(LEASE), Cell::new(LEASE));
+        (self.woken_at, self.rings_at) = (Cell::new(rings_at), Cell::new(rings_at));
+        (self.answered_at, self.keeps_offer) = (Cell::new(now), keeps_offer);
     }
 
+    #[inline]
     pub fn has_ticket(&self) -> bool {
         self.ticket.get().is_some()
     }
 
+    #[inline]
     pub fn offered_arg(&self) -> u64 {
         self.offered_arg.get()
     }
 
+    #[inline]
     pub fn answered_at(&self) -> u64 {
         self.answered_at.get()
     }
 
+    #[inline]
     pub fn rings_at(&self) -> u64 {
         self.rings_at.get()
     }
@@ -156,6 +155,6 @@ impl Lease {
     /// Not for an owner either.
     #[inline]
     pub fn cancel_alarm(&self) {
-        self.alarm.take();
+        self.alarm.borrow_mut().cancel();
     }
 }

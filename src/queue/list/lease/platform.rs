@@ -32,16 +32,14 @@ mod heap {
     pub struct Pooled(Option<Box<Lease>>);
 
     impl Pooled {
-        #[inline]
-        pub fn new(lease: Lease) -> Self {
+        /// The lease of a waiter that arrives now.
+        #[inline(never)]
+        pub fn new(keeps_offer: bool) -> Self {
             // `try_with`, because a thread-local's destructor may wait too.
-            Self(Some(match POOL.try_with(|pool| pool.borrow_mut().pop()) {
-                Ok(Some(mut block)) => {
-                    *block = lease;
-                    block
-                }
-                _ => Box::new(lease),
-            }))
+            let used = POOL.try_with(|pool| pool.borrow_mut().pop()).ok().flatten();
+            let mut block = used.unwrap_or_default();
+            block.start(super::now(), keeps_offer);
+            Self(Some(block))
         }
 
         #[inline]
@@ -119,12 +117,19 @@ mod real_time {
     impl Alarm {
         #[inline]
         pub fn set(&mut self, rings_at: u64, waker: &Waker) {
-            self.0.take_if(|(set_for, _)| *set_for != rings_at);
-            let (_, sleep) = self.0.get_or_insert_with(|| (rings_at, Sleep::at(Moment(rings_at))));
+            let sleep = match &mut self.0 {
+                Some((set_for, sleep)) if *set_for == rings_at => sleep,
+                other => &mut other.insert((rings_at, Sleep::at(Moment(rings_at)))).1,
+            };
             if Pin::new(sleep).poll(&mut Context::from_waker(waker)).is_ready() {
                 self.0 = None;
                 waker.wake_by_ref();
             }
+        }
+
+        #[inline]
+        pub fn cancel(&mut self) {
+            self.0 = None;
         }
     }
 }
@@ -154,6 +159,8 @@ mod model_time {
 
     impl Alarm {
         pub fn set(&mut self, _: u64, _: &Waker) {}
+
+        pub fn cancel(&mut self) {}
     }
 }
 
@@ -172,13 +179,15 @@ mod absent {
 
     impl Alarm {
         pub fn set(&mut self, _: u64, _: &Waker) {}
+
+        pub fn cancel(&mut self) {}
     }
 
     #[derive(Default)]
     pub struct Pooled(());
 
     impl Pooled {
-        pub fn new(_: Lease) -> Self {
+        pub fn new(_: bool) -> Self {
             Self(())
         }
 
