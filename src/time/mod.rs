@@ -3,6 +3,7 @@
 //! A [`Sleep`] sets an alarm with its `host`: the tokio runtime around it under `tokio-time`, and
 //! otherwise the `platform`.
 
+#![cfg_attr(aqs_loom, allow(dead_code, unused_imports, reason = "the models keep their own time"))]
 #![cfg_attr(target_family = "wasm", allow(dead_code, reason = "some of it serves only the thread"))]
 
 mod clock;
@@ -22,6 +23,7 @@ mod host;
 mod host {
     use core::time::Duration;
 
+    pub(crate) use super::platform::late_until;
     pub(super) use super::platform::{Alarm, read};
 
     pub(super) const LAG: Duration = Duration::ZERO;
@@ -33,7 +35,7 @@ mod host {
 }
 
 pub use clock::{Clock, MonotonicClock};
-pub(crate) use host::in_real_time;
+pub(crate) use host::{in_real_time, late_until};
 pub use manual::ManualClock;
 pub(crate) use moment::{Moment, now};
 pub(crate) use platform::{Instant, park};

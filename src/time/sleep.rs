@@ -39,7 +39,6 @@ impl Sleep {
     }
 
     /// Its first poll reads no clock, so a moment that has passed rings soon and not at once.
-    #[cfg_attr(aqs_loom, allow(dead_code, reason = "the models keep their own time"))]
     #[inline]
     pub(crate) const fn at(moment: Moment) -> Self {
         Self(Stage::At(moment))

@@ -1,6 +1,7 @@
 //! Who is set aside, and what becomes of them. Waits are polled by hand, on the real clock, and
 //! nothing here fails if the machine is slow.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -12,11 +13,6 @@ use crate::common::{Meeting, PATIENCE, Priority, Probe, Seats, queue};
 
 fn leased<P>(policy: P, state: u64) -> Synchronizer<P> {
     Synchronizer::with_fairness(policy, state, Leased)
-}
-
-/// Lets every lease that has not doubled run out.
-fn neglect() {
-    sleep(3 * Fairness::LEASE);
 }
 
 pub fn eventually<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
@@ -63,9 +59,7 @@ fn those_who_come_back_are_served_in_their_first_order() {
     for order in [[0, 1, 2, 3], [3, 2, 1, 0], [2, 0, 3, 1]] {
         let seats = leased(Seats, 0);
         let mut waiters = [10, 11, 12, 13].map(|wanted| queue(seats.acquire(wanted)));
-        neglect();
-        assert!(seats.try_acquire(1).is_err());
-        assert_eq!(seats.queue_len(), 0);
+        eventually(|| (seats.try_acquire(1).is_err() && seats.queue_len() == 0).then_some(()));
         let mut later = queue(seats.acquire(14));
         for index in order {
             assert!(waiters[index].is_woken() && waiters[index].poll().is_pending());
@@ -100,8 +94,7 @@ fn what_was_offered_is_taken_back_and_what_was_asked_is_asked_again() {
     let pool = leased(Share, 0);
     let mut waiter = queue(pool.acquire(10));
     pool.release(3);
-    neglect();
-    assert_eq!(pool.try_acquire(5).unwrap().request().arg(), 3);
+    assert_eq!(eventually(|| pool.try_acquire(5).ok()).request().arg(), 3);
     pool.release(20);
     assert_eq!(waiter.woken().unwrap().request().arg(), 10);
     assert_eq!(pool.state(), 23);
@@ -113,8 +106,7 @@ fn one_that_was_set_aside_can_be_dropped_give_up_or_find_it_closed() {
     let [dropped, mut too_late, mut in_time, mut closed] =
         [(); 4].map(|()| queue(semaphore.acquire()));
     semaphore.add_permits(1);
-    neglect();
-    let held = semaphore.try_acquire().unwrap();
+    let held = eventually(|| semaphore.try_acquire().ok());
     drop(dropped);
     assert!(too_late.give_up().is_err());
     drop(held);
@@ -138,8 +130,10 @@ fn close_fails_a_wait_that_has_an_offer() {
 fn a_party_that_has_enlisted_is_never_set_aside() {
     let meeting = leased(Meeting, 0);
     let mut party = queue(meeting.acquire(0));
-    neglect();
-    assert!(meeting.try_acquire(0).is_err());
+    for _ in 0..5 {
+        sleep(Fairness::LEASE);
+        assert!(meeting.try_acquire(0).is_err());
+    }
     assert_eq!((meeting.state(), meeting.queue_len()), (1, 1));
     meeting.update(Meeting::next_round).unwrap();
     assert!(party.woken().is_ok());
@@ -181,6 +175,38 @@ fn a_signalled_wait_can_be_neglected_and_can_be_behind_one_that_is() {
         behind.join().unwrap();
         assert_eq!(*neglected.woken(), 1);
     });
+}
+
+/// Seats, whose rule for a request of one panics while one is free.
+struct Touchy;
+
+impl Policy for Touchy {
+    fn try_acquire(&self, free: u64, request: Request) -> Verdict {
+        assert!((free, request.arg()) != (1, 1), "a touchy rule");
+        Seats.try_acquire(free, request)
+    }
+
+    fn release(&self, free: u64, request: Request) -> u64 {
+        Seats.release(free, request)
+    }
+}
+
+#[test]
+fn a_rule_that_panics_in_a_patrol_fails_its_own_waiter_alone() {
+    let seats = leased(Touchy, 0);
+    let (mut first, mut touchy) = (queue(seats.acquire(2)), queue(seats.acquire(1)));
+    seats.update(|_| Some(1)).unwrap();
+    eventually(|| {
+        assert!(first.poll().is_pending());
+        let mut look = || catch_unwind(AssertUnwindSafe(|| drop(touchy.poll()))).err();
+        look().or_else(|| {
+            sleep(Fairness::LEASE);
+            look()
+        })
+    });
+    assert_eq!(touchy.ready().unwrap_err(), Rejection::Panicked);
+    seats.release(1);
+    assert!(first.ready().is_ok());
 }
 
 #[test]

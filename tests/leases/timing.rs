@@ -66,6 +66,31 @@ fn a_newcomer_stalls_for_a_few_leases_however_many_and_however_old_the_neglected
 }
 
 #[test]
+fn neglected_waits_between_healthy_ones_run_out_together() {
+    for age in [LEASE / 2, HOUR] {
+        paused(async move || {
+            let mutex = Arc::new(Mutex::with_fairness((), Leased));
+            let held = mutex.lock().await;
+            let (mut neglected, mut healthy) = (Vec::new(), Vec::new());
+            for _ in 0..200 {
+                neglected.push(Box::pin(mutex.lock()));
+                assert!(futures::poll!(neglected.last_mut().unwrap()).is_pending());
+                let wait = Arc::clone(&mutex).lock_owned();
+                healthy.push(tokio::spawn(async {
+                    let _held = wait.await;
+                    tokio::task::yield_now().await;
+                }));
+                tokio::task::yield_now().await;
+            }
+            let _neglected = attend(neglected.into_iter(), age).await;
+            drop(held);
+            assert!(time_of(mutex.lock()).await < 5 * LEASE);
+            assert!(healthy.iter().all(|task| task.is_finished()));
+        });
+    }
+}
+
+#[test]
 fn a_caller_who_only_tries_gets_past_old_waits_in_a_few_leases() {
     paused(async || {
         let permits = Semaphore::with_fairness(1, Leased);

@@ -136,3 +136,24 @@ fn one_who_is_woken_to_retry_and_then_enlists_is_woken_again() {
         assert_eq!(seat.state(), Counted::FREE);
     });
 }
+
+#[test]
+fn one_who_fits_is_woken_though_another_who_does_not_announces_first() {
+    model(|| {
+        let seats = shared(Synchronizer::with_fairness(Seats, 0, Barging));
+        let _idle = Task::queued(seats.acquire(2));
+        seats.release(2);
+        seats.try_acquire(2).unwrap().forget();
+        let other = spawn(&seats, |seats| {
+            seats.release(3);
+            Task::queued(seats.acquire_owned(5))
+        });
+        let mut fitting = Task::new(seats.acquire(1));
+        let is_served = fitting.poll().map(|grant| grant.unwrap().forget()).is_ready();
+        let _blocked = other.join().unwrap();
+        // Read first: a look at the queue dispatches, which would make up for the fault.
+        let is_untouched = seats.state() == 3;
+        let is_last = seats.waiting_requests() == [2, 5, 1].map(Request::Exclusive);
+        assert!(is_served || is_last || !is_untouched, "it fits beside the first, and sleeps");
+    });
+}

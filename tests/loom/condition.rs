@@ -194,3 +194,17 @@ fn a_signalled_request_goes_ahead_of_a_newcomer_that_it_overtakes() {
         assert_eq!((seats.state(), seats.has_waiters()), (1, false));
     });
 }
+
+/// The first broadcast fills its batch, and asks whoever has the queue by then to finish for it.
+#[test]
+fn a_broadcast_is_not_lost_to_the_end_of_an_earlier_one() {
+    model(|| {
+        let notify = shared(aqs::Notify::new());
+        let _early = [(); 2].map(|()| Task::queued(notify.notified()));
+        let other = spawn(&notify, |notify| notify.notify_waiters());
+        let late = Task::new(notify.notified());
+        notify.notify_waiters();
+        late.run();
+        other.join().unwrap();
+    });
+}

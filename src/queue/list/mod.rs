@@ -1,4 +1,4 @@
-//! The queue as data. Nothing here runs a rule or decides who goes first.
+//! The queue as data. Nothing here runs a rule or chooses a place: it keeps the order it is given.
 
 mod lease;
 mod links;

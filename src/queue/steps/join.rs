@@ -76,8 +76,8 @@ impl<P: Policy> Queue<P> {
         };
 
         let may_be_stranded = if word.has(Word::QUEUED) {
-            // A release may have been spared its dispatch.
-            word.has(Word::RETRYING) && !is_blocked
+            // Releases were spared their dispatch, also for those who have yet to announce.
+            word.has(Word::RETRYING)
         } else {
             // Releasers saw no waiter, so one may have slipped past. That cannot matter if this
             // node is first and blocked; if it was served already, `QUEUED` needs clearing.

@@ -6,7 +6,7 @@
 //! | `KEPT` | a notification for one found nobody, and is kept for the next to come |
 //! | the rest | how often all were notified, for listeners that have not joined yet |
 //!
-//! Everyone who joins, or notifies a waiter, owns the queue and has settled it. So the word does
+//! Everyone who joins, or notifies a waiter, owns the queue and has settled it. So the state does
 //! not change under an owner, and nobody joins while the gate is `OPEN`.
 
 use crate::policy::{Fairness, MAX_STATE, Policy, Request, Verdict};
@@ -137,8 +137,10 @@ impl Dispatcher<'_, Gate> {
         }
     }
 
-    fn set_state(&self, word: Word, state: u64) {
-        let is_set = state == word.state() || self.commit(word, word.with_state(state));
-        debug_assert!(is_set, "only its owner writes a condition's word");
+    /// Only its owner changes a condition's state, but others may set flags meanwhile.
+    fn set_state(&self, mut word: Word, state: u64) {
+        while state != word.state() && !self.commit(word, word.with_state(state)) {
+            word = self.queue().word().load();
+        }
     }
 }

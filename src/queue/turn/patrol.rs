@@ -1,8 +1,8 @@
 //! Who loses a lease. Nothing runs in the background: those who are held up look for themselves.
 //!
 //! A patrol **sets aside** whoever is overdue at the front, and takes back their offers. If there
-//! were any, it **calls the roll**: it wakes every waiter, so that all who are neglected run out
-//! together, and not one lease after another.
+//! were any, it **calls the roll**: it sets aside the overdue further back too, and wakes the rest,
+//! so that all who are neglected run out together, and not one lease after another.
 
 use super::dispatcher::Dispatcher;
 use super::fairness::revocable;
@@ -52,10 +52,8 @@ impl<P: Policy> Dispatcher<'_, P> {
     /// Returns whether it set anyone aside.
     pub fn patrol(&mut self, patrol: &Patrol<'_>) -> bool {
         let mut has_found_any = false;
-        while let Some(first) = self.links().first().filter(|&first| self.is_revocable(first)) {
-            if first.lease().is_none_or(|lease| patrol.horizon < lease.expiry()) {
-                break;
-            }
+        while let Some(first) = self.links().first().filter(|&first| self.is_overdue(first, patrol))
+        {
             self.set_aside(first, patrol);
             has_found_any = true;
         }
@@ -67,11 +65,20 @@ impl<P: Policy> Dispatcher<'_, P> {
         has_found_any
     }
 
-    fn is_revocable(&self, node: NodeRef) -> bool {
-        self.caller != Some(node) && revocable(&node).is_some()
+    /// The lease of a node other than the looker's own, if it can be lost.
+    fn lease_at_stake<'n>(&self, node: &'n NodeRef) -> Option<&'n Lease> {
+        revocable(node).filter(|_| self.caller != Some(*node))
     }
 
-    fn set_aside(&mut self, node: NodeRef, patrol: &Patrol<'_>) {
+    fn is_overdue(&self, node: NodeRef, patrol: &Patrol<'_>) -> bool {
+        let Some(lease) = self.lease_at_stake(&node) else { return false };
+        if lease.count_alarm(patrol.now) && node.status().is_waiting() {
+            patrol.roll.add(node.rouse());
+        }
+        lease.expiry() <= patrol.horizon
+    }
+
+    fn set_aside(&self, node: NodeRef, patrol: &Patrol<'_>) {
         let request = node.request();
         let offer = node.lease().filter(|_| node.status() == Status::OFFERED);
         let offered = offer.map(|lease| request.with_arg(lease.offered_arg()));
@@ -103,6 +110,10 @@ impl<P: Policy> Dispatcher<'_, P> {
         }
         let others = self.links().waiters().filter(|&node| self.caller != Some(node));
         for (index, node) in others.enumerate() {
+            if self.is_overdue(node, patrol) {
+                self.set_aside(node, patrol);
+                continue;
+            }
             match node.lease() {
                 Some(lease) if !lease.was_just_called(patrol.now) => {
                     lease.call(patrol.now);
@@ -117,20 +128,24 @@ impl<P: Policy> Dispatcher<'_, P> {
 
     /// Wakes a first waiter that gets no offer, if it is all that holds the looker up and has been
     /// silent since the last look. Its own alarm may be hours away.
-    fn probe(&self, patrol: &Patrol<'_>) {
-        let Some(first) = self.links().first_waiter().filter(|&it| self.is_revocable(it)) else {
-            return;
-        };
-        let Some(lease) = first.lease() else { return };
+    fn probe(&mut self, patrol: &Patrol<'_>) {
+        let Some(first) = self.links().first_waiter() else { return };
+        let Some(lease) = self.lease_at_stake(&first) else { return };
         let is_silent = lease.answered_at() <= patrol.since
             && lease.answered_at().saturating_add(LEASE_NANOS) <= patrol.now;
-        let queue = self.queue();
-        let fits =
-            || !matches!(Ruling::of(&queue.policy, queue.state(), patrol.request), Ruling::Wait);
-        if is_silent && fits() {
+        if is_silent && self.would_fit(patrol.request) {
             lease.wake(patrol.now);
             patrol.roll.add(first.rouse());
             patrol.lease.inspect(|own| own.ring_once_by(lease.expiry()));
+        }
+    }
+
+    fn would_fit(&mut self, request: Request) -> bool {
+        let queue = self.queue();
+        let fits = || !matches!(Ruling::of(&queue.policy, queue.state(), request), Ruling::Wait);
+        match self.caller {
+            Some(looker) => self.on_behalf_of(looker, |_| fits()),
+            None => fits(),
         }
     }
 }

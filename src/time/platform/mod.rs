@@ -2,7 +2,8 @@
 //!
 //! - `Instant`, and `read`, which gives the present one;
 //! - `Alarm::set(due, waker)`, which wakes the waker no sooner than it is due, and soon if
-//!   that has passed. `poll` tells whether it has rung, and changes the waker. Dropping it cancels.
+//!   that has passed. `poll` tells whether it has rung, and changes the waker. Dropping it cancels;
+//! - `late_until`, the latest moment at which alarms are known to have been overdue.
 
 #[cfg_attr(not(all(target_family = "wasm", target_os = "unknown")), path = "thread/mod.rs")]
 #[cfg_attr(all(target_family = "wasm", target_os = "unknown", feature = "web"), path = "web.rs")]
@@ -12,8 +13,8 @@
 )]
 mod this;
 
-pub(crate) use this::Instant;
 pub(super) use this::{Alarm, read};
+pub(crate) use this::{Instant, late_until};
 
 /// [`std::thread::park`], which on a target with one thread would return at once for ever.
 pub(crate) fn park() {

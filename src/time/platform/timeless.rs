@@ -24,3 +24,7 @@ impl Alarm {
 fn no_time() -> ! {
     panic!("this target has no clock: turn on the feature `web` of aqs to use JavaScript's")
 }
+
+pub(crate) fn late_until() -> crate::time::Moment {
+    crate::time::Moment(0)
+}

@@ -44,3 +44,7 @@ impl Alarm {
         Poll::Pending
     }
 }
+
+pub(crate) fn late_until() -> crate::time::Moment {
+    crate::time::Moment(0)
+}

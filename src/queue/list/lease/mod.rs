@@ -15,6 +15,8 @@ use crate::policy::LEASE_NANOS as LEASE;
 use crate::shim::Cell;
 use platform::Alarm;
 
+const NEVER: u64 = u64::MAX;
+
 /// Its cells belong to whoever the node's do. The alarm is always its future's.
 #[derive(Default)]
 pub struct Lease {
@@ -29,7 +31,7 @@ pub struct Lease {
     /// How long it has to answer.
     term: Cell<u64>,
     answered_at: Cell<u64>,
-    /// When it was woken since then, or else will be by its alarm.
+    /// By when it is known to have been woken since then, or `NEVER`.
     woken_at: Cell<u64>,
     rings_at: Cell<u64>,
     /// What the alarm was last set for.
@@ -48,7 +50,7 @@ impl Lease {
         (self.ticket, self.called_at) = (Cell::new(None), Cell::new(None));
         (self.offered_arg, self.last_offer) = (Cell::new(0), Cell::new(0));
         (self.term, self.interval) = (Cell::new(LEASE), Cell::new(LEASE));
-        (self.woken_at, self.rings_at) = (Cell::new(rings_at), Cell::new(rings_at));
+        (self.woken_at, self.rings_at) = (Cell::new(NEVER), Cell::new(rings_at));
         (self.answered_at, self.keeps_offer) = (Cell::new(now), keeps_offer);
     }
 
@@ -77,6 +79,18 @@ impl Lease {
         self.woken_at.get().saturating_add(self.term.get())
     }
 
+    /// Counts an alarm that was due by `now` as a wake: from when it was due or, if the timer has
+    /// been late since, from then. Returns whether it may not have rung, and so must be woken.
+    pub fn count_alarm(&self, now: u64) -> bool {
+        let due = self.rings_at.get();
+        if now < due || self.woken_at.get() != NEVER {
+            return false;
+        }
+        let late_until = platform::timer_late_until();
+        self.woken_at.set(due.max(late_until));
+        due < late_until
+    }
+
     /// Notes a poll. An alarm that has rung is set for twice as long.
     pub fn answer(&self, now: u64) {
         if now >= self.rings_at.get() {
@@ -84,7 +98,7 @@ impl Lease {
             self.rings_at.set(now.saturating_add(self.interval.get()));
         }
         self.answered_at.set(now);
-        self.woken_at.set(self.rings_at.get());
+        self.woken_at.set(NEVER);
     }
 
     /// Starts the alarm again, from one lease.
@@ -96,7 +110,6 @@ impl Lease {
     /// Brings the alarm forward. The next is set for twice what this one was meant to be.
     pub fn ring_by(&self, latest: u64) {
         self.rings_at.set(self.rings_at.get().min(latest));
-        self.wake(latest);
     }
 
     /// As [`ring_by`](Self::ring_by), for an extra ring that does not lengthen the next.
@@ -142,7 +155,7 @@ impl Lease {
     /// Starts over after it was set aside. The term doubles, so that a slow task is not starved.
     pub fn come_back(&self, now: u64) {
         self.term.set(self.term.get().saturating_mul(2));
-        self.rings_at.set(u64::MAX);
+        self.rings_at.set(NEVER);
         self.restart(now);
     }
 

@@ -110,6 +110,10 @@ mod real_time {
         time::now().0
     }
 
+    pub fn timer_late_until() -> u64 {
+        time::late_until().0
+    }
+
     /// It only wakes a waker. The lock may be gone when it rings, after a leak.
     #[derive(Default)]
     pub struct Alarm(Option<(u64, Sleep)>);
@@ -149,6 +153,10 @@ mod model_time {
         NOW.get()
     }
 
+    pub fn timer_late_until() -> u64 {
+        0
+    }
+
     /// Moves a model's time on. No alarm rings: the model polls in its place.
     pub fn advance_leases(by: Duration) {
         NOW.set(now() + by.as_nanos() as u64);
@@ -171,6 +179,10 @@ mod absent {
     use super::super::Lease;
 
     pub fn now() -> u64 {
+        0
+    }
+
+    pub fn timer_late_until() -> u64 {
         0
     }
 

@@ -35,7 +35,7 @@ pub(crate) use std::time::Instant;
 use shard::Shard;
 use watch::Watch;
 
-use crate::time::moment::Due;
+use crate::time::moment::{Due, Moment};
 use crate::time::racy::Racy;
 use crate::time::schedule::Ticket;
 
@@ -60,6 +60,10 @@ impl Timer {
 #[inline]
 pub(crate) fn read() -> Instant {
     Instant::now()
+}
+
+pub(crate) fn late_until() -> Moment {
+    TIMER.get().map_or(Moment(0), |timer| timer.watch.late_until())
 }
 
 pub(crate) struct Alarm {
