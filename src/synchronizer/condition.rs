@@ -55,6 +55,7 @@ impl Condition {
     #[track_caller]
     pub(crate) const fn of_kind(kind: Kind, latches: bool) -> Self {
         let mut queue = ConditionQueue::condition(latches);
+        // Made again here, where the caller is known.
         queue.identity = Identity::new(false);
         queue.identity.set_kind(kind);
         Self { queue }

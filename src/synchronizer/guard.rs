@@ -106,7 +106,7 @@ impl<H: Handle> Guard<H> {
     }
 
     /// Changes what will be released, and not the state. Splitting, merging and downgrading are
-    /// made of this.
+    /// made of this. Diagnostics go on showing what was granted.
     #[inline]
     pub const fn set_request(&mut self, request: Request) {
         self.hold = Hold::new(request);

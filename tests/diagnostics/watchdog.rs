@@ -77,7 +77,9 @@ fn a_callback_may_lock_take_a_snapshot_and_panic() {
     });
     for _ in 0..2 {
         let mutex = Mutex::new(());
-        let _stuck = (keeping(mutex.lock()), queue(mutex.lock()));
+        // The waiter is dropped first, or it would be neglected for a moment.
+        let _holder = keeping(mutex.lock());
+        let _waiter = queue(mutex.lock());
         assert_eq!(next(&watching.1), ProblemKind::LongHold);
     }
     stop(watching);
