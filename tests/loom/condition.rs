@@ -201,10 +201,12 @@ fn a_broadcast_is_not_lost_to_the_end_of_an_earlier_one() {
     model(|| {
         let notify = shared(aqs::Notify::new());
         let _early = [(); 2].map(|()| Task::queued(notify.notified()));
-        let other = spawn(&notify, |notify| notify.notify_waiters());
-        let late = Task::new(notify.notified());
+        let other = spawn(&notify, |notify| {
+            let late = Task::new(notify.notified());
+            notify.notify_waiters();
+            late.run();
+        });
         notify.notify_waiters();
-        late.run();
         other.join().unwrap();
     });
 }

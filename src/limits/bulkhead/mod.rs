@@ -138,13 +138,8 @@ impl Bulkhead {
 fn admitted<D: Deref<Target = Bulkhead>>(
     outcome: Result<Guard<Via<D>>, Rejection>,
 ) -> Result<Guard<Via<D>>, BulkheadError> {
-    match outcome {
-        // A grant that a close has overtaken goes back.
-        Ok(grant) if grant.may_be_late() && grant.handle().0.is_closed() => {
-            Err(BulkheadError::Closed)
-        }
-        outcome => outcome.map_err(|reason| BulkheadError::of(Refusal::Rejected(reason))),
-    }
+    let grant = outcome.map_err(|reason| BulkheadError::of(Refusal::Rejected(reason)))?;
+    grant.unless_closed(|Via(from)| from.is_closed()).ok_or(BulkheadError::Closed)
 }
 
 #[track_caller]

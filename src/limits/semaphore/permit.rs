@@ -30,11 +30,8 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
     pub(super) fn acquired(
         outcome: Result<Guard<Via<D>>, Rejection>,
     ) -> Result<Self, AcquireError> {
-        match outcome {
-            // A grant that a close has overtaken goes back.
-            Ok(grant) if !(grant.may_be_late() && grant.handle().0.is_closed()) => Ok(Self(grant)),
-            _ => Err(AcquireError(())),
-        }
+        let Ok(grant) = outcome else { return Err(AcquireError(())) };
+        grant.unless_closed(|Via(from)| from.is_closed()).map(Self).ok_or(AcquireError(()))
     }
 
     #[inline]

@@ -124,9 +124,10 @@ impl<S: Source> Waiter<S> {
     #[inline]
     fn poll_placed(&self, waker: &Waker) -> Poll<Result<Hold, Rejection>> {
         let Some((queue, node)) = self.placed() else { polled_after_end() };
-        let status = match node.lease() {
-            None => queue.poll_node(Line::Acquiring, node, waker),
-            Some(lease) => self.answer(node, lease, Some(waker), None),
+        let status = match (node.status(), node.lease()) {
+            (Status::GRANTED, None) => Status::GRANTED,
+            (_, None) => queue.poll_node(Line::Acquiring, node, waker),
+            (_, Some(lease)) => self.answer(node, lease, Some(waker), None),
         };
         if !status.is_over() {
             node.trace.polled(waker);
@@ -173,6 +174,7 @@ impl<S: Source> Waiter<S> {
         }
     }
 
+    #[inline(never)]
     fn answer(
         &self,
         node: NodeRef,
@@ -200,11 +202,13 @@ impl<S: Source> Waiter<S> {
     pub(crate) fn give_up(self: Pin<&mut Self>) -> Option<Outcome<S>> {
         let queue = self.queue();
         let result = match (&self.stage, self.placed()) {
-            (&Stage::Fresh(request), _) => match queue.try_acquire(request) {
-                Attempt::Granted(hold) => Some(Ok(hold)),
-                Attempt::Rejected(reason) => Some(Err(reason)),
-                Attempt::Wait(_) | Attempt::Enlist => None,
-            },
+            (&Stage::Fresh(request), _) => {
+                match queue.try_acquire(request, &|it, lapse| self.report(it, lapse)) {
+                    Attempt::Granted(hold) => Some(Ok(hold)),
+                    Attempt::Rejected(reason) => Some(Err(reason)),
+                    Attempt::Wait(_) | Attempt::Enlist => None,
+                }
+            }
             (_, placed) => placed.and_then(|(queue, node)| {
                 node.lease().inspect(|lease| _ = self.answer(node, lease, None, None));
                 queue.give_up(Line::Acquiring, node);

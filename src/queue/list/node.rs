@@ -37,7 +37,7 @@ pub struct Node {
     /// The lock that a condition waiter will want back. An address to compare, never to follow: a
     /// leaked future's lock may be gone.
     pub lock: usize,
-    lease: Pooled,
+    lease: ManuallyDrop<Pooled>,
     pub trace: Waiting,
     _pinned: PhantomPinned,
 }
@@ -61,7 +61,7 @@ impl Node {
             rejection: Cell::new(Rejection::Panicked),
             notified_as: Cell::new(Whom::All),
             lock,
-            lease,
+            lease: ManuallyDrop::new(lease),
             trace,
             _pinned: PhantomPinned,
         }
@@ -73,7 +73,7 @@ impl Node {
         if self.shared { Request::Shared(arg) } else { Request::Exclusive(arg) }
     }
 
-    /// Every node of a leased queue has one, and no other does.
+    /// A node has one if it was made for a leased queue.
     #[inline]
     pub fn lease(&self) -> Option<&Lease> {
         self.lease.get()
@@ -125,6 +125,15 @@ impl Node {
     }
 }
 
+impl Node {
+    /// Out of line, since a node that was served has none, and every wait has the code of its drop.
+    #[inline(never)]
+    fn drop_belongings(&mut self) {
+        let _lease = core::mem::take(&mut *self.lease);
+        drop(self.take_waker());
+    }
+}
+
 impl Drop for Node {
     #[inline]
     fn drop(&mut self) {
@@ -140,7 +149,9 @@ impl Drop for Node {
             self.rejection.set(Rejection::Panicked);
             self.notified_as.set(Whom::All);
         }
-        drop(self.take_waker());
+        if self.has_waker.get() || self.lease().is_some() {
+            self.drop_belongings();
+        }
     }
 }
 
