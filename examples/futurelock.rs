@@ -31,7 +31,7 @@ async fn gets_through<F: Future>(name: &str, patience: Duration, lock: impl Fn()
 }
 
 #[tokio::main]
-async fn main() {
+pub(crate) async fn main() {
     let theirs = tokio::sync::Mutex::new(());
     assert!(!gets_through("tokio", Duration::from_secs(1), || theirs.lock()).await);
 

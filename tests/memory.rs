@@ -20,6 +20,9 @@ static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
 const MILLION: usize = scaled(1_000_000, 100);
 const HOUR: Duration = Duration::from_secs(3600);
+/// With `diagnostics`, each waiter has a record. Some spare ones are kept, and room to list more.
+const IS_RECORDED: bool = cfg!(feature = "diagnostics");
+const KEPT: usize = if IS_RECORDED { 10 << 20 } else { 4096 };
 
 fn measure(work: impl FnOnce()) -> Stats {
     let region = Region::new(ALLOCATOR);
@@ -106,7 +109,7 @@ fn survivors_keep_only_their_own_memory() {
         assert!(empty.acquire().timeout(Duration::from_millis(1)).block().is_err());
         drop(cancelled);
     });
-    assert!(kept.bytes_allocated <= kept.bytes_deallocated + 4096, "{kept:?}");
+    assert!(kept.bytes_allocated <= kept.bytes_deallocated + KEPT, "{kept:?}");
 }
 
 #[test]
@@ -123,7 +126,7 @@ fn waiting_allocates_nothing_and_cancelled_timeouts_leave_nothing() {
     let mut untimed: Vec<_> = (0..MILLION).map(|_| Box::pin(empty.acquire())).collect();
     let queueing =
         measure(|| assert!(untimed.iter_mut().all(|wait| poll(wait.as_mut()).is_pending())));
-    assert_eq!(queueing.allocations, 0);
+    assert!(queueing.allocations <= if IS_RECORDED { MILLION } else { 0 }, "{queueing:?}");
 
     let one_by_one = measure(|| {
         assert!((0..MILLION).all(|_| poll(pin!(empty.acquire().timeout(HOUR))).is_pending()));
@@ -135,6 +138,6 @@ fn waiting_allocates_nothing_and_cancelled_timeouts_leave_nothing() {
     });
     assert!(all_at_once.allocations >= MILLION, "the allocator is not counting");
     for stats in [one_by_one, all_at_once] {
-        assert!(stats.bytes_allocated <= stats.bytes_deallocated + 4096, "{stats:?}");
+        assert!(stats.bytes_allocated <= stats.bytes_deallocated + KEPT, "{stats:?}");
     }
 }

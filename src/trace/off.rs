@@ -110,7 +110,6 @@ pub(crate) struct Blocking;
 #[cfg(feature = "std")]
 impl Blocking {
     #[inline(always)]
-    #[expect(dead_code, reason = "for `block_on`")]
     pub(crate) fn on(_: &Waker) -> Self {
         Self
     }

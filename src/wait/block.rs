@@ -10,6 +10,7 @@ use std::task::Wake;
 use std::thread::{self, Thread};
 
 use crate::time;
+use crate::trace::Blocking;
 
 /// `park` may return for no reason, and other code may use up its token, so wakes set a flag.
 struct Parker {
@@ -46,6 +47,7 @@ fn park_between_polls<F: Future>(future: F) -> F::Output {
         let parker = Arc::new(Parker { thread: thread::current(), woken: AtomicBool::new(false) });
         (Arc::clone(&parker), Waker::from(parker))
     });
+    let _blocking = Blocking::on(&waker);
     let mut future = pin!(future);
     let output = loop {
         if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {

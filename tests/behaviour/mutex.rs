@@ -89,6 +89,7 @@ fn it_can_be_unsized_and_prints_as_tokios_does() {
 
 #[test]
 fn the_mutex_and_its_wait_are_small() {
-    assert!(size_of::<Mutex<()>>() <= 32);
-    assert!(size_of::<MutexLock<'_, ()>>() <= 88);
+    let [mutex, wait] = if cfg!(feature = "diagnostics") { [64, 112] } else { [32, 88] };
+    assert!(size_of::<Mutex<()>>() <= mutex);
+    assert!(size_of::<MutexLock<'_, ()>>() <= wait);
 }

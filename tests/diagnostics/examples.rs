@@ -26,6 +26,7 @@ macro_rules! examples {
 examples! {
     bounded_buffer = "../../examples/bounded_buffer.rs",
     future_task = "../../examples/future_task.rs",
+    futurelock = "../../examples/futurelock.rs",
     hand_over_hand = "../../examples/hand_over_hand.rs",
     #[cfg(feature = "http")]
     http_gateway = "../../examples/http_gateway.rs",

@@ -271,12 +271,15 @@ fn a_task_is_whoever_polls() {
 }
 
 #[test]
-fn a_try_outside_any_task_is_its_threads() {
+fn a_thread_that_tries_or_blocks_is_known_by_its_name() {
     let _alone = alone();
     let mutex = Mutex::new(());
     let work = || {
-        let _guard = mutex.try_lock();
-        the_primitive().holders()[0].task().to_string()
+        let holder = || the_primitive().holders()[0].task().clone();
+        let trier = mutex.try_lock().map(|_guard| holder()).unwrap();
+        let _guard = mutex.lock().block();
+        assert_eq!(holder(), trier);
+        trier.to_string()
     };
     let clerk = std::thread::Builder::new().name("clerk".into());
     let task = std::thread::scope(|scope| clerk.spawn_scoped(scope, work).unwrap().join().unwrap());

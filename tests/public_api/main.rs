@@ -11,6 +11,8 @@ mod pins;
 mod checker;
 mod conditions;
 mod coordination;
+#[cfg(feature = "diagnostics")]
+mod diagnostics;
 mod framework;
 mod keyed;
 mod limits;

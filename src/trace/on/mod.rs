@@ -23,6 +23,4 @@ use portable_atomic::AtomicU64;
 pub(crate) use registry::{entries, thread_names};
 pub(crate) use slot::{Entry, Role, Serial};
 pub(crate) use waiting::Waiting;
-#[expect(unused_imports, reason = "for `block_on`")]
-pub(crate) use who::Blocking;
-pub(crate) use who::Who;
+pub(crate) use who::{Blocking, Who};

@@ -99,7 +99,6 @@ pub(crate) struct Blocking {
 }
 
 impl Blocking {
-    #[expect(dead_code, reason = "for `block_on`")]
     pub(crate) fn on(waker: &Waker) -> Self {
         Self { outer: PARKER.replace(Some(waker.data().addr())) }
     }
