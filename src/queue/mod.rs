@@ -29,6 +29,7 @@ mod steps;
 mod turn;
 
 use core::panic::{RefUnwindSafe, UnwindSafe};
+use core::ptr::NonNull;
 
 pub(crate) use future::{Listener, Outcome, Relocker, Source, Waiter};
 pub(crate) use list::Whom;
@@ -43,6 +44,7 @@ use crate::trace::Identity;
 use list::{AtomicWord, Ends, Word};
 
 /// A state, its waiters, and the rules between them.
+#[repr(C)] // A queue inside `policy` then has another address than this one.
 pub(crate) struct Queue<P> {
     #[cfg(not(aqs_loom))]
     shared: Shared,
@@ -108,8 +110,9 @@ impl<P> Queue<P> {
     }
 
     /// Tells this queue from every other that is alive, whatever their policies.
-    fn address(&self) -> usize {
-        core::ptr::from_ref(self.word()).addr()
+    #[inline]
+    fn as_home(&self) -> NonNull<()> {
+        NonNull::from(self).cast()
     }
 }
 

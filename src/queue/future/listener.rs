@@ -80,7 +80,7 @@ impl<S: Source<Policy = Gate>> Listener<S> {
         let node = this.seat.as_mut().place_with(|condition, site| {
             let trace = Waiting::begin(&condition.identity, ANY, site, waker);
             let waker = waker.unwrap_or(Waker::noop()).clone();
-            Node::new(ANY, waker, Node::NO_LOCK, Pooled::default(), trace)
+            Node::new(ANY, waker, condition.as_home(), Pooled::default(), trace)
         });
         this.seat.queue().listen(node, Some(*this.since));
         node.status()

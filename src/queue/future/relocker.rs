@@ -118,7 +118,7 @@ impl<'c, S: Source> Relocker<'c, S> {
         let node = this.waiter.as_mut().place_with(|lock, site| {
             let trace = Waiting::begin(&condition.identity, request, site, Some(waker))
                 .then_for(&lock.identity);
-            Node::new(request, waker.clone(), lock.address(), lock.new_lease(false), trace)
+            Node::new(request, waker.clone(), lock.as_home(), lock.new_lease(false), trace)
         });
         this.held.end();
         *this.phase = Phase::Listening;

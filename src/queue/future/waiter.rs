@@ -1,5 +1,6 @@
 //! The part of an acquiring future that holds its node.
 
+use core::marker::PhantomData;
 use core::mem;
 use core::pin::Pin;
 use core::ptr::NonNull;
@@ -39,14 +40,14 @@ pub(crate) struct Waiter<S: Source<Policy = P>, P: Policy = <S as Source>::Polic
 
 enum Stage<P> {
     Fresh(Request),
-    /// `queue` is the answer that `source` gave, kept so that the node leaves where it joined.
+    /// The node's home is the queue that `source` named, kept so that it leaves where it joined.
     Placed {
-        queue: NonNull<Queue<P>>,
         node: Node,
+        _home: PhantomData<NonNull<Queue<P>>>,
     },
 }
 
-// SAFETY: the node holds a waker and plain data, and is shared by the queue's own protocol. `queue`
+// SAFETY: the node holds a waker and plain data, and is shared by the queue's own protocol. Its home
 // stands for a `&Queue`, which may cross threads if the policy is `Sync`.
 unsafe impl<S: Source<Policy = P> + Send, P: Policy + Sync> Send for Waiter<S, P> {}
 // SAFETY: no public `&self` method of a wait reaches the node or the queue, only `source`.
@@ -111,8 +112,8 @@ impl<S: Source> Waiter<S> {
         };
         let lease = queue.new_lease(false);
         let trace = Waiting::begin(&queue.identity, request, self.site, Some(waker));
-        let node = Node::new(request, waker.clone(), Node::NO_LOCK, lease, trace);
-        let node = self.place(queue.into(), node);
+        let node = Node::new(request, waker.clone(), queue.as_home(), lease, trace);
+        let node = self.place(node);
         match (node.lease(), blocked_on) {
             (None, Some(word)) => queue.join(node, request, word),
             (None, None) => queue.enlist(node),
@@ -148,7 +149,7 @@ impl<S: Source> Waiter<S> {
         if let Some(request) = fresh {
             self.as_mut().place_with(|queue, site| {
                 let trace = Waiting::begin(&queue.identity, request, site, Some(waker));
-                Node::new(request, waker.clone(), Node::NO_LOCK, queue.new_lease(true), trace)
+                Node::new(request, waker.clone(), queue.as_home(), queue.new_lease(true), trace)
             });
         }
         let Some((queue, node)) = self.placed() else { polled_after_end() };
@@ -231,7 +232,7 @@ impl<S: Source> Waiter<S> {
     /// has a guard.
     #[inline]
     pub(super) fn end(self: Pin<&mut Self>) -> S {
-        // SAFETY: the node does not move. `source` is pinned only while `queue` is in use, and that
+        // SAFETY: the node does not move. `source` is pinned only while the home is in use, and that
         // is never read once `source` is `None`.
         let this = unsafe { self.get_unchecked_mut() };
         if let Stage::Placed { node, .. } = &mut this.stage {
@@ -246,8 +247,9 @@ impl<S: Source> Waiter<S> {
         match (&self.source, &self.stage) {
             (None, _) => polled_after_end(),
             (Some(source), Stage::Fresh(_)) => source.queue(),
-            // SAFETY: borrowed from `source`, which is pinned and has not been touched since.
-            (Some(_), Stage::Placed { queue, .. }) => unsafe { queue.as_ref() },
+            // SAFETY: `place` was given a node whose home is a `Queue<P>` borrowed from `source`,
+            // which is pinned and has not been touched since.
+            (Some(_), Stage::Placed { node, .. }) => unsafe { node.home.cast().as_ref() },
         }
     }
 
@@ -267,17 +269,19 @@ impl<S: Source> Waiter<S> {
         make: impl FnOnce(&Queue<S::Policy>, Site) -> Node,
     ) -> NodeRef {
         let queue = self.queue();
-        let (node, queue) = (make(queue, self.site), NonNull::from(queue));
-        self.place(queue, node)
+        let node = make(queue, self.site);
+        assert!(node.home == queue.as_home());
+        self.place(node)
     }
 
     /// The stage must be `Fresh`, which has nothing to drop, so the node is built where it stays.
+    /// Its home must be the queue that `source` has just named.
     #[inline(always)]
-    fn place(self: Pin<&mut Self>, queue: NonNull<Queue<S::Policy>>, node: Node) -> NodeRef {
+    fn place(self: Pin<&mut Self>, node: Node) -> NodeRef {
         debug_assert!(matches!(self.stage, Stage::Fresh(_)));
         // SAFETY: nothing that is pinned is overwritten or moved.
         let stage = unsafe { &mut self.get_unchecked_mut().stage };
-        mem::forget(mem::replace(stage, Stage::Placed { queue, node }));
+        mem::forget(mem::replace(stage, Stage::Placed { node, _home: PhantomData }));
         let Stage::Placed { node, .. } = &*stage else { unreachable!() };
         // SAFETY: the node is pinned from here on, and `drop` upholds *linked means alive*.
         unsafe { NodeRef::new(node) }

@@ -34,20 +34,23 @@ pub struct Node {
     /// How it was picked from a condition's queue. Fixed once the status is not `CONDITION`, so
     /// its future may read it even while it is linked in a lock's queue.
     pub(super) notified_as: Cell<Whom>,
-    /// The lock that a condition waiter will want back. An address to compare, never to follow: a
-    /// leaked future's lock may be gone.
-    pub lock: usize,
+    /// The queue that its future keeps alive: for a condition waiter, the lock that it will want
+    /// back. Only that future follows this. Others compare it, since after a leak it may be gone.
+    pub home: NonNull<()>,
     lease: ManuallyDrop<Pooled>,
     pub trace: Waiting,
     _pinned: PhantomPinned,
 }
 
 impl Node {
-    /// The `lock` of a node that wants none back.
-    pub const NO_LOCK: usize = 0;
-
     #[inline]
-    pub fn new(request: Request, waker: Waker, lock: usize, lease: Pooled, trace: Waiting) -> Self {
+    pub fn new(
+        request: Request,
+        waker: Waker,
+        home: NonNull<()>,
+        lease: Pooled,
+        trace: Waiting,
+    ) -> Self {
         Self {
             prev: Cell::new(0),
             next: Cell::new(None),
@@ -60,7 +63,7 @@ impl Node {
             jumped: Cell::new(false),
             rejection: Cell::new(Rejection::Panicked),
             notified_as: Cell::new(Whom::All),
-            lock,
+            home,
             lease: ManuallyDrop::new(lease),
             trace,
             _pinned: PhantomPinned,
