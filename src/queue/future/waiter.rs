@@ -10,7 +10,7 @@ use crate::policy::{Policy, Rejection, Request};
 use crate::queue::Queue;
 use crate::queue::list::{Lease, Line, Node, NodeRef, Status, Word};
 use crate::queue::steps::{Answer, Attempt, Hold};
-use crate::queue::turn::{Lapse, finally};
+use crate::queue::turn::{Busy, Lapse, finally};
 use crate::trace::{Site, Waiting};
 
 /// Whatever keeps a queue alive for a waiter. It may name another queue each time it is asked.
@@ -296,11 +296,23 @@ impl<S: Source> Waiter<S> {
     #[inline(never)]
     fn abandon(&self) {
         let Some((queue, node)) = self.placed() else { return };
+        if let Err(busy) = queue.try_slip_out(node) {
+            self.abandon_slowly(queue, node, busy);
+        }
+    }
+
+    #[inline(never)]
+    fn abandon_slowly(
+        &self,
+        queue: &Queue<S::Policy>,
+        node: NodeRef,
+        busy: Option<Busy<'_, S::Policy>>,
+    ) {
         let give_back = move || match node.status() {
             Status::GRANTED => queue.release(Hold::new(node.request())),
             _ => self.end_lapse(node),
         };
-        finally(move || queue.cancel(Line::Acquiring, node), give_back);
+        finally(move || queue.cancel(Line::Acquiring, node, busy), give_back);
         // Otherwise a caller that never waits as long as a lease would never get through.
         if node.lease().is_some() && node.status() == Status::UNLINKED {
             queue.patrol(node.request(), &|request, lapse| self.report(request, lapse));

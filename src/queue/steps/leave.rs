@@ -2,7 +2,7 @@
 
 use crate::policy::Policy;
 use crate::queue::Queue;
-use crate::queue::list::{Line, NodeRef, Status, Word};
+use crate::queue::list::{Line, NodeRef, Status};
 use crate::queue::turn::{Busy, Dispatcher};
 
 impl<P: Policy> Queue<P> {
@@ -19,45 +19,39 @@ impl<P: Policy> Queue<P> {
         }
     }
 
-    /// Takes the node out of `line`. It is out when this returns, and also if this unwinds.
+    /// The shortcut of a drop: unlinks a plain waiter behind the first, which changes nothing for
+    /// the others. If it cannot, it gives the queue too, if it took that.
     #[inline(always)]
-    pub(in crate::queue) fn cancel(&self, line: Line, node: NodeRef) {
-        if line.holds(node.status()) {
-            let word = self.word().load();
-            match self.try_take_from(word) {
-                Some(busy) => busy.cancel(line, node, word),
-                None => self.cancel_while_owned(line, node),
-            }
+    pub(in crate::queue) fn try_slip_out(&self, node: NodeRef) -> Result<(), Option<Busy<'_, P>>> {
+        if node.status() != Status::WAITING || node.lease().is_some() || !self.never_retries() {
+            return Err(None);
         }
-    }
-
-    #[cold]
-    fn cancel_while_owned(&self, line: Line, node: NodeRef) {
-        if line == Line::Acquiring {
-            node.mark_cancelled();
+        let word = self.word().load();
+        let busy = self.try_take_from(word).ok_or(None)?;
+        let is_plain = node.status() == Status::WAITING && !node.enlisted.get();
+        if !is_plain || busy.links().is_first(node) {
+            return Err(Some(busy));
         }
-        if let Some(busy) = self.take_unless(|| !line.holds(node.status())) {
-            busy.evict(line, node);
-        }
-    }
-}
-
-impl<P: Policy> Busy<'_, P> {
-    /// The shortcut: unlinks a plain waiter behind the first, which changes nothing for the others.
-    /// The queue was taken from `word`.
-    #[inline(always)]
-    fn cancel(self, line: Line, node: NodeRef, word: Word) {
-        let is_plain = line.holds(node.status()) && !node.enlisted.get() && node.lease().is_none();
-        if !(is_plain && self.queue().never_retries() && !self.links().is_first(node)) {
-            return self.evict(line, node);
-        }
-        self.links().unlink(node);
+        busy.links().unlink(node);
         node.leave();
-        self.try_put_back(word, 0).unwrap_or_else(Self::dispatch);
+        busy.try_put_back(word, 0).unwrap_or_else(Busy::dispatch);
+        Ok(())
     }
 
-    fn evict(self, line: Line, node: NodeRef) {
-        self.run_slowly(Some(node), move |dispatcher| dispatcher.evict_from(line, node));
+    /// Takes the node out of `line`. It is out when this returns, and also if this unwinds.
+    pub(in crate::queue) fn cancel(&self, line: Line, node: NodeRef, busy: Option<Busy<'_, P>>) {
+        if busy.is_none() && !line.holds(node.status()) {
+            return;
+        }
+        let busy = busy.or_else(|| self.try_take()).or_else(|| {
+            if line == Line::Acquiring {
+                node.mark_cancelled();
+            }
+            self.take_unless(|| !line.holds(node.status()))
+        });
+        if let Some(busy) = busy {
+            busy.run_slowly(Some(node), move |dispatcher| dispatcher.evict_from(line, node));
+        }
     }
 }
 

@@ -113,7 +113,7 @@ impl ConditionQueue {
                 self.forward(node.notified_as());
             }
         };
-        finally(|| self.cancel(Line::Condition, node), forward);
+        finally(|| self.cancel(Line::Condition, node, None), forward);
     }
 
     /// Passes on a notification that its waiter will never see, if it was for that waiter alone.

@@ -43,24 +43,28 @@ impl<P: Policy> Dispatcher<'_, P> {
         None
     }
 
+    /// Most rulings in a dispatch are "wait" or "pass", so only those are inlined.
     #[inline(always)]
     fn serve_first(&mut self, node: NodeRef, word: Word) -> Step {
-        self.on_behalf_of(node, |this| match this.rule(node, word) {
+        match self.on_behalf_of(node, |this| this.rule(node, word)) {
             Ruling::Wait => Step::Blocked,
-            Ruling::Pass { arg } => this.grant(node, arg),
-            Ruling::Take { state, arg } => match this.delivery(node, word, state) {
-                Delivery::Grant => {
-                    this.take(node, arg, word, after_serving(node, word.with_state(state)))
-                }
-                Delivery::Offer => this.offer(node, arg, word, word.with_state(state)),
-                Delivery::Retry => {
-                    this.wake_later(node.rouse());
-                    Step::Blocked
-                }
-                Delivery::LookAgain => Step::Moved,
-            },
-            ruling => this.apply_anywhere(ruling, node, word),
-        })
+            Ruling::Pass { arg } => self.grant(node, arg),
+            Ruling::Take { state, arg } => self.deliver(node, arg, word, word.with_state(state)),
+            ruling => self.on_behalf_of(node, |this| this.apply_anywhere(ruling, node, word)),
+        }
+    }
+
+    #[inline(never)]
+    fn deliver(&mut self, first: NodeRef, arg: u64, word: Word, next: Word) -> Step {
+        match self.on_behalf_of(first, |this| this.delivery(first, word, next.state())) {
+            Delivery::Grant => self.take(first, arg, word, after_serving(first, next)),
+            Delivery::Offer => self.offer(first, arg, word, next),
+            Delivery::Retry => {
+                self.wake_later(first.rouse());
+                Step::Blocked
+            }
+            Delivery::LookAgain => Step::Moved,
+        }
     }
 
     /// Links the caller's own node if it is not linked, and applies any ruling that does not wait
@@ -131,7 +135,6 @@ impl<P: Policy> Dispatcher<'_, P> {
     }
 
     /// As [`take`](Self::take), for a first waiter that has a lease.
-    #[inline(never)]
     fn offer(&mut self, node: NodeRef, arg: u64, word: Word, next: Word) -> Step {
         if let Some(lease) = node.lease().filter(|_| self.commit(word, next)) {
             self.wake_later(self.links().offer(node, lease, arg, self.caller != Some(node)));
