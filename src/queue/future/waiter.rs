@@ -222,7 +222,7 @@ impl<S: Source> Waiter<S> {
         result.map(|result| result.map(|hold| (source, hold)))
     }
 
-    #[inline(always)]
+    #[inline]
     fn finish(self: Pin<&mut Self>, result: Result<Hold, Rejection>) -> Outcome<S> {
         let source = self.end();
         result.map(|hold| (source, hold))
@@ -276,7 +276,7 @@ impl<S: Source> Waiter<S> {
 
     /// The stage must be `Fresh`, which has nothing to drop, so the node is built where it stays.
     /// Its home must be the queue that `source` has just named.
-    #[inline(always)]
+    #[inline]
     fn place(self: Pin<&mut Self>, node: Node) -> NodeRef {
         debug_assert!(matches!(self.stage, Stage::Fresh(_)));
         // SAFETY: nothing that is pinned is overwritten or moved.

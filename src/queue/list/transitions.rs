@@ -106,7 +106,7 @@ impl NodeRef {
 
     /// Hands an unlinked node back to its future, which may free it at once. If that `needs_waking`,
     /// gives its waker.
-    #[inline(always)]
+    #[inline]
     #[must_use = "its future must be woken"]
     pub fn end(self, ending: Ending, needs_waking: bool) -> Option<Waker> {
         let waker = if needs_waking { self.take_waker() } else { None };

@@ -25,14 +25,14 @@ impl Wakers {
         self.len == CAPACITY
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn push(&mut self, waker: Waker) {
         self.slots[self.len].write(waker);
         self.len += 1;
     }
 
     /// Wakes in order. If a waker panics, the next call goes on after it.
-    #[inline(always)]
+    #[inline]
     pub fn wake_all(&mut self) {
         while self.woken < self.len {
             // SAFETY: the slot is in `woken..len`, and leaves that range before anything can panic.

@@ -35,7 +35,7 @@ impl<P: Policy> Queue<P> {
     }
 
     /// One CAS. On failure returns the word, which is then never a guess.
-    #[inline(always)]
+    #[inline]
     pub(in crate::queue) fn acquire_uncontended(&self, request: Request) -> Result<Hold, Word> {
         let guess = self.policy.idle_state().map(|idle| Word::quiet(in_range(idle)));
         let word = guess.unwrap_or_else(|| self.word().load());
@@ -51,7 +51,7 @@ impl<P: Policy> Queue<P> {
     }
 
     /// The usual answer is "wait", which should not pay for setting up a loop.
-    #[inline(always)]
+    #[inline]
     pub(in crate::queue) fn acquire_contended(&self, request: Request, word: Word) -> Attempt {
         match Ruling::of(&self.policy, word.state(), request) {
             Ruling::Wait => Attempt::Wait(word),

@@ -119,7 +119,7 @@ impl<P: Policy> Queue<P> {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn collect_if_offered(links: Links<'_>, node: NodeRef, lease: &Lease) {
     if node.status() == Status::OFFERED && !lease.keeps_offer {
         links.collect(node, lease);

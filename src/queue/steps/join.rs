@@ -7,7 +7,7 @@ use crate::queue::turn::{Busy, Place, on_unwind};
 
 impl<P: Policy> Queue<P> {
     /// Links the caller's new node. `judged` is the word on which it was told to wait.
-    #[inline(always)]
+    #[inline]
     pub(in crate::queue) fn join(&self, node: NodeRef, request: Request, judged: Word) {
         match self.place_for(request, judged.state(), Ruling::Wait) {
             Place::Back => self.enqueue(node, request, judged),
@@ -35,7 +35,7 @@ impl<P: Policy> Queue<P> {
     }
 
     /// The one way in that does not wait for the queue: push, then announce.
-    #[inline(always)]
+    #[inline]
     fn enqueue(&self, node: NodeRef, request: Request, judged: Word) {
         node.enter();
         let is_first = self.shared.ends.push_back(node);
@@ -102,7 +102,7 @@ impl<P: Policy> Queue<P> {
 impl<P: Policy> Busy<'_, P> {
     /// The shortcut: links `node`, and counts it in with the CAS that closes the queue. If this
     /// fails, the node is neither counted nor linked.
-    #[inline(always)]
+    #[inline]
     fn try_enlist(self, node: NodeRef) -> Result<(), Self> {
         let first = self.links().first();
         let word = self.queue().word().load();

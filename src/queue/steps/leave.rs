@@ -21,7 +21,7 @@ impl<P: Policy> Queue<P> {
 
     /// The shortcut of a drop: unlinks a plain waiter behind the first, which changes nothing for
     /// the others. If it cannot, it gives the queue too, if it took that.
-    #[inline(always)]
+    #[inline]
     pub(in crate::queue) fn try_slip_out(&self, node: NodeRef) -> Result<(), Option<Busy<'_, P>>> {
         if node.status() != Status::WAITING || node.lease().is_some() || !self.never_retries() {
             return Err(None);

@@ -8,7 +8,7 @@ use crate::queue::turn::{Busy, revocable};
 
 impl<P: Policy> Queue<P> {
     /// One CAS, if nobody waits and the guess is right or there is none.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn release(&self, hold: Hold) {
         let word = match hold.guess() {
             Some(guess) => {
@@ -61,7 +61,7 @@ impl<P: Policy> Busy<'_, P> {
     /// The shortcut: releases `owed`, which leaves `released` of the state in `word`, and serves
     /// the first waiter in the same step. If that waiter takes just what was released, as at every
     /// hand-over of a lock, the state is never written.
-    #[inline(always)]
+    #[inline]
     fn hand_over(self, owed: Request, word: Word, released: u64) {
         let queue = self.queue();
         let release = move || queue.release(Hold::new(owed));
@@ -89,7 +89,7 @@ impl<P: Policy> Busy<'_, P> {
     }
 
     /// `second` must wait in the state of `word`.
-    #[inline(always)]
+    #[inline]
     fn grant_and_leave(self, first: NodeRef, arg: u64, second: Option<NodeRef>, word: Word) {
         let (waker, next) = match revocable(&first) {
             Some(lease) => (self.links().offer(first, lease, arg, true), second),

@@ -35,7 +35,7 @@ enum Phase {
 
 impl<'q, P: Policy> Busy<'q, P> {
     /// Runs `job`, and leaves through dispatch.
-    #[inline(always)]
+    #[inline]
     pub fn run<R>(
         self,
         caller: Option<NodeRef>,
@@ -72,7 +72,7 @@ impl<'q, P: Policy> Busy<'q, P> {
 
     /// Runs `node`'s rule, for a shortcut. If that panics, a dispatcher fails the node, runs
     /// `recover`, and leaves the queue.
-    #[inline(always)]
+    #[inline]
     pub fn judge(&self, node: NodeRef, state: u64, recover: impl FnOnce()) -> Ruling {
         let spare = self.spare();
         let fail = move || {
@@ -85,7 +85,7 @@ impl<'q, P: Policy> Busy<'q, P> {
     }
 
     /// Whether `node`, if there is one, must wait in `state`. It recovers as [`judge`](Self::judge).
-    #[inline(always)]
+    #[inline]
     pub fn is_blocked(&self, node: Option<NodeRef>, state: u64, recover: impl FnOnce()) -> bool {
         match node {
             Some(node) => matches!(self.judge(node, state, recover), Ruling::Wait),
@@ -116,7 +116,7 @@ impl<'q, P: Policy> Dispatcher<'q, P> {
     }
 
     /// Runs rules on behalf of `node`, which fails if one of them panics.
-    #[inline(always)]
+    #[inline]
     pub fn on_behalf_of<R>(&mut self, node: NodeRef, rules: impl FnOnce(&mut Self) -> R) -> R {
         let outer = self.judging.replace(node);
         let result = rules(self);
@@ -140,7 +140,7 @@ impl<'q, P: Policy> Dispatcher<'q, P> {
     }
 
     /// The batch must have room.
-    #[inline(always)]
+    #[inline]
     pub fn wake_later(&mut self, waker: Option<Waker>) {
         if let Some(waker) = waker {
             self.wakers.push(waker);
@@ -169,7 +169,7 @@ impl<'q, P: Policy> Dispatcher<'q, P> {
     }
 
     /// Dispatches and gives up the queue, but wakes nobody yet.
-    #[inline(always)]
+    #[inline]
     pub fn close(&mut self) {
         while self.phase == Phase::Owning {
             let Some(word) = self.dispatch() else { return self.pause() };
@@ -194,7 +194,7 @@ impl<'q, P: Policy> Dispatcher<'q, P> {
         self.phase = Phase::Owning;
     }
 
-    #[inline(always)]
+    #[inline]
     fn leave(&mut self) {
         loop {
             self.close();

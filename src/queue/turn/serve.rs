@@ -19,7 +19,7 @@ impl<P: Policy> Dispatcher<'_, P> {
     ///
     /// This loop is shared propagation: all who can proceed are served here, and none by a chain
     /// through futures that may never be polled.
-    #[inline(always)]
+    #[inline]
     pub(super) fn dispatch(&mut self) -> Option<Word> {
         while self.has_room() {
             // The word is read after the node, or a newcomer could be judged on a state that was
@@ -44,7 +44,7 @@ impl<P: Policy> Dispatcher<'_, P> {
     }
 
     /// Most rulings in a dispatch are "wait" or "pass", so only those are inlined.
-    #[inline(always)]
+    #[inline]
     fn serve_first(&mut self, node: NodeRef, word: Word) -> Step {
         match self.on_behalf_of(node, |this| this.rule(node, word)) {
             Ruling::Wait => Step::Blocked,
@@ -123,7 +123,7 @@ impl<P: Policy> Dispatcher<'_, P> {
         Step::Moved
     }
 
-    #[inline(always)]
+    #[inline]
     fn rule(&self, node: NodeRef, word: Word) -> Ruling {
         Ruling::checked(&self.queue().policy, word.state(), node.request())
     }
@@ -142,7 +142,7 @@ impl<P: Policy> Dispatcher<'_, P> {
         Step::Moved
     }
 
-    #[inline(always)]
+    #[inline]
     fn grant(&mut self, node: NodeRef, arg: u64) -> Step {
         // What a condition's queue grants is a notification, which its waiter must not release.
         match node.status() {

@@ -3,7 +3,7 @@
 /// Runs `body`. If it panics, runs `cleanup` on the way out.
 ///
 /// This needs no `catch_unwind`, and so no `std`. The price is that a second panic aborts.
-#[inline(always)]
+#[inline]
 pub fn on_unwind<R>(body: impl FnOnce() -> R, cleanup: impl FnOnce()) -> R {
     struct Armed<F: FnOnce()>(Option<F>);
 
@@ -24,7 +24,7 @@ pub fn on_unwind<R>(body: impl FnOnce() -> R, cleanup: impl FnOnce()) -> R {
 }
 
 /// Runs `body` and then `last`, whether or not `body` panics.
-#[inline(always)]
+#[inline]
 pub fn finally(body: impl FnOnce(), last: impl Fn() + Copy) {
     on_unwind(body, last);
     last();
