@@ -84,7 +84,8 @@ pub trait Policy {
     /// The state when nobody holds anything, if that is the usual state and always the same.
     ///
     /// Acquiring then guesses the state instead of loading it, which saves about a nanosecond when
-    /// right and costs a few when wrong. A guess never decides an outcome.
+    /// right and costs a few when wrong. A guess never decides an outcome. Under
+    /// [`Barging`](Fairness::Barging), a release that returns to it also stays one CAS.
     fn idle_state(&self) -> Option<u64> {
         None
     }
