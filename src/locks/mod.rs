@@ -42,7 +42,7 @@ pub(crate) fn try_hold<H: Handle>(lock: H, request: Request) -> Result<Guard<H>,
 
 /// Unwraps the outcome of a wait on a lock, whose policy neither rejects nor panics.
 #[inline]
-fn granted<G>(outcome: Result<G, Rejection>) -> G {
+pub(crate) fn granted<G>(outcome: Result<G, Rejection>) -> G {
     outcome.unwrap_or_else(|reason| unreachable!("a lock was refused: {reason}"))
 }
 

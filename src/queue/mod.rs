@@ -68,7 +68,8 @@ impl From<u64> for Shared {
 }
 
 // SAFETY: by *ownership*, `head` and the nodes behind it are used by one thread at a time, and what
-// they hold (wakers and plain data) is `Send`. No node points back, so the queue may move.
+// they hold (wakers and plain data) is `Send`. Only a future that borrows the queue follows a node's
+// pointer back to it, so the queue may move.
 unsafe impl Send for Shared {}
 // SAFETY: as for `Send`; `word` and `tail` are atomic.
 unsafe impl Sync for Shared {}

@@ -9,8 +9,8 @@ use core::hash::Hash;
 use pin_project_lite::pin_project;
 
 use super::opaque_debug;
-use super::pool::{Pool, Pooled, ViaKey, granted, via_key};
-use crate::locks::try_hold;
+use super::pool::{Pool, Pooled, ViaKey, via_key};
+use crate::locks::{granted, try_hold};
 use crate::trace::Site;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Guard, Mutex, Request, TryLockError};

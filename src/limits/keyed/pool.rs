@@ -60,11 +60,6 @@ where
     Via(visit)
 }
 
-/// Unwraps the outcome of a wait on a primitive that nobody can reach to close.
-pub(super) fn granted<G>(outcome: Result<G, Rejection>) -> G {
-    outcome.unwrap_or_else(|reason| unreachable!("a key was refused: {reason}"))
-}
-
 impl<T: Pooled> Host for T {
     type Key = T::Key;
     type Value = Arc<T::Primitive>;

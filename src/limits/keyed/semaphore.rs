@@ -9,7 +9,8 @@ use core::hash::Hash;
 use pin_project_lite::pin_project;
 
 use super::opaque_debug;
-use super::pool::{Pool, Pooled, ViaKey, granted, via_key};
+use super::pool::{Pool, Pooled, ViaKey, via_key};
+use crate::locks::granted;
 use crate::trace::Site;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Guard, Request, Semaphore, TryAcquireError};

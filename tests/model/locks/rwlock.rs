@@ -211,7 +211,8 @@ fn it_agrees_with_tokio() {
 
 #[test]
 #[cfg_attr(miri, ignore = "it starts a runtime")]
-fn unlike_tokios_it_can_block_inside_a_runtime() {
+#[cfg(not(feature = "tokio"))]
+fn without_the_feature_tokio_it_can_block_inside_a_runtime() {
     use crate::common::{assert_panics, bounded};
 
     bounded(|| {
