@@ -13,6 +13,7 @@ use std::{num::NonZeroUsize, path::PathBuf, process::ExitCode};
 
 use clap::Parser;
 
+use measure::Outcome;
 use report::{chart, tables};
 use suite::{Layout, Section};
 
@@ -25,6 +26,14 @@ struct Options {
     /// Take the median of this many interleaved rounds
     #[arg(long, value_name = "N", default_value = "9")]
     rounds: NonZeroUsize,
+
+    /// Run everything this many times, and report each workload's median run
+    #[arg(long, value_name = "N", default_value = "1")]
+    runs: NonZeroUsize,
+
+    /// Leave out the targets, as the manual does
+    #[arg(long)]
+    no_targets: bool,
 
     /// Draw the main workloads as an SVG chart
     #[arg(long, value_name = "PATH")]
@@ -54,7 +63,10 @@ fn main() -> ExitCode {
 }
 
 fn run(options: &Options) -> Result<(), String> {
-    let sections = select(options.filter.as_deref().unwrap_or_default())?;
+    let mut sections = select(options.filter.as_deref().unwrap_or_default())?;
+    if options.no_targets {
+        sections.iter_mut().flat_map(|s| &mut s.benchmarks).for_each(|b| b.targets.clear());
+    }
     if options.list {
         list(&sections);
         return Ok(());
@@ -103,12 +115,19 @@ fn run_once(sections: &[Section], contestant: &str) -> Result<(), String> {
 fn compare(sections: &[Section], options: &Options) -> Result<(), String> {
     let rounds = options.rounds.get();
     println!("Medians of {rounds} interleaved rounds. {}\n", tables::LEGEND);
+    let benchmarks = || sections.iter().flat_map(|section| &section.benchmarks);
+    let mut runs: Vec<Vec<_>> = benchmarks().map(|_| Vec::new()).collect();
+    for _ in 0..options.runs.get() {
+        for (benchmark, runs) in benchmarks().zip(&mut runs) {
+            let outcome = benchmark.measure(rounds);
+            eprintln!("{}: {:.2} of the others' first figure", benchmark.key, outcome.standing());
+            runs.push(outcome);
+        }
+    }
+    let mut medians = runs.into_iter().map(Outcome::median);
     let mut charted = Vec::new();
     for section in sections {
-        let outcomes: Vec<_> = (section.benchmarks.iter())
-            .inspect(|benchmark| eprintln!("running {}", benchmark.key))
-            .map(|benchmark| benchmark.measure(rounds))
-            .collect();
+        let outcomes: Vec<_> = medians.by_ref().take(section.benchmarks.len()).collect();
         println!("## {}\n", section.heading);
         match section.layout {
             Layout::Comparison { charted: in_chart } => {

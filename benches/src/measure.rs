@@ -67,6 +67,19 @@ impl Benchmark {
 }
 
 impl Outcome<'_> {
+    /// The run in which we stood in the middle. It is kept whole, so its ratios are of one run.
+    pub fn median(mut runs: Vec<Self>) -> Self {
+        runs.sort_by(|a, b| a.standing().total_cmp(&b.standing()));
+        runs.swap_remove(runs.len() / 2)
+    }
+
+    /// Our first figure, over the geometric mean of the others' if there are any.
+    pub fn standing(&self) -> f64 {
+        let others = &self.scores[1..];
+        let logs: f64 = others.iter().map(|score| score.nanos().ln()).sum();
+        self.ours().nanos() / (logs / others.len().max(1) as f64).exp()
+    }
+
     pub fn ours(&self) -> &Score {
         &self.scores[0]
     }

@@ -115,7 +115,8 @@ impl Problem {
                 "Use the guard that is held, or drop it before asking again."
             }
             (ProblemKind::Neglected, ..) => {
-                "Drop the future that contains this wait when you stop polling it, or spawn it."
+                "Where this task stopped polling that wait, as in a `select!`, drop the future \
+                 itself (not a `pin!` of it), or spawn it."
             }
             (ProblemKind::LongHold, 2.., _) => "Drop the guard before its holder starts that wait.",
             (ProblemKind::LongHold, ..) => {

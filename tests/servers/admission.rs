@@ -211,3 +211,27 @@ fn threads_that_race_for_the_limits_get_exactly_what_there_is() {
         assert_eq!((limits.left("ann"), limits.bulkhead.running()), ((false, 800), 0));
     });
 }
+
+#[test]
+fn a_refused_request_spends_nothing_of_a_limit_further_in() {
+    let limits = Limits::new(0, |layer| layer);
+    let quota = Arc::new(RateLimiter::with_clock(Rate::per_second(9), ManualClock::new()));
+    let inner = aqs::RateLimitLayer::new(Arc::clone(&quota)).with_backpressure();
+    let mut service = limits.layer.layer(inner.layer(service_fn(hello)));
+    let mut send = |key| at_once(service.call(request(key))).unwrap().status().as_u16();
+    assert_eq!(["ann"; 3].map(&mut send), [200, 429, 429]);
+    let _running = limits.bulkhead.try_acquire().unwrap();
+    assert_eq!((send("bob"), quota.available_tokens()), (503, 8));
+}
+
+#[test]
+fn a_key_pays_for_an_overall_token_that_it_waited_for() {
+    let limits = Limits::new(0, |layer| layer.with_token_wait(2 * SECOND));
+    let _running = limits.bulkhead.try_acquire().unwrap();
+    limits.overall.try_acquire_many(3).unwrap();
+    limits.clock.advance(SECOND * 9 / 10);
+    let mut waiting = queue(limits.send("ann"));
+    limits.clock.advance(SECOND / 10);
+    assert_eq!(waiting.woken(), 503);
+    assert_eq!(limits.per_key.wait_time("ann", 1), Ok(SECOND * 9 / 10));
+}

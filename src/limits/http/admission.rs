@@ -1,8 +1,9 @@
 //! Passing all the limits, or spending from none.
 //!
 //! Two rules give the order of the steps. A key is not remembered unless the overall limiter has a
-//! token for it, so invented keys come no faster than that rate. And a key with no token takes
-//! nothing from the shared limits, even briefly, so one client's flood gets no other refused.
+//! token for it, so where nobody waits for tokens, invented keys come no faster than that rate.
+//! And a key with no token takes nothing from the shared limits, even briefly, so one
+//! client's flood gets no other refused.
 
 use alloc::boxed::Box;
 use alloc::sync::Arc;
@@ -43,14 +44,20 @@ impl<E> From<HttpRefusal> for Halt<E> {
 }
 
 impl Admission {
+    /// Whether every limit has room now. It takes nothing.
+    #[inline]
+    pub(super) fn has_room(&self, key: Option<&dyn Tokens>) -> bool {
+        let has_token = |tokens: &dyn Tokens| tokens.wait_time() == Ok(Duration::ZERO);
+        let is_vacant = |it: &Bulkhead| it.running() < it.max_running() && !it.is_closed();
+        key.is_none_or(has_token)
+            && self.overall.as_deref().is_none_or(has_token)
+            && self.bulkhead.as_deref().is_none_or(is_vacant)
+    }
+
     /// Admits a request that need not wait. Whether any other waits or is refused is for
     /// [`admit`](Self::admit) to say.
     #[inline]
     pub(super) fn try_admit(&self, key: Option<&dyn Tokens>) -> Option<Permit> {
-        let shares = self.overall.is_some() || self.bulkhead.is_some();
-        if shares && key.is_some_and(|key| key.wait_time() != Ok(Duration::ZERO)) {
-            return None;
-        }
         let token = self.overall.as_deref().map(Tokens::try_reserve).transpose().ok()?;
         let permit = self.bulkhead.clone().map(Bulkhead::try_acquire_owned).transpose().ok()?;
         // Last, since reserving a key's token costs more than taking it.
@@ -88,11 +95,15 @@ impl Admission {
         if !due.is_zero() && !self.waits_for(due) {
             return Err(overall_limited(due).into());
         }
-        let tokens =
-            [self.token(key, key_limited).await?, self.token(overall, overall_limited).await?];
+        let mut own = self.token(key, key_limited).await?;
+        let shared = self.token(overall, overall_limited).await?;
+        if overall.is_some() && shared.is_none() {
+            // That token is spent for good, and must not come free to a key that is then refused.
+            own.take().into_iter().for_each(Token::spend);
+        }
         let permit = self.permit().await?;
         self.readiness(poll_ready).await?;
-        tokens.into_iter().flatten().for_each(Token::spend);
+        own.into_iter().chain(shared).for_each(Token::spend);
         Ok(permit)
     }
 

@@ -153,7 +153,8 @@ impl HttpLimitLayer {
     /// [timeout](Self::with_timeout). By default a request that finds no token is refused.
     ///
     /// About `wait` times the rate can wait at once, overall and for each key. A token that was
-    /// waited for stays spent, whatever becomes of the request after that.
+    /// waited for stays spent, whatever becomes of the request after that. If that is an overall
+    /// token, so does the key's.
     #[must_use]
     pub fn with_token_wait(self, wait: Duration) -> Self {
         self.with(|settings| settings.admission.token_wait = wait)

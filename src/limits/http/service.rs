@@ -81,17 +81,20 @@ impl<S: Clone + Send + 'static> HttpLimitService<S> {
                 return settings.refuse(HttpRefusal::Unauthorized, &head);
             }
         };
-        let admitted = match self.inner.poll_ready(&mut Context::from_waker(Waker::noop())) {
-            Poll::Ready(Ok(())) => settings.admission.try_admit(key.as_deref()),
-            Poll::Ready(Err(error)) => return Stage::Failed { error },
-            Poll::Pending => None,
-        };
-        if let Some(permit) = admitted {
-            return settings.pass(&mut self.inner, Request::from_parts(head, body), permit);
+        // Readiness may itself spend something, so a request that will be refused must not ask.
+        if settings.admission.has_room(key.as_deref()) {
+            let admitted = match self.inner.poll_ready(&mut Context::from_waker(Waker::noop())) {
+                Poll::Ready(Ok(())) => settings.admission.try_admit(key.as_deref()),
+                Poll::Ready(Err(error)) => return Stage::Failed { error },
+                Poll::Pending => None,
+            };
+            if let Some(permit) = admitted {
+                return settings.pass(&mut self.inner, Request::from_parts(head, body), permit);
+            }
+            // Lets go of whatever that poll reserved, such as a slot of a `Buffer`.
+            self.inner = self.inner.clone();
         }
 
-        // Lets go of whatever that poll reserved, such as a slot of a `Buffer`.
-        self.inner = self.inner.clone();
         let (settings, mut inner) = (Arc::clone(settings), self.inner.clone());
         let next = Box::pin(async move {
             match settings.admission.admit(key.as_deref(), |cx| inner.poll_ready(cx)).await {

@@ -9,7 +9,6 @@ use core::ops::Deref;
 use super::map::{Map, SHARDS};
 use super::shard::{Shard, Slot};
 use super::visit::{Host, Visit};
-use crate::Rejection;
 use crate::synchronizer::Via;
 
 /// A primitive for each key that is in use.
