@@ -89,7 +89,20 @@ pub trait Policy {
     fn idle_state(&self) -> Option<u64> {
         None
     }
+
+    /// Whether a grant that its wait first sees now goes back, and the wait fails as closed. The
+    /// state is loaded only by a policy that asks.
+    #[doc(hidden)]
+    #[inline]
+    fn revokes(&self, state: &dyn Fn() -> u64, _: Private) -> bool {
+        let _ = state;
+        false
+    }
 }
+
+/// Keeps a method of [`Policy`] to this crate, since no other can name it.
+#[derive(Debug)]
+pub struct Private(pub(crate) ());
 
 /// What a task asks of a [`Policy`]: a mode, and an argument whose meaning the policy defines.
 ///

@@ -86,25 +86,6 @@ impl<H: Handle> Guard<H> {
         outcome.map(|(handle, hold)| Self::new(handle, hold).traced(site, Some(waker)))
     }
 
-    /// Gives the grant back, unless it was had at once, if the synchronizer `is_closed` by now.
-    #[inline(always)]
-    pub(crate) fn unless_closed(mut self, is_closed: impl FnOnce(&H) -> bool) -> Option<Self> {
-        /// Takes the guard in pieces. Whole, it would have to be in memory on the usual path too.
-        #[cold]
-        #[inline(never)]
-        fn give_back<H: Handle>(handle: Option<H>, hold: Hold) {
-            drop(handle.map(|handle| Guard::new(handle, hold)));
-        }
-
-        if self.hold.was_uncontended() || !self.handle.as_ref().is_some_and(is_closed) {
-            return Some(self);
-        }
-        let (handle, hold) = (self.handle.take(), self.hold);
-        drop(self);
-        give_back(handle, hold);
-        None
-    }
-
     /// The handle that it was acquired through.
     #[inline]
     pub fn handle(&self) -> &H {

@@ -1,6 +1,6 @@
 //! Entering a bulkhead through a reference.
 
-use super::{Bulkhead, BulkheadError, admitted};
+use super::{Bulkhead, BulkheadError};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Guard};
@@ -74,7 +74,7 @@ pin_project_lite::pin_project! {
 
 wrap_wait!(
     impl['a] BulkheadAcquire<'a> => Result<BulkheadPermit<'a>, BulkheadError>,
-    |_, outcome| admitted(outcome).map(BulkheadPermit),
+    |_, outcome| outcome.map(BulkheadPermit).map_err(BulkheadError::rejected),
 );
 
 /// A place among those who run in a [`Bulkhead`], given up when this is dropped.

@@ -30,6 +30,11 @@ impl BulkheadError {
             _ => Self::Full,
         }
     }
+
+    #[inline]
+    pub(super) const fn rejected(reason: Rejection) -> Self {
+        Self::of(Refusal::Rejected(reason))
+    }
 }
 
 impl fmt::Display for BulkheadError {

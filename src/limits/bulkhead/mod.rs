@@ -7,7 +7,6 @@ mod owned;
 mod policy;
 
 use core::fmt;
-use core::ops::Deref;
 #[cfg(not(feature = "portable-atomic"))]
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::Relaxed;
@@ -19,9 +18,9 @@ pub use owned::{OwnedBulkheadAcquire, OwnedBulkheadPermit};
 #[cfg(feature = "portable-atomic")]
 use portable_atomic::AtomicU32;
 
-use crate::synchronizer::{Primitive, Via};
+use crate::synchronizer::Primitive;
 use crate::trace::Kind;
-use crate::{Guard, Refusal, Rejection, Request, Synchronizer};
+use crate::{Request, Synchronizer};
 use policy::{Admission, CLOSED, Counts, MAX_COUNT};
 
 /// A limit on how many run at once, and on how many wait to. The rest are refused at once.
@@ -131,15 +130,6 @@ impl Bulkhead {
     fn request(&self) -> Request {
         Request::Shared(self.max_waiting() as u64)
     }
-}
-
-/// What the outcome of a wait comes to. `D` is a reference or an `Arc`.
-#[inline]
-fn admitted<D: Deref<Target = Bulkhead>>(
-    outcome: Result<Guard<Via<D>>, Rejection>,
-) -> Result<Guard<Via<D>>, BulkheadError> {
-    let grant = outcome.map_err(|reason| BulkheadError::of(Refusal::Rejected(reason)))?;
-    grant.unless_closed(|Via(from)| from.is_closed()).ok_or(BulkheadError::Closed)
 }
 
 #[track_caller]

@@ -3,7 +3,7 @@
 use alloc::sync::Arc;
 use core::fmt;
 
-use super::{Bulkhead, BulkheadError, admitted};
+use super::{Bulkhead, BulkheadError};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Guard};
@@ -44,7 +44,7 @@ pin_project_lite::pin_project! {
 
 wrap_wait!(
     impl[] OwnedBulkheadAcquire => Result<OwnedBulkheadPermit, BulkheadError>,
-    |_, outcome| admitted(outcome).map(OwnedBulkheadPermit),
+    |_, outcome| outcome.map(OwnedBulkheadPermit).map_err(BulkheadError::rejected),
 );
 
 /// A place in a [`Bulkhead`] that is kept alive by an `Arc`, given up when this is dropped.

@@ -3,6 +3,7 @@
 //! The fourth number, how many may wait, is needed only when a request arrives. So it travels as
 //! that request's argument, which leaves the word more room for the others.
 
+use crate::policy::Private;
 use crate::{Policy, Rejection, Request, Verdict};
 
 const BITS: u32 = 17;
@@ -89,6 +90,11 @@ impl Policy for Admission {
 
     fn withdraw(&self, state: u64, _: Request) -> u64 {
         state - WAITING
+    }
+
+    #[inline]
+    fn revokes(&self, state: &dyn Fn() -> u64, _: Private) -> bool {
+        state() >= CLOSED
     }
 }
 

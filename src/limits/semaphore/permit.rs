@@ -26,12 +26,11 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
         Acquire::at(site, Via(semaphore), request(permits))
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn acquired(
         outcome: Result<Guard<Via<D>>, Rejection>,
     ) -> Result<Self, AcquireError> {
-        let Ok(grant) = outcome else { return Err(AcquireError(())) };
-        grant.unless_closed(|Via(from)| from.is_closed()).map(Self).ok_or(AcquireError(()))
+        outcome.map(Self).map_err(|_| AcquireError(()))
     }
 
     #[inline]

@@ -1,5 +1,6 @@
 //! A semaphore's state: a balance of permits, which is negative in debt, and a closed flag.
 
+use crate::policy::Private;
 use crate::{Policy, Rejection, Request, Verdict};
 
 pub(super) const CLOSED: u64 = 1 << 51;
@@ -38,6 +39,11 @@ impl Policy for Permits {
         let released = state + request.arg();
         assert!(released ^ state < CLOSED, "a semaphore cannot count more than 2^50 free permits");
         released
+    }
+
+    #[inline]
+    fn revokes(&self, state: &dyn Fn() -> u64, _: Private) -> bool {
+        state() >= CLOSED
     }
 }
 

@@ -8,7 +8,7 @@ use core::task::{Poll, Waker, ready};
 
 use crate::policy::{Policy, Rejection, Request};
 use crate::queue::Queue;
-use crate::queue::list::{Lease, Line, Node, NodeRef, Status, Word};
+use crate::queue::list::{Ending, Lease, Line, Node, NodeRef, Status, Word};
 use crate::queue::steps::{Answer, Attempt, Hold};
 use crate::queue::turn::{Busy, Lapse, finally};
 use crate::trace::{Site, Waiting};
@@ -119,10 +119,10 @@ impl<S: Source> Waiter<S> {
             (None, None) => queue.enlist(node),
             (Some(lease), _) => queue.join_leased(node, lease, blocked_on, waker),
         }
-        result_of(node, node.status())
+        result_of(queue, node, node.status())
     }
 
-    #[inline]
+    #[inline(always)]
     fn poll_placed(&self, waker: &Waker) -> Poll<Result<Hold, Rejection>> {
         let Some((queue, node)) = self.placed() else { polled_after_end() };
         let status = match (node.status(), node.lease()) {
@@ -133,7 +133,7 @@ impl<S: Source> Waiter<S> {
         if !status.is_over() {
             node.trace.polled(waker);
         }
-        result_of(node, status)
+        result_of(queue, node, status)
     }
 
     /// As [`poll`](Self::poll), but a grant stays in the node until the wait is dropped or gives
@@ -162,7 +162,7 @@ impl<S: Source> Waiter<S> {
         node.trace.polled(waker);
         match node.status() {
             Status::OFFERED => Poll::Ready(Ok(())),
-            status => result_of(node, status).map_ok(drop),
+            status => result_of(queue, node, status).map_ok(drop),
         }
     }
 
@@ -215,7 +215,7 @@ impl<S: Source> Waiter<S> {
                 queue.give_up(Line::Acquiring, node);
                 self.end_lapse(node);
                 let status = node.status();
-                (status != Status::UNLINKED).then(|| ended(node, status))
+                (status != Status::UNLINKED).then(|| ended(queue, node, status))
             }),
         };
         let source = self.end();
@@ -330,13 +330,31 @@ impl<S: Source<Policy = P>, P: Policy> Drop for Waiter<S, P> {
 }
 
 #[inline]
-fn result_of(node: NodeRef, status: Status) -> Poll<Result<Hold, Rejection>> {
-    if status.is_over() { Poll::Ready(ended(node, status)) } else { Poll::Pending }
+fn result_of<P: Policy>(
+    queue: &Queue<P>,
+    node: NodeRef,
+    status: Status,
+) -> Poll<Result<Hold, Rejection>> {
+    if status.is_over() { Poll::Ready(ended(queue, node, status)) } else { Poll::Pending }
 }
 
 #[inline]
-fn ended(node: NodeRef, status: Status) -> Result<Hold, Rejection> {
-    if status == Status::GRANTED { Ok(Hold::new(node.request())) } else { Err(node.rejection()) }
+fn ended<P: Policy>(queue: &Queue<P>, node: NodeRef, status: Status) -> Result<Hold, Rejection> {
+    if status != Status::GRANTED {
+        Err(node.rejection())
+    } else if queue.revokes_grants() {
+        Err(revoke(queue, node))
+    } else {
+        Ok(Hold::new(node.request()))
+    }
+}
+
+#[cold]
+fn revoke<P: Policy>(queue: &Queue<P>, node: NodeRef) -> Rejection {
+    // First, so that if a waker panics in the release, the drop does not release it again.
+    let _ = node.end(Ending::Rejected(Rejection::Closed), false);
+    queue.release(Hold::new(node.request()));
+    Rejection::Closed
 }
 
 #[cold]

@@ -10,7 +10,7 @@
 //! | [`mark_cancelled`](NodeRef::mark_cancelled) | `WAITING` | `CANCELLED` | its future |
 //! | [`offer`](NodeRef::offer) | `WAITING`, `AWAKE` | `OFFERED` | the owner |
 //! | [`set_aside`](NodeRef::set_aside) | `WAITING`, `AWAKE`, `OFFERED` | `SET_ASIDE` | the owner |
-//! | [`end`](NodeRef::end), [`leave`](NodeRef::leave) | any | a final status | the owner |
+//! | [`end`](NodeRef::end), [`leave`](NodeRef::leave) | any | a final status | the owner; its future, if it is not linked |
 //!
 //! Only these move a waker in or out, and each that takes one out leaves a status which says so.
 //! That is why **whoever waits has a waker**.

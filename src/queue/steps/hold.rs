@@ -46,12 +46,6 @@ impl Hold {
         }
     }
 
-    /// Whether it was granted at once, with nobody waiting.
-    #[inline]
-    pub(crate) const fn was_uncontended(self) -> bool {
-        self.guess().is_some()
-    }
-
     /// A word in which this hold was held, so the policy can release it from there.
     #[inline]
     pub(super) const fn guess(self) -> Option<Word> {
