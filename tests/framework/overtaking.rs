@@ -69,7 +69,8 @@ fn a_grant_past_the_queue_serves_those_whom_it_frees() {
 
 #[test]
 fn a_signalled_request_that_overtakes_joins_at_the_front() {
-    let signals: [fn(&aqs::Condition, &aqs::Guard<&Synchronizer<Priority>>); 2] =
+    type Signal = fn(&aqs::Condition, &aqs::Guard<&Synchronizer<Priority>>);
+    let signals: [Signal; 2] =
         [|told, guard| told.signal(guard), |told, guard| told.signal_all(guard)];
     for signal in signals {
         let (seats, condition) = (Synchronizer::new(Priority, 1), aqs::Condition::new());
