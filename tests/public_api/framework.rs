@@ -54,7 +54,8 @@ functions!(Verdict {
 constant!(Request::Shared(1).arg(), Verdict::grant(1).with_arg(1), Verdict::enlist(1));
 constant!(Verdict::wait(), Verdict::grant_or_wait(None), Verdict::reject(Rejection::Closed));
 constant!(Rejection::Broken, Rejection::Full, Rejection::Impossible, Rejection::Panicked);
-constant!(Fairness::Fifo, Fairness::Barging);
+constant!(Fairness::Fifo, Fairness::Barging, Fairness::Leased);
+const _: Duration = Fairness::LEASE;
 const _: (u32, u64) = (Fairness::MAX_OVERTAKES, Core::MAX_STATE);
 const _: () = assert!(Core::MAX_STATE >= (1 << 52) - 1);
 

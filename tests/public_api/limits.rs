@@ -46,6 +46,8 @@ functions!(OwnedSemaphorePermit {
 });
 functions!(PermitStream {
     poll_acquire(&mut Self, &mut Context<'_>) -> Poll<Option<OwnedSemaphorePermit>>;
+    poll_acquire_many(&mut Self, &mut Context<'_>, u32) -> Poll<Option<OwnedSemaphorePermit>>;
+    semaphore(&Self) -> &Arc<Semaphore>;
 });
 constant!(Semaphore::new(Semaphore::MAX_PERMITS), Semaphore::const_new(1));
 constant!(Semaphore::with_fairness(1, Fairness::Barging));
@@ -106,9 +108,11 @@ functions!(Rate {
 });
 functions!(RateLimiter {
     new(Rate) -> Self;
+    leased(Rate) -> Self;
 });
 functions!([C: Clock] RateLimiter<C> {
     with_clock(Rate, C) -> Self;
+    leased_with_clock(Rate, C) -> Self;
     acquire(&Self) -> RateLimiterAcquire<'_, C>;
     acquire_many(&Self, u32) -> RateLimiterAcquire<'_, C>;
     try_acquire(&Self) -> Result<(), TryRateError>;
@@ -130,6 +134,7 @@ constant!(RateError::Closed, RateError::ExceedsBurst);
 constant!(TryRateError::Closed, TryRateError::ExceedsBurst);
 constant!(TryRateError::RateLimited { retry_after: Duration::ZERO });
 constant!(RateLimiter::new(Rate::per_second(1)), MonotonicClock::new());
+constant!(RateLimiter::leased(Rate::per_second(1)));
 impls!(Arc<RateLimiter>: From<Rate>);
 plain!(Rate, RateLimiter, RateLimiter<ManualClock>);
 impls!(Rate: Copy, Eq, Hash);

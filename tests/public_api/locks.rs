@@ -192,6 +192,14 @@ impls!(Owner: Default);
 assert_not_impl_any!(Owner: Clone);
 assert_not_impl_any!(ReentrantLockGuard<'static, u8>: DerefMut);
 assert_not_impl_any!(ReentrantRwLockWriteGuard<'static, u8>: DerefMut);
+functions!([T] ReentrantLock<T> {
+    with_fairness(T, Fairness) -> Self;
+});
+functions!([T] ReentrantRwLock<T> {
+    with_fairness(T, Fairness) -> Self;
+});
+constant!(ReentrantLock::with_fairness(0, Fairness::Leased));
+constant!(ReentrantRwLock::with_fairness(0, Fairness::Barging));
 functions!(['a, 'o, T: ?Sized + 'a] ReentrantLock<T> {
     lock(&'a Self, &'o mut Owner) -> ReentrantLockAcquire<'a, 'o, T>;
     try_lock(&'a Self, &mut Owner) -> Result<ReentrantLockGuard<'a, T>, TryLockError>;

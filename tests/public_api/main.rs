@@ -17,6 +17,7 @@ mod framework;
 mod keyed;
 mod limits;
 mod locks;
+mod modules;
 mod threads;
 #[cfg(feature = "tower")]
 mod tower;

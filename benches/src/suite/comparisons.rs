@@ -118,7 +118,7 @@ fn contended() -> Vec<Benchmark> {
         row(
             "tasks-semaphore-yield",
             "64 tasks, 8 permits held across a yield",
-            [Times(1.6, TOKIO)],
+            [Times(1.5, TOKIO)],
             entries!(semaphores, |S| held_across_yield::<Tokio, Permits<S, 8>>()),
         ),
         row(
