@@ -9,7 +9,7 @@ use aqs::Fairness::Leased;
 use aqs::*;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::common::{Probe, bounded, queue};
+use crate::common::{Priority, Probe, Seats, bounded, queue};
 
 pub const LEASE: Duration = Fairness::LEASE;
 pub const HOUR: Duration = Duration::from_secs(3600);
@@ -210,5 +210,84 @@ fn a_wait_that_has_ended_is_not_woken_by_its_alarm() {
         assert!(given_up.give_up().is_err());
         sleep(HOUR).await;
         assert_eq!([&served, &given_up, &waiting].map(Probe::is_woken), [false, false, true]);
+    });
+}
+
+#[test]
+fn a_wait_that_its_own_patrol_serves_is_not_woken_by_its_alarm() {
+    paused(async || {
+        let mutex = Mutex::with_fairness((), Leased);
+        let held = mutex.lock().await;
+        let _neglected = queue(mutex.lock());
+        drop(held);
+        sleep(3 * LEASE).await;
+        let mut served = queue(mutex.lock());
+        sleep(2 * LEASE).await;
+        let _held = served.woken();
+        sleep(HOUR).await;
+        assert!(!served.is_woken());
+    });
+}
+
+#[test]
+fn one_who_comes_back_stays_behind_a_later_request_that_overtakes() {
+    paused(async || {
+        let seats = Synchronizer::with_fairness(Priority, 0, Leased);
+        let mut old = queue(seats.acquire_shared(1));
+        sleep(3 * LEASE).await;
+        assert!(seats.try_acquire_shared(1).is_err() && seats.queue_len() == 0);
+        let (_later, _urgent) = (queue(seats.acquire_shared(2)), queue(seats.acquire(3)));
+        assert!(old.poll().is_pending());
+        let order = [Request::Exclusive(3), Request::Shared(1), Request::Shared(2)];
+        assert_eq!(seats.waiting_requests(), order);
+    });
+}
+
+#[test]
+fn the_roll_calls_each_waiter_at_most_once_a_lease() {
+    paused(async || {
+        let seats = Synchronizer::with_fairness(Seats, 0, Leased);
+        let patrol = || assert!(seats.try_acquire(1).is_err());
+        let mut first = queue(seats.acquire(2));
+        sleep(LEASE / 2).await;
+        let _second = queue(seats.acquire(1));
+        sleep(3 * LEASE / 2).await;
+        let mut called = queue(seats.acquire(3));
+        patrol();
+        assert!(called.is_woken() && called.poll().is_pending());
+
+        // The second waiter has an offer when its lease runs out, so the roll starts at the first.
+        seats.release(1);
+        assert!(first.poll().is_pending());
+        let newcomer = queue(seats.acquire(4));
+        sleep(LEASE / 2).await;
+        patrol();
+        assert_eq!((seats.state(), seats.queue_len()), (1, 3));
+        assert_eq!([&first, &called, &newcomer].map(Probe::is_woken), [true, false, true]);
+    });
+}
+
+#[test]
+fn the_lease_of_a_signalled_wait_runs_from_the_signal() {
+    paused(async || {
+        let (mutex, changed) = (Mutex::with_fairness((), Leased), Condvar::new());
+        let _neglected = queue(changed.wait(mutex.lock().await));
+        sleep(HOUR).await;
+        changed.signal_all(&mutex.lock().await);
+        assert!(mutex.try_lock().is_err());
+        sleep(LEASE).await;
+        assert!(mutex.try_lock().is_ok());
+    });
+}
+
+#[test]
+fn checking_on_an_older_waiter_costs_one_more_wake_for_each_alarm() {
+    paused(async || {
+        let permits = Arc::new(Semaphore::with_fairness(1, Leased));
+        let _large = tokio::spawn(Arc::clone(&permits).acquire_many_owned(2));
+        sleep(8 * HOUR).await;
+        let (gave_up, polls) = counting_polls(permits.acquire().timeout(HOUR)).await;
+        assert!(gave_up.is_err());
+        assert!((36..=42).contains(&polls), "{polls} polls");
     });
 }

@@ -88,6 +88,25 @@ fn taking_back_one_offer_races_the_collecting_of_another_and_a_release() {
 }
 
 #[test]
+fn checking_on_the_first_waiter_races_its_answer_and_a_release() {
+    model(|| {
+        let semaphore = shared(Semaphore::with_fairness(1, Fairness::Leased));
+        let mut large = Task::queued(Arc::clone(&semaphore).acquire_many_owned(2));
+        let mut small = Task::queued(Arc::clone(&semaphore).acquire_owned());
+        advance_leases(Fairness::LEASE);
+        let checker = loom::thread::spawn(move || match small.poll() {
+            std::task::Poll::Ready(permit) => drop(permit),
+            std::task::Poll::Pending => drop(small.run()),
+        });
+        assert!(large.poll().is_pending());
+        semaphore.add_permits(1);
+        drop(large.run());
+        checker.join().unwrap();
+        assert_eq!((semaphore.available_permits(), semaphore.queue_len()), (2, 0));
+    });
+}
+
+#[test]
 fn a_signalled_waiter_is_set_aside_while_it_answers() {
     model(|| {
         let (mutex, changed) = (lock(Fairness::Leased), shared(Condvar::new()));

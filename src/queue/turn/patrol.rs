@@ -136,7 +136,7 @@ impl<P: Policy> Dispatcher<'_, P> {
         if is_silent && self.would_fit(patrol.request) {
             lease.wake(patrol.now);
             patrol.roll.add(first.rouse());
-            patrol.lease.inspect(|own| own.ring_once_by(lease.expiry()));
+            patrol.lease.inspect(|own| own.expect_answer_by(lease.expiry()));
         }
     }
 

@@ -120,6 +120,13 @@ impl Lease {
         }
     }
 
+    /// Has it look again at `latest`, for the answer of a waiter that it has just woken. This look
+    /// is dated a moment back, since on a coarse or paused clock that answer bears the same time.
+    pub fn expect_answer_by(&self, latest: u64) {
+        self.answered_at.set(self.answered_at.get().saturating_sub(1));
+        self.ring_once_by(latest);
+    }
+
     /// Notes that it is being woken.
     pub fn wake(&self, now: u64) {
         self.woken_at.set(self.woken_at.get().min(now));
