@@ -41,6 +41,16 @@ fn a_lease_runs_from_the_wake_and_not_from_when_the_alarm_was_due() {
             sleep(Fairness::LEASE / 10);
         }
         assert!(woken.elapsed() >= Fairness::LEASE);
+
+        // With no grant to wake it, a patrol must, though an earlier one saw its alarm coming.
+        let _held = mutex.try_lock().unwrap();
+        let start = Instant::now();
+        let waiter = queue(mutex.lock());
+        assert!(mutex.try_lock().is_err());
+        let was_in_time = start.elapsed() < Fairness::LEASE;
+        sleep(5 * Fairness::LEASE);
+        assert!(mutex.try_lock().is_err() && waiter.is_woken());
+        assert!(mutex.queue_len() == 1 || !was_in_time);
         stall.0.wait();
     });
 }

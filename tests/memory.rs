@@ -11,7 +11,7 @@ use std::task::{Context, Poll, Waker};
 use std::thread;
 use std::time::Duration;
 
-use aqs::{Condition, Mutex, Semaphore, SemaphoreAcquire, Synchronizer, Timeout};
+use aqs::{Condition, Fairness, Mutex, Semaphore, SemaphoreAcquire, Synchronizer, Timeout};
 use common::{FAIRNESSES, Seats, bounded, scaled};
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, Stats, StatsAlloc};
 
@@ -92,6 +92,20 @@ fn warm_timeouts_allocate_nothing() {
     assert_eq!((allocated.allocations, allocated.reallocations), (0, 0));
 }
 
+/// Leases come from a pool, which keeps few.
+fn warm_leases_allocate_nothing() {
+    let empty = Semaphore::with_fairness(0, Fairness::Leased);
+    let one_by_one = || assert!((0..1000).all(|_| poll(pin!(empty.acquire())).is_pending()));
+    one_by_one();
+    assert_eq!(measure(one_by_one).allocations, 0);
+
+    let kept = measure(|| {
+        let mut waits: Vec<_> = (0..MILLION / 10).map(|_| Box::pin(empty.acquire())).collect();
+        assert!(waits.iter_mut().all(|wait| poll(wait.as_mut()).is_pending()));
+    });
+    assert!(kept.bytes_allocated <= kept.bytes_deallocated + KEPT + (32 << 10), "{kept:?}");
+}
+
 /// Neither the oldest nor the newest of a million may pin the memory of the rest.
 fn survivors_keep_only_their_own_memory() {
     let empty = Semaphore::new(0);
@@ -115,6 +129,7 @@ fn survivors_keep_only_their_own_memory() {
 #[test]
 fn waiting_allocates_nothing_and_cancelled_timeouts_leave_nothing() {
     bounded(warm_timeouts_allocate_nothing);
+    bounded(warm_leases_allocate_nothing);
     bounded(survivors_keep_only_their_own_memory);
 
     // The first timeout starts the timer thread, and the first `block` makes the thread's waker.

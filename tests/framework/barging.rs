@@ -124,6 +124,32 @@ fn an_idle_waiter_ties_up_only_what_it_asked_for() {
     }
 }
 
+/// Seats, of which there is usually one.
+struct UsuallyOne;
+
+impl Policy for UsuallyOne {
+    fn try_acquire(&self, free: u64, request: Request) -> Verdict {
+        Seats.try_acquire(free, request)
+    }
+
+    fn release(&self, free: u64, request: Request) -> u64 {
+        Seats.release(free, request)
+    }
+
+    fn idle_state(&self) -> Option<u64> {
+        Some(1)
+    }
+}
+
+#[test]
+fn a_release_past_the_idle_state_wakes_those_behind_an_idle_waiter() {
+    let seats = barging(UsuallyOne);
+    let (_idle, mut second) = (queue(seats.acquire(1)), queue(seats.acquire(1)));
+    seats.release(1);
+    seats.release(1);
+    assert!(second.woken().is_ok());
+}
+
 thread_local! {
     /// Stands for another thread, which takes the last of these steps at each ruling.
     static MEANWHILE: RefCell<Vec<fn()>> = const { RefCell::new(Vec::new()) };

@@ -86,6 +86,23 @@ fn releases_leave_a_waiter_alone_while_it_is_awake_to_retry() {
     let _waiter = queue(seats.acquire(1));
     assert_runs(&seats, &[Release(0), Ask(1)], || seats.release(1));
     assert_runs(&seats, &[Release(1)], || seats.release(1));
+    assert_runs(&seats, &[Ask(2), Ask(2)], || seats.try_acquire(2).unwrap().forget());
+}
+
+#[test]
+fn a_drop_judges_nobody_unless_it_was_first() {
+    let seats = logged(Seats, 0);
+    let [first, second, _third] = [1, 2, 3].map(|wanted| queue(seats.acquire(wanted)));
+    assert_runs(&seats, &[], || drop(second));
+    assert_runs(&seats, &[Ask(3)], || drop(first));
+}
+
+#[test]
+fn collecting_an_offer_judges_nobody() {
+    let seats = Synchronizer::with_fairness(Logged(Seats, RefCell::default()), 0, Fairness::Leased);
+    let [mut offered, _behind] = [1, 2].map(|wanted| queue(seats.acquire(wanted)));
+    seats.release(1);
+    assert!(assert_runs(&seats, &[], || offered.woken()).is_ok());
 }
 
 #[test]

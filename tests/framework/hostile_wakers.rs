@@ -101,6 +101,17 @@ fn a_panicking_wake_strands_no_one_in_its_batch_or_a_later_one() {
 }
 
 #[test]
+fn a_panicking_wake_keeps_no_leased_waiter_from_hearing_of_its_signal() {
+    let seats = Synchronizer::with_fairness(Seats, 1, aqs::Fairness::Leased);
+    let condition = aqs::Condition::new();
+    let wait = || condition.wait(seats.try_acquire(1).unwrap());
+    let (_first, second) = (queue_with(wait(), &bomb(Event::Wake)), queue(wait()));
+    let held = seats.try_acquire(1).unwrap();
+    assert_panics("waker", || condition.signal_all(&held));
+    assert!(second.is_woken());
+}
+
+#[test]
 fn a_panicking_clone_leaves_the_queue_as_it_was() {
     let seats = Synchronizer::new(Seats, 0);
     let mut waiter = Probe::new(seats.acquire(1));

@@ -39,6 +39,19 @@ fn an_offer_is_held_and_not_counted_as_waiting() {
 }
 
 #[test]
+fn whichever_offer_is_collected_the_next_goes_to_the_first_waiter() {
+    for collected in 0..3 {
+        let seats = leased(Seats, 0);
+        let mut waiters = [1, 2, 3, 4, 5].map(|wanted| queue(seats.acquire(wanted)));
+        seats.release(6);
+        waiters[collected].woken().unwrap().forget();
+        seats.release(4);
+        assert_eq!((seats.state(), seats.waiting_requests()), (0, vec![Request::Exclusive(5)]));
+        assert!(waiters[3].woken().is_ok());
+    }
+}
+
+#[test]
 fn callers_who_never_stay_for_a_lease_get_through() {
     let attempts: [fn(&Mutex<()>) -> bool; 3] = [
         |mutex| mutex.try_lock().is_ok(),
