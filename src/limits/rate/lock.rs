@@ -23,7 +23,7 @@ const HELD: u64 = 1;
 
 /// Guards a little arithmetic, and never foreign code. Nobody has to be woken, so unlocking is a
 /// plain store, where a mutex needs a second read-modify-write.
-#[repr(C)] // The word lies beside the fields that a draw writes.
+#[repr(C, align(64))] // The word shares a cache line with the fields that a draw writes.
 pub(crate) struct BucketLock {
     word: AtomicU64,
     bucket: UnsafeCell<Bucket>,
