@@ -38,6 +38,7 @@ pub use list::advance_leases;
 pub(crate) use steps::{Attempt, ConditionQueue, Gate, Hold};
 #[cfg(feature = "std")]
 pub(crate) use turn::Lapse;
+pub(crate) use turn::on_unwind;
 
 use crate::policy::{Fairness, Policy, Private, Request, in_range};
 use crate::trace::Identity;

@@ -5,7 +5,7 @@ use core::{fmt, mem};
 
 use super::Handle;
 use crate::policy::{Rejection, Request};
-use crate::queue::{Attempt, Hold, Outcome, Source};
+use crate::queue::{Attempt, Hold, Outcome, Source, on_unwind};
 use crate::trace::{Held, Site};
 
 /// A grant from a [`Synchronizer`](crate::Synchronizer), released when this is dropped.
@@ -51,7 +51,7 @@ impl<H: Handle> Guard<H> {
     #[track_caller]
     pub fn try_new(handle: H, request: Request) -> Result<Self, Refusal> {
         match handle.queue().try_acquire(request, &|_, _| ()) {
-            Attempt::Granted(hold) => Ok(Self::new(handle, hold).traced(Site::caller(), None)),
+            Attempt::Granted(hold) => Ok(Self::traced(handle, hold, Site::caller(), None)),
             Attempt::Rejected(reason) => Err(Refusal::Rejected(reason)),
             Attempt::Wait(_) | Attempt::Enlist => Err(Refusal::WouldWait),
         }
@@ -68,13 +68,21 @@ impl<H: Handle> Guard<H> {
         Self { handle: Some(handle), hold, trace: Held::UNKNOWN }
     }
 
-    /// Records the hold as taken at `site`, by whoever is running.
+    /// As [`adopt`](Self::adopt), for a hold that whoever is running has just taken at `site`.
+    #[inline]
+    pub(crate) fn adopt_at(handle: H, request: Request, site: Site, waker: Option<&Waker>) -> Self {
+        Self::traced(handle, Hold::new(request), site, waker)
+    }
+
+    /// The record comes first. A guard that unwinding might drop would have to lie in memory, and
+    /// copying it from there costs as much as all the rest of an uncontended lock.
     #[inline(always)]
-    pub(crate) fn traced(mut self, site: Site, waker: Option<&Waker>) -> Self {
+    fn traced(handle: H, hold: Hold, site: Site, waker: Option<&Waker>) -> Self {
         // A handle with nothing to drop is a borrow.
-        let (identity, is_owned) = (|| &self.handle().queue().identity, mem::needs_drop::<H>());
-        self.trace = Held::begin(identity, self.request(), site, waker, is_owned);
-        self
+        let (identity, is_owned) = (|| &handle.queue().identity, mem::needs_drop::<H>());
+        let record = || Held::begin(identity, hold.request(), site, waker, is_owned);
+        let trace = on_unwind(record, || handle.queue().release(hold));
+        Self { handle: Some(handle), hold, trace }
     }
 
     #[inline]
@@ -83,7 +91,7 @@ impl<H: Handle> Guard<H> {
         site: Site,
         waker: &Waker,
     ) -> Result<Self, Rejection> {
-        outcome.map(|(handle, hold)| Self::new(handle, hold).traced(site, Some(waker)))
+        outcome.map(|(handle, hold)| Self::traced(handle, hold, site, Some(waker)))
     }
 
     /// The handle that it was acquired through.

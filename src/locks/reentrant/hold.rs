@@ -122,7 +122,7 @@ impl<'a, L: Ledger, T: ?Sized> Tenant<'a, L, T> {
                 Ok(())
             }
         })?;
-        Ok(Hold(ManuallyDrop::new(Guard::adopt(self, kind).traced(site, waker))))
+        Ok(Hold(ManuallyDrop::new(Guard::adopt_at(self, kind, site, waker))))
     }
 
     #[inline]
