@@ -15,6 +15,23 @@ impl Policy for Seats {
     }
 }
 
+/// Seats that claim this idle state.
+pub struct Usually(pub u64);
+
+impl Policy for Usually {
+    fn try_acquire(&self, free: u64, request: Request) -> Verdict {
+        Seats.try_acquire(free, request)
+    }
+
+    fn release(&self, free: u64, request: Request) -> u64 {
+        Seats.release(free, request)
+    }
+
+    fn idle_state(&self) -> Option<u64> {
+        Some(self.0)
+    }
+}
+
 /// Seats that can be shut: [`Door::SHUT`] in the state rejects everyone.
 pub struct Door;
 

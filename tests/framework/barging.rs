@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use aqs::{Fairness, Policy, Request, Synchronizer, Verdict};
 
-use crate::common::{Counted, FAIRNESSES, Priority, Probe, Seats, at_once, queue};
+use crate::common::{Counted, FAIRNESSES, Priority, Probe, Seats, Usually, at_once, queue};
 
 fn barging<P>(policy: P) -> Synchronizer<P> {
     Synchronizer::with_fairness(policy, 0, Fairness::Barging)
@@ -124,30 +124,24 @@ fn an_idle_waiter_ties_up_only_what_it_asked_for() {
     }
 }
 
-/// Seats, of which there is usually one.
-struct UsuallyOne;
-
-impl Policy for UsuallyOne {
-    fn try_acquire(&self, free: u64, request: Request) -> Verdict {
-        Seats.try_acquire(free, request)
-    }
-
-    fn release(&self, free: u64, request: Request) -> u64 {
-        Seats.release(free, request)
-    }
-
-    fn idle_state(&self) -> Option<u64> {
-        Some(1)
+#[test]
+fn a_release_to_or_from_the_idle_state_wakes_those_behind_an_idle_waiter() {
+    for idle in [1, 2] {
+        let seats = barging(Usually(idle));
+        let (_idle, mut second) = (queue(seats.acquire(1)), queue(seats.acquire(1)));
+        seats.release(1);
+        seats.release(1);
+        assert!(second.woken().is_ok());
     }
 }
 
 #[test]
-fn a_release_past_the_idle_state_wakes_those_behind_an_idle_waiter() {
-    let seats = barging(UsuallyOne);
-    let (_idle, mut second) = (queue(seats.acquire(1)), queue(seats.acquire(1)));
-    seats.release(1);
-    seats.release(1);
-    assert!(second.woken().is_ok());
+fn the_last_who_may_barge_hands_over_for_those_who_only_try() {
+    let seats = barging(Seats);
+    let _idle = queue(seats.acquire(1));
+    seats.release(1000);
+    (1..1000).for_each(|_| _ = seats.try_acquire(1).unwrap().forget());
+    assert_eq!(seats.state(), 0);
 }
 
 thread_local! {

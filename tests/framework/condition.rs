@@ -180,3 +180,14 @@ fn a_wait_with_a_lock_uses_up_a_kept_notification_and_nothing_else() {
     assert!(Probe::new(condition.wait(lock.try_acquire(1).unwrap())).ready().is_ok());
     queue(unpolled);
 }
+
+#[test]
+fn a_notification_for_all_is_no_grant() {
+    let (seats, condition) = (Synchronizer::new(Door, 1), Condition::new());
+    let mut waiter = queue(condition.wait(seats.try_acquire(1).unwrap()));
+    let held = seats.try_acquire(1).unwrap();
+    condition.notify_all();
+    assert!(waiter.is_woken() && waiter.poll().is_pending());
+    drop(held);
+    assert!(waiter.woken().is_ok());
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use aqs::{Acquire, Condition, Guard, Policy, Refusal, Rejection, Request, Synchronizer, Verdict};
 use futures_core::FusedFuture;
 
-use crate::common::{Door, Level, Probe, Seats, assert_panics, at_once, queue};
+use crate::common::{Door, Level, Probe, Seats, Usually, assert_panics, at_once, queue};
 
 #[test]
 fn the_last_seat_is_granted_and_a_refusal_takes_nothing() {
@@ -112,24 +112,8 @@ fn a_grant_tells_its_guard_and_its_release_what_it_got() {
 
 #[test]
 fn a_wrong_guess_of_the_state_decides_nothing() {
-    /// Claims an idle state in which nothing could be granted or released.
-    struct Misleading;
-
-    impl Policy for Misleading {
-        fn try_acquire(&self, free: u64, request: Request) -> Verdict {
-            Seats.try_acquire(free, request)
-        }
-
-        fn release(&self, free: u64, request: Request) -> u64 {
-            Seats.release(free, request)
-        }
-
-        fn idle_state(&self) -> Option<u64> {
-            Some(1)
-        }
-    }
-
-    let seats = Synchronizer::new(Misleading, 5);
+    // Nothing here could be granted or released in that idle state.
+    let seats = Synchronizer::new(Usually(1), 5);
     let held = (seats.try_acquire(2).unwrap(), seats.try_acquire(1).unwrap());
     assert_eq!(seats.state(), 2);
     drop(held);
