@@ -19,6 +19,8 @@
 //!   all of it back to its future.
 //! - **One writer of the waker.** Only the node's own future writes its waker slot, before linking
 //!   or as the owner. Others move the waker out by reading it.
+//! - **Home.** A placed node's `home` is the queue that its future's source named. The source is
+//!   pinned and untouched until the wait ends, and only that future follows the pointer.
 //!
 //! Nobody is stranded because an owner closes only on a word in which the first waiter must wait,
 //! and because a change of state either makes its author the owner, or fails that closing CAS.

@@ -1,6 +1,6 @@
 //! Leaked waits and guards: a stall at worst. AddressSanitizer checks that it is no worse.
 
-use aqs::{Condition, Synchronizer};
+use aqs::{Condition, Policy, Request, Synchronizer, Verdict};
 
 use crate::common::{Seats, queue};
 
@@ -39,4 +39,35 @@ fn a_leaked_condition_waiter_outlives_its_lock() {
     live.assert_waits();
     condition.signal_all(&lock.try_acquire(1).unwrap());
     live.woken();
+}
+
+/// One holder, whatever is asked for.
+struct Lock;
+
+impl Policy for Lock {
+    fn try_acquire(&self, held: u64, _: Request) -> Verdict {
+        Verdict::grant_or_wait((held == 0).then_some(1))
+    }
+
+    fn release(&self, _: u64, _: Request) -> u64 {
+        0
+    }
+}
+
+#[test]
+fn a_leaked_listener_gets_nothing_of_a_lock_that_stands_where_its_condition_stood() {
+    #[repr(C, u8)]
+    enum Spot {
+        Condition(Condition),
+        Lock(Synchronizer<Lock>),
+    }
+
+    let mut spot = Spot::Condition(Condition::new());
+    let Spot::Condition(condition) = &spot else { unreachable!() };
+    leak(queue(condition.listen()));
+    let lock = Spot::Lock(Synchronizer::new(Lock, 0));
+    let Spot::Condition(condition) = std::mem::replace(&mut spot, lock) else { unreachable!() };
+    let Spot::Lock(lock) = &spot else { unreachable!() };
+    condition.signal(&lock.try_acquire(0).unwrap());
+    assert!(lock.try_acquire(0).is_ok());
 }

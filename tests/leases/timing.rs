@@ -291,3 +291,21 @@ fn checking_on_an_older_waiter_costs_one_more_wake_for_each_alarm() {
         assert!((36..=42).contains(&polls), "{polls} polls");
     });
 }
+
+#[test]
+fn an_overdue_waiter_behind_an_offer_with_a_longer_lease_is_passed_in_the_end() {
+    paused(async || {
+        let seats = Synchronizer::with_fairness(Seats, 0, Leased);
+        let mut slow = queue(seats.acquire(1));
+        for lease in [LEASE, 2 * LEASE] {
+            sleep(3 * lease).await;
+            assert!(seats.try_acquire(1).is_err() && seats.queue_len() == 0);
+            assert!(slow.poll().is_pending());
+        }
+        let _large = queue(seats.acquire(3));
+        seats.release(3);
+        let start = Instant::now();
+        let (_, polls) = counting_polls(seats.acquire(1)).await;
+        assert!(polls < 10 && start.elapsed() < 7 * LEASE, "{polls} in {:?}", start.elapsed());
+    });
+}

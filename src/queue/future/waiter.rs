@@ -102,7 +102,7 @@ impl<S: Source> Waiter<S> {
         word: Word,
         waker: &Waker,
     ) -> Poll<Result<Hold, Rejection>> {
-        // SAFETY: borrowed from `source`, which is pinned and is not touched until `end`.
+        // SAFETY: as for *home*, which it is about to be: `source` has just named it.
         let queue = unsafe { queue.as_ref() };
         let blocked_on = match queue.acquire_contended(request, word) {
             Attempt::Granted(hold) => return Poll::Ready(Ok(hold)),
@@ -232,8 +232,8 @@ impl<S: Source> Waiter<S> {
     /// has a guard.
     #[inline]
     pub(super) fn end(self: Pin<&mut Self>) -> S {
-        // SAFETY: the node does not move. `source` is pinned only while the home is in use, and that
-        // is never read once `source` is `None`.
+        // SAFETY: the node does not move. `source` may, since *home* asks for it only until the wait
+        // ends: the pointer is never followed once `source` is `None`.
         let this = unsafe { self.get_unchecked_mut() };
         if let Stage::Placed { node, .. } = &mut this.stage {
             node.trace.end();
@@ -247,8 +247,7 @@ impl<S: Source> Waiter<S> {
         match (&self.source, &self.stage) {
             (None, _) => polled_after_end(),
             (Some(source), Stage::Fresh(_)) => source.queue(),
-            // SAFETY: `place` was given a node whose home is a `Queue<P>` borrowed from `source`,
-            // which is pinned and has not been touched since.
+            // SAFETY: by *home*, and `place` was given a node whose home is a `Queue<P>`.
             (Some(_), Stage::Placed { node, .. }) => unsafe { node.home.cast().as_ref() },
         }
     }
@@ -279,7 +278,7 @@ impl<S: Source> Waiter<S> {
     #[inline]
     fn place(self: Pin<&mut Self>, node: Node) -> NodeRef {
         debug_assert!(matches!(self.stage, Stage::Fresh(_)));
-        // SAFETY: nothing that is pinned is overwritten or moved.
+        // SAFETY: a `Fresh` stage has no node, so *linked means alive* has nothing to protect yet.
         let stage = unsafe { &mut self.get_unchecked_mut().stage };
         mem::forget(mem::replace(stage, Stage::Placed { node, _home: PhantomData }));
         let Stage::Placed { node, .. } = &*stage else { unreachable!() };
@@ -289,7 +288,7 @@ impl<S: Source> Waiter<S> {
 
     /// Starts over with `request`. The node must be unlinked, and hold no grant.
     pub(super) fn restart(self: Pin<&mut Self>, request: Request) {
-        // SAFETY: the node is dropped in place, and nobody points to it.
+        // SAFETY: the node is dropped in place, and is unlinked, as *linked means alive* asks.
         unsafe { self.get_unchecked_mut() }.stage = Stage::Fresh(request);
     }
 

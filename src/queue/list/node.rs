@@ -37,6 +37,8 @@ pub struct Node {
     /// The queue that its future keeps alive: for a condition waiter, the lock that it will want
     /// back. Only that future follows this. Others compare it, since after a leak it may be gone.
     pub home: NonNull<()>,
+    /// It wants no lock, and its home is its condition.
+    is_listener: bool,
     lease: ManuallyDrop<Pooled>,
     pub trace: Waiting,
     _pinned: PhantomPinned,
@@ -64,10 +66,24 @@ impl Node {
             rejection: Cell::new(Rejection::Panicked),
             notified_as: Cell::new(Whom::All),
             home,
+            is_listener: false,
             lease: ManuallyDrop::new(lease),
             trace,
             _pinned: PhantomPinned,
         }
+    }
+
+    /// A node that waits for a notification alone. No rule reads its request.
+    pub fn listener(request: Request, waker: Waker, home: NonNull<()>, trace: Waiting) -> Self {
+        let mut node = Self::new(request, waker, home, Pooled::default(), trace);
+        node.is_listener = true;
+        node
+    }
+
+    /// Whether it is to get back the lock at `home`. After a leak, that may be where a listener's
+    /// condition once stood.
+    pub fn wants_lock(&self, home: NonNull<()>) -> bool {
+        self.home == home && !self.is_listener
     }
 
     #[inline]

@@ -35,7 +35,7 @@ impl Signal<'_, '_> {
         let (queue, is_for_all) = (lock.queue(), self.whom == Whom::All);
         let candidates =
             self.condition.links().iter().take(if is_for_all { usize::MAX } else { 1 });
-        for node in candidates.filter(|node| node.home == queue.as_home()) {
+        for node in candidates.filter(|node| node.wants_lock(queue.as_home())) {
             let (state, request) = (queue.state(), node.request());
             let ruling = Ruling::checked(&queue.policy, state, request);
             let place = queue.place_for(request, state, ruling);
