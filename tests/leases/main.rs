@@ -7,6 +7,8 @@ mod common;
 
 mod limiter;
 mod programs;
+#[cfg(feature = "tokio-time")]
+mod random;
 mod rules;
 #[cfg(feature = "tokio-time")]
 mod timing;

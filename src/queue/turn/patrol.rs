@@ -26,7 +26,8 @@ pub struct Patrol<'a> {
     /// Leases are judged as of this time. A looker that is itself late leaves out its own delay,
     /// since a stall of the whole runtime is nobody's neglect.
     horizon: u64,
-    /// When the looker last looked.
+    /// A first waiter that has answered since then is left alone: when the looker asked it to, if
+    /// this look is for that answer.
     since: u64,
     /// The looker's own lease, if it is queued.
     lease: Option<&'a Lease>,
@@ -42,7 +43,8 @@ impl<'a> Patrol<'a> {
 
     /// Makes it the look of a waiter, and that waiter's answer. For the owner.
     pub fn answer_for(&mut self, lease: &'a Lease) {
-        (self.horizon, self.since) = (self.now.min(lease.rings_at()), lease.answered_at());
+        (self.horizon, self.since) =
+            (self.now.min(lease.rings_at()), lease.asked_at().unwrap_or(self.now));
         self.lease = Some(lease);
         lease.answer(self.now);
     }
@@ -127,11 +129,11 @@ impl<P: Policy> Dispatcher<'_, P> {
     }
 
     /// Wakes a first waiter that gets no offer, if it is all that holds the looker up and has been
-    /// silent since the last look. Its own alarm may be hours away.
+    /// silent for a lease. Its own alarm may be hours away.
     fn probe(&mut self, patrol: &Patrol<'_>) {
         let Some(first) = self.links().first_waiter() else { return };
         let Some(lease) = self.lease_at_stake(&first) else { return };
-        let is_silent = lease.answered_at() <= patrol.since
+        let is_silent = lease.answered_at() < patrol.since
             && lease.answered_at().saturating_add(LEASE_NANOS) <= patrol.now;
         if is_silent && self.would_fit(patrol.request) {
             lease.wake(patrol.now);
@@ -141,7 +143,7 @@ impl<P: Policy> Dispatcher<'_, P> {
                 expiry if expiry > patrol.now => expiry,
                 _ => patrol.now.saturating_add(LEASE_NANOS),
             };
-            patrol.lease.inspect(|own| own.expect_answer_by(verdict_at));
+            patrol.lease.inspect(|own| own.expect_answer(patrol.now, verdict_at));
         }
     }
 

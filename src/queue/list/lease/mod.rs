@@ -37,6 +37,8 @@ pub struct Lease {
     /// What the alarm was last set for.
     interval: Cell<u64>,
     called_at: Cell<Option<u64>>,
+    /// When it last checked on the first waiter. Forgotten once its alarm has rung.
+    asked_at: Cell<Option<u64>>,
     alarm: RefCell<Alarm>,
 }
 
@@ -47,7 +49,8 @@ impl Lease {
     fn start(&mut self, now: u64, keeps_offer: bool) {
         let rings_at = now.saturating_add(LEASE);
         // New cells, since loom's belong to one run of a model.
-        (self.ticket, self.called_at) = (Cell::new(None), Cell::new(None));
+        self.ticket = Cell::new(None);
+        (self.called_at, self.asked_at) = (Cell::new(None), Cell::new(None));
         (self.offered_arg, self.last_offer) = (Cell::new(0), Cell::new(0));
         (self.term, self.interval) = (Cell::new(LEASE), Cell::new(LEASE));
         (self.woken_at, self.rings_at) = (Cell::new(NEVER), Cell::new(rings_at));
@@ -96,6 +99,7 @@ impl Lease {
         if now >= self.rings_at.get() {
             self.interval.set(self.interval.get().saturating_mul(2));
             self.rings_at.set(now.saturating_add(self.interval.get()));
+            self.asked_at.set(None);
         }
         self.answered_at.set(now);
         self.woken_at.set(NEVER);
@@ -120,11 +124,15 @@ impl Lease {
         }
     }
 
-    /// Has it look again at `latest`, for the answer of a waiter that it has just woken. This look
-    /// is dated a moment back, since on a coarse or paused clock that answer bears the same time.
-    pub fn expect_answer_by(&self, latest: u64) {
-        self.answered_at.set(self.answered_at.get().saturating_sub(1));
+    /// Has it look again at `latest`, for the answer of a waiter that it has woken `now`.
+    pub fn expect_answer(&self, now: u64, latest: u64) {
+        self.asked_at.set(Some(now));
         self.ring_once_by(latest);
+    }
+
+    /// When it woke the waiter whose answer it is looking for, if it is.
+    pub fn asked_at(&self) -> Option<u64> {
+        self.asked_at.get()
     }
 
     /// Notes that it is being woken.
