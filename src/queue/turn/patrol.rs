@@ -138,12 +138,7 @@ impl<P: Policy> Dispatcher<'_, P> {
         if is_silent && self.would_fit(patrol.request) {
             lease.wake(patrol.now);
             patrol.roll.add(first.rouse());
-            // One that is overdue already may stand behind an offer that is not.
-            let verdict_at = match lease.expiry() {
-                expiry if expiry > patrol.now => expiry,
-                _ => patrol.now.saturating_add(LEASE_NANOS),
-            };
-            patrol.lease.inspect(|own| own.expect_answer(patrol.now, verdict_at));
+            patrol.lease.inspect(|own| own.expect_answer(patrol.now));
         }
     }
 

@@ -124,10 +124,11 @@ impl Lease {
         }
     }
 
-    /// Has it look again at `latest`, for the answer of a waiter that it has woken `now`.
-    pub fn expect_answer(&self, now: u64, latest: u64) {
+    /// Has it look again in a lease, for the answer of a waiter that it has woken `now`. Not at that
+    /// one's expiry, which may be past while an offer ahead of it still stands.
+    pub fn expect_answer(&self, now: u64) {
         self.asked_at.set(Some(now));
-        self.ring_once_by(latest);
+        self.ring_once_by(now.saturating_add(LEASE));
     }
 
     /// When it woke the waiter whose answer it is looking for, if it is.
