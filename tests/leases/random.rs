@@ -10,7 +10,6 @@ use fastrand::Rng;
 use futures::future::poll_fn;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::common::Probe;
 use crate::timing::{LEASE, paused};
 
 const PERMITS: u32 = 3;
@@ -64,11 +63,10 @@ impl Scene {
 
     /// Answers for a while and then not, a few times over. It ends neglected, unless it is served.
     async fn careless(self: Arc<Self>, mut rng: Rng) {
-        let mut wait = Probe::new(self.permits.acquire_many(rng.u32(1..=PERMITS)));
+        let mut wait = pin!(self.permits.acquire_many(rng.u32(1..=PERMITS)));
         for _ in 0..=rng.u32(..=RETURNS) {
             sleep(pause(&mut rng)).await;
-            let attention = timeout(pause(&mut rng), poll_fn(|cx| wait.poll_with(cx.waker())));
-            let is_served = attention.await.is_ok();
+            let is_served = timeout(pause(&mut rng), &mut wait).await.is_ok();
             self.note_move();
             if is_served {
                 return;

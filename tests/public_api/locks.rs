@@ -9,6 +9,7 @@ macro_rules! locks {
     ($($lock:ident),+) => {$(
         functions!([T] $lock<T> {
             new(T) -> Self;
+            with_fairness(T, Fairness) -> Self;
             into_inner(Self) -> T;
         });
         functions!([T: ?Sized] $lock<T> {
@@ -54,7 +55,6 @@ errors!(TryLockError, ReadHeldError);
 constant!(Mutex::const_new(0), Mutex::with_fairness(0, Fairness::Barging));
 functions!([T] Mutex<T> {
     const_new(T) -> Self;
-    with_fairness(T, Fairness) -> Self;
 });
 functions!([T: ?Sized] Mutex<T> {
     lock(&Self) -> MutexLock<'_, T>;
@@ -93,7 +93,6 @@ constant!(RwLock::const_new(0), RwLock::with_fairness(0, Fairness::Barging));
 constant!(RwLock::with_max_readers(0, 1), RwLock::const_with_max_readers(0, 1));
 functions!([T] RwLock<T> {
     const_new(T) -> Self;
-    with_fairness(T, Fairness) -> Self;
     with_max_readers(T, u32) -> Self;
     const_with_max_readers(T, u32) -> Self;
 });
@@ -192,12 +191,6 @@ impls!(Owner: Default);
 assert_not_impl_any!(Owner: Clone);
 assert_not_impl_any!(ReentrantLockGuard<'static, u8>: DerefMut);
 assert_not_impl_any!(ReentrantRwLockWriteGuard<'static, u8>: DerefMut);
-functions!([T] ReentrantLock<T> {
-    with_fairness(T, Fairness) -> Self;
-});
-functions!([T] ReentrantRwLock<T> {
-    with_fairness(T, Fairness) -> Self;
-});
 constant!(ReentrantLock::with_fairness(0, Fairness::Leased));
 constant!(ReentrantRwLock::with_fairness(0, Fairness::Barging));
 functions!(['a, 'o, T: ?Sized + 'a] ReentrantLock<T> {
