@@ -6,6 +6,7 @@ use std::collections::{HashMap, HashSet};
 use std::vec::Vec;
 
 use super::problem::Culprit;
+use super::recovery::Recovery;
 use super::{Primitive, Problem, ProblemKind, Snapshot};
 use crate::trace::Turn;
 
@@ -44,7 +45,10 @@ impl fmt::Display for Change {
 
 /// The problems that have begun and not ended.
 #[derive(Default)]
-pub(super) struct Cases(Vec<Case>);
+pub(super) struct Cases {
+    open: Vec<Case>,
+    recovery: Recovery,
+}
 
 struct Case {
     reported: Problem,
@@ -56,11 +60,17 @@ struct Case {
 impl Cases {
     /// The problems that have ended since the last snapshot, and then those that have begun.
     pub(super) fn update(&mut self, snapshot: &Snapshot, older_than: Duration) -> Vec<Change> {
-        let new = self.recognise(snapshot.problems(older_than));
+        let mut problems = snapshot.problems(older_than);
+        self.recovery.excuse(&mut problems, snapshot.taken_at, older_than);
+        let new = self.recognise(problems);
         let mut changes = self.close(snapshot);
         for problem in new {
             let culprits = problem.culprits.iter().copied().collect();
-            self.0.push(Case { reported: problem.clone(), culprits, is_in_latest_snapshot: true });
+            self.open.push(Case {
+                reported: problem.clone(),
+                culprits,
+                is_in_latest_snapshot: true,
+            });
             changes.push(Change::Began(problem));
         }
         changes
@@ -69,7 +79,7 @@ impl Cases {
     /// Matches each problem with the cases that share a culprit with it, and keeps the new problems.
     fn recognise(&mut self, mut problems: Vec<Problem>) -> Vec<Problem> {
         let mut blamed = HashMap::<_, Vec<_>>::new();
-        for (index, case) in self.0.iter_mut().enumerate() {
+        for (index, case) in self.open.iter_mut().enumerate() {
             case.is_in_latest_snapshot = false;
             for &culprit in &case.culprits {
                 blamed.entry((case.reported.kind(), culprit)).or_default().push(index);
@@ -79,7 +89,7 @@ impl Cases {
             let cases = problem.culprits.iter().filter_map(|&it| blamed.get(&(problem.kind(), it)));
             let mut is_new = true;
             for index in cases.flatten().copied().collect::<HashSet<_>>() {
-                let case = &mut self.0[index];
+                let case = &mut self.open[index];
                 case.is_in_latest_snapshot = true;
                 case.culprits.extend(&problem.culprits);
                 // A deadlock that was only likely is news again once it is certain.
@@ -92,14 +102,14 @@ impl Cases {
 
     fn close(&mut self, snapshot: &Snapshot) -> Vec<Change> {
         let mut ended = Vec::new();
-        if !self.0.is_empty() {
+        if !self.open.is_empty() {
             let parties = snapshot.primitives().iter().flat_map(Primitive::parties);
             let turns: Turns = parties.map(|it| (Culprit::Party(it.serial), it.turn)).collect();
             let too_large = snapshot.primitives().iter().flat_map(|semaphore| {
                 semaphore.waiters().iter().filter(|waiter| semaphore.lacks(waiter.want()))
             });
             let too_large = too_large.map(|waiter| Culprit::Party(waiter.serial)).collect();
-            self.0.retain_mut(|case| {
+            self.open.retain_mut(|case| {
                 case.culprits
                     .retain(|it| matches!(it, Culprit::Primitive(_)) || turns.contains_key(it));
                 let lasts = case.is_in_latest_snapshot || case.has_its_cause(&turns, &too_large);

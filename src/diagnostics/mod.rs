@@ -33,6 +33,7 @@ mod party;
 mod primitive;
 mod problem;
 mod profile;
+mod recovery;
 #[cfg(feature = "serde")]
 mod serialize;
 mod shortage;

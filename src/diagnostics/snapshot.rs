@@ -32,7 +32,7 @@ pub fn snapshot() -> Snapshot {
     let all = found.into_values().map(|evidence| evidence.into_primitive(now));
     let (primitives, mut deserted): (_, Vec<_>) = all.partition(|it| it.parties().next().is_some());
     deserted.retain(|it| !it.gave_up.is_empty());
-    Snapshot { primitives, deserted }
+    Snapshot { primitives, deserted, taken_at: now }
 }
 
 /// What the records and notes say of one primitive.
@@ -83,6 +83,7 @@ pub struct Snapshot {
     primitives: Vec<Primitive>,
     /// Semaphores that nobody holds or waits for, but that were too small for waits which gave up.
     pub(super) deserted: Vec<Primitive>,
+    pub(super) taken_at: Stamp,
 }
 
 impl Snapshot {

@@ -15,6 +15,9 @@ use crate::trace::Stamp;
 /// Each problem is reported once, except that a likely deadlock is reported again if it becomes
 /// certain. To learn when a problem ends, use [`watch_changes`].
 ///
+/// When a deadlock is broken, its survivors have another `older_than` in which to let go, before
+/// their holds are reported as long.
+///
 /// The watchdog has its own thread, so it works when a runtime is stuck. It takes a [`snapshot`] four
 /// times in `older_than`, but at most every 10 ms and at least every second.
 ///

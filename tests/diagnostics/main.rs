@@ -34,6 +34,8 @@ use watching::watching;
 
 /// Longer than a tick of the clock that stamps holds.
 const MOMENT: Duration = Duration::from_millis(30);
+/// A threshold within which a test can take its next step, even on a busy machine.
+const AMPLE: Duration = Duration::from_millis(500);
 const HOUR: Duration = Duration::from_secs(3600);
 
 /// Keeps the other tests out, and checks that none of them has left a record.
