@@ -142,10 +142,13 @@ fn a_snapshot_misses_nothing_that_lasts_while_the_registry_grows_and_shrinks() {
 fn a_snapshot_shows_no_torn_record_and_no_mutex_with_two_holders() {
     let _alone = alone();
     let (mutex, semaphore) = (Mutex::new(()), Semaphore::new(7));
-    let line = line!() + 2;
+    let (passes, line) = (AtomicIsize::new(1), line!() + 2);
     let work = || {
         let guard = mutex.try_lock();
         let _permits = [3, 4].map(|count| semaphore.try_acquire_many(count));
+        // A snapshot shows only what outlasts its scan. So spend as long on each length of hold.
+        let spins = 1 << passes.fetch_add(1, Relaxed).trailing_zeros().min(20);
+        (0..spins).for_each(|_| std::hint::spin_loop());
         drop(guard);
     };
     let mut seen = 0;
@@ -164,7 +167,7 @@ fn a_snapshot_shows_no_torn_record_and_no_mutex_with_two_holders() {
                 }
                 seen += 1;
             }
-            seen >= 50
+            seen >= 1000
         });
     };
     while_busy(work, check);
