@@ -7,8 +7,8 @@ use std::vec::Vec;
 
 use super::problem::Culprit;
 use super::recovery::Recovery;
-use super::{Primitive, Problem, ProblemKind, Snapshot};
-use crate::trace::Turn;
+use super::{Primitive, Problem, ProblemKind, Snapshot, shortage};
+use crate::trace::{Stamp, Turn};
 
 /// What [`watch_changes`](super::watch_changes) reports. It prints as a report.
 ///
@@ -44,9 +44,9 @@ impl fmt::Display for Change {
 }
 
 /// The problems that have begun and not ended.
-#[derive(Default)]
 pub(super) struct Cases {
     open: Vec<Case>,
+    last_look: Stamp,
     recovery: Recovery,
 }
 
@@ -58,12 +58,17 @@ struct Case {
 }
 
 impl Cases {
+    pub(super) fn new() -> Self {
+        Self { open: Vec::new(), last_look: Stamp::ORIGIN, recovery: Recovery::default() }
+    }
+
     /// The problems that have ended since the last snapshot, and then those that have begun.
     pub(super) fn update(&mut self, snapshot: &Snapshot, older_than: Duration) -> Vec<Change> {
         let mut problems = snapshot.problems(older_than);
         self.recovery.excuse(&mut problems, snapshot.taken_at, older_than);
         let new = self.recognise(problems);
-        let mut changes = self.close(snapshot);
+        let mut changes = self.close(snapshot, older_than);
+        self.last_look = snapshot.taken_at;
         for problem in new {
             let culprits = problem.culprits.iter().copied().collect();
             self.open.push(Case {
@@ -100,19 +105,21 @@ impl Cases {
         problems
     }
 
-    fn close(&mut self, snapshot: &Snapshot) -> Vec<Change> {
+    fn close(&mut self, snapshot: &Snapshot, older_than: Duration) -> Vec<Change> {
         let mut ended = Vec::new();
         if !self.open.is_empty() {
             let parties = snapshot.primitives().iter().flat_map(Primitive::parties);
             let turns: Turns = parties.map(|it| (Culprit::Party(it.serial), it.turn)).collect();
-            let too_large = snapshot.primitives().iter().flat_map(|semaphore| {
-                semaphore.waiters().iter().filter(|waiter| semaphore.lacks(waiter.want()))
-            });
-            let too_large = too_large.map(|waiter| Culprit::Party(waiter.serial)).collect();
+            let is_still_short = |reported: &Primitive| {
+                let semaphore = snapshot.primitive(reported.id());
+                semaphore
+                    .is_some_and(|it| shortage::goes_on(reported, it, self.last_look, older_than))
+            };
             self.open.retain_mut(|case| {
                 case.culprits
                     .retain(|it| matches!(it, Culprit::Primitive(_)) || turns.contains_key(it));
-                let lasts = case.is_in_latest_snapshot || case.has_its_cause(&turns, &too_large);
+                let lasts =
+                    case.is_in_latest_snapshot || case.has_its_cause(&turns, is_still_short);
                 ended.extend((!lasts).then(|| Change::Ended(case.reported.clone())));
                 lasts
             });
@@ -125,17 +132,15 @@ type Turns = HashMap<Culprit, Turn>;
 
 impl Case {
     /// A problem can be missing from a snapshot just because its victims come and go, or because
-    /// its semaphore has changed size. The waits that are `too_large` ask for more than there is.
-    fn has_its_cause(&self, turns: &Turns, too_large: &HashSet<Culprit>) -> bool {
+    /// its semaphore has changed size.
+    fn has_its_cause(&self, turns: &Turns, is_still_short: impl Fn(&Primitive) -> bool) -> bool {
         let is_waiting = |it| turns.get(it) == Some(&Turn::Waiting);
         let has_its_turn = |it| matches!(turns.get(it), Some(Turn::Given | Turn::Called));
         match self.reported.kind() {
             ProblemKind::Deadlock => self.reported.culprits.iter().all(is_waiting),
             ProblemKind::Neglected => self.culprits.iter().any(has_its_turn),
             ProblemKind::LongHold => !self.culprits.is_empty(),
-            ProblemKind::Shortage => {
-                self.culprits.iter().any(|it| is_waiting(it) && too_large.contains(it))
-            }
+            ProblemKind::Shortage => is_still_short(&self.reported.primitives()[0]),
         }
     }
 }

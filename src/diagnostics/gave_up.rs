@@ -36,7 +36,7 @@ pub struct GaveUp {
 impl GaveUp {
     /// Those of `give_ups` that came after `moment`, if any did.
     pub(super) fn new(give_ups: &GiveUps, moment: Stamp, now: Stamp) -> Option<Self> {
-        let GiveUps { latest, departures: all } = *give_ups;
+        let GiveUps { latest, departures: all, .. } = *give_ups;
         let (location, want) = (latest.site.0, Want::of(&latest));
         Some(Self { location, want, who: latest.who, all, counted: all.after(moment)?, now })
     }

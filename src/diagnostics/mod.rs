@@ -28,6 +28,7 @@ mod change;
 mod components;
 mod deadlock;
 mod gave_up;
+mod history;
 mod obstacles;
 mod party;
 mod primitive;

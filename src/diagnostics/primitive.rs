@@ -2,16 +2,16 @@
 
 use core::fmt;
 use core::panic::Location;
-use core::time::Duration;
 use std::collections::HashMap;
 use std::format;
 use std::string::String;
 use std::vec::Vec;
 
+use super::history::History;
 use super::obstacles::weight;
 use super::text::Origin;
 use super::{GaveUp, Party, Want};
-use crate::trace::{Flag, GiveUps, Kind, Role, Stamp, Subject, Tags, Turn};
+use crate::trace::{Amendment, Flag, GiveUps, Kind, Role, Stamp, Subject, Tags, Turn};
 
 /// So many alike print as one line with a count.
 const CROWD: usize = 4;
@@ -33,8 +33,7 @@ pub struct Primitive {
     origin: Origin,
     pub(super) tags: Tags,
     permits: Option<Permits>,
-    /// How long ago its size last changed.
-    pub(super) unchanged_for: Duration,
+    pub(super) history: History,
     pub(super) holders: Vec<Party>,
     pub(super) waiters: Vec<Party>,
     pub(super) gave_up: Vec<GaveUp>,
@@ -47,9 +46,8 @@ struct Permits {
 }
 
 impl Primitive {
-    /// It has been as `subject` says since it was last `changed`.
     pub(super) fn new(
-        (subject, changed): (Subject, Stamp),
+        latest: &Amendment,
         (mut holders, mut waiters): (Vec<Party>, Vec<Party>),
         give_ups: &[GiveUps],
         now: Stamp,
@@ -60,36 +58,35 @@ impl Primitive {
             let is_served = matches!(waiter.turn, Turn::Given | Turn::Answered);
             Reverse((is_served, waiter.want() == Want::Upgrade, waiter.age()))
         });
-        let origin = Origin::of(&subject);
+        let origin = Origin::of(&latest.subject);
         let permits = matches!(origin.kind, Kind::Semaphore | Kind::KeyedSemaphore).then(|| {
-            let total = subject.total.max(0) as u64;
+            let total = latest.subject.permits();
             let out = holders.iter().chain(waiters.iter().filter(|it| it.turn == Turn::Given));
             Permits {
                 total,
                 free: out.fold(total, |free, it| free.saturating_sub(weight(it.want()))),
             }
         });
-        let (Subject { id, tags, .. }, unchanged_for) = (subject, now.since(changed));
-        let mut primitive = Self {
-            id,
-            origin,
-            tags,
-            permits,
-            unchanged_for,
-            holders,
-            waiters,
-            gave_up: Vec::new(),
-        };
-        primitive.gave_up = primitive.still_relevant(give_ups, changed, now);
+        let history = permits.map_or(History::NONE, |_| History::new(latest, give_ups, now));
+        let Subject { id, tags, .. } = latest.subject;
+        let mut primitive =
+            Self { id, origin, tags, permits, history, holders, waiters, gave_up: Vec::new() };
+        primitive.gave_up = primitive.still_relevant(give_ups, now);
         primitive
     }
 
     /// The waits that gave up for a reason which may still be there: one of the present parties, or
-    /// the present size.
-    fn still_relevant(&self, give_ups: &[GiveUps], changed: Stamp, now: Stamp) -> Vec<GaveUp> {
+    /// a total that has been too small ever since.
+    fn still_relevant(&self, give_ups: &[GiveUps], now: Stamp) -> Vec<GaveUp> {
         let relevant = give_ups.iter().filter_map(|waits| {
-            let since = match self.lacks(Want::of(&waits.latest)) {
-                true => changed,
+            let want = Want::of(&waits.latest);
+            let lacked_then =
+                self.permits.is_some() && weight(want) > waits.latest.subject.permits();
+            let since = match self.lacks(want) {
+                // To wait briefly for a whole batch of jobs is normal, so long as jobs come.
+                true if self.tags.may_count_jobs() => self.history.changed_at,
+                true => self.history.last_had(want),
+                false if lacked_then => return None,
                 false => self.parties().map(|party| party.since).min()?,
             };
             GaveUp::new(waits, since, now)
@@ -107,7 +104,7 @@ impl Primitive {
     ) -> Self {
         let holders = holders.into_iter().cloned().collect();
         let waiters = waiters.into_iter().cloned().collect();
-        Self { holders, waiters, gave_up: Vec::new(), ..*self }
+        Self { holders, waiters, gave_up: Vec::new(), history: History::NONE, ..*self }
     }
 
     pub(super) fn with_gave_up(self, gave_up: Vec<GaveUp>) -> Self {
@@ -170,8 +167,8 @@ impl Primitive {
         &self.waiters
     }
 
-    /// The waits that gave up while the present holders and waiters were there, by line. For a
-    /// semaphore, also those that asked for more than its present total.
+    /// The waits that gave up while the present holders and waiters were there, by line. A wait
+    /// that asked for more permits than a semaphore had is listed instead while that remains so.
     pub fn gave_up(&self) -> &[GaveUp] {
         &self.gave_up
     }

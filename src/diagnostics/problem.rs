@@ -95,10 +95,8 @@ impl Problem {
         Self { kind: ProblemKind::LongHold, is_certain: false, tasks: 0, primitives, culprits }
     }
 
-    /// The first of its waiters, if it has any, asks for too much.
     pub(super) fn shortage(semaphore: Primitive) -> Self {
-        let mut culprits = vec![Culprit::Primitive(semaphore.id())];
-        culprits.extend(blame(semaphore.waiters.first()));
+        let culprits = vec![Culprit::Primitive(semaphore.id())];
         let primitives = vec![semaphore];
         Self { kind: ProblemKind::Shortage, is_certain: false, tasks: 0, primitives, culprits }
     }

@@ -7,7 +7,7 @@ use std::vec::Vec;
 
 use super::tasks::Tasks;
 use super::{Party, Primitive, Problem, deadlock, shortage, stalls};
-use crate::trace::{self, Entry, GiveUps, Role, Stamp, Subject, Turn, Who};
+use crate::trace::{self, Amendment, Entry, GiveUps, Role, Stamp, Subject, Turn, Who};
 
 /// Lists every primitive in the process that is held or waited for.
 ///
@@ -31,7 +31,7 @@ pub fn snapshot() -> Snapshot {
     }
     let all = found.into_values().map(|evidence| evidence.into_primitive(now));
     let (primitives, mut deserted): (_, Vec<_>) = all.partition(|it| it.parties().next().is_some());
-    deserted.retain(|it| !it.gave_up.is_empty());
+    deserted.retain(|it| it.history.too_large().next().is_some());
     Snapshot { primitives, deserted, taken_at: now }
 }
 
@@ -58,9 +58,8 @@ impl Evidence {
 
     fn into_primitive(self, now: Stamp) -> Primitive {
         let (copy, _) = self.subject;
-        let latest =
-            trace::amendment(copy.id).map_or((copy, Stamp::ORIGIN), |it| (it.subject, it.since));
-        Primitive::new(latest, (self.holders, self.waiters), &self.give_ups, now)
+        let latest = trace::amendment(copy.id).unwrap_or(Amendment::none(copy));
+        Primitive::new(&latest, (self.holders, self.waiters), &self.give_ups, now)
     }
 }
 
@@ -81,7 +80,7 @@ impl Evidence {
 #[derive(Clone, Debug)]
 pub struct Snapshot {
     primitives: Vec<Primitive>,
-    /// Semaphores that nobody holds or waits for, but that were too small for waits which gave up.
+    /// Semaphores that nobody holds or waits for, but that are too small for waits which gave up.
     pub(super) deserted: Vec<Primitive>,
     pub(super) taken_at: Stamp,
 }
@@ -107,6 +106,12 @@ impl Snapshot {
         problems.extend(stalls::long_holds(&tasks, older_than, &in_deadlock));
         problems.retain(|problem| !problem.is_silenced());
         problems
+    }
+
+    pub(super) fn primitive(&self, id: u64) -> Option<&Primitive> {
+        [&self.primitives, &self.deserted].into_iter().find_map(|all| {
+            all.binary_search_by_key(&id, Primitive::id).ok().map(|index| &all[index])
+        })
     }
 }
 

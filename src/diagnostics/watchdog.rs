@@ -84,13 +84,11 @@ pub struct Watchdog {
 
 fn patrol(older_than: Duration, started: Stamp, mut report: impl FnMut(Change), collar: &Collar) {
     let period = (older_than / 4).clamp(Duration::from_millis(10), Duration::from_secs(1));
-    let mut cases = Cases::default();
+    let mut cases = Cases::new();
     while collar.sleep(period) {
         let mut snapshot = snapshot();
         // A semaphore that nobody has asked since the watch began may be long gone.
-        snapshot
-            .deserted
-            .retain(|it| it.gave_up.iter().any(|waits| waits.after(started).is_some()));
+        snapshot.deserted.retain(|it| it.history.too_large().any(|(_, at)| at > started));
         for change in cases.update(&snapshot, older_than) {
             if collar.is_held() {
                 // The panic hook has reported any panic. Dropping its payload may panic too.

@@ -16,6 +16,7 @@ mod places;
 mod profile;
 mod records;
 mod registry;
+mod resizes;
 mod shortages;
 mod silence;
 mod stalls;

@@ -32,6 +32,11 @@ impl Watching {
         }
     }
 
+    /// The reports that have come and not been taken.
+    pub fn so_far(&self) -> Vec<Change> {
+        self.1.try_iter().collect()
+    }
+
     /// Asserts that several looks find nothing to report.
     #[track_caller]
     pub fn assert_quiet(&self) {

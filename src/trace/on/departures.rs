@@ -56,14 +56,8 @@ impl Departures {
     }
 
     fn merge_closest(&mut self, now: Stamp) {
-        let merged = |index: usize| self.runs[index].then(self.runs[index + 1]);
-        let spread = |run: Run| {
-            let since_first = |moment: Stamp| moment.0.saturating_sub(run.first.0) as f64;
-            since_first(run.last) / (since_first(now) + 1.0)
-        };
-        let spreads = (0..RUNS - 1).map(|index| (index, spread(merged(index))));
-        let closest = spreads.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index);
-        self.runs[closest] = merged(closest);
+        let closest = now.briefest(self.runs.windows(2).map(|two| (two[0].first, two[1].last)));
+        self.runs[closest] = self.runs[closest].then(self.runs[closest + 1]);
         self.runs.copy_within(closest + 2.., closest + 1);
         self.len -= 1;
     }

@@ -3,6 +3,7 @@
 use core::mem;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
+use super::notes::Loss;
 use super::site::AtomicSite;
 use super::{AtomicU64, Flag, Site, Tags, notes};
 use crate::trace::Kind;
@@ -25,6 +26,13 @@ pub(crate) struct Subject {
     pub(crate) total: i64,
     pub(crate) made_at: Site,
     pub(crate) tags: Tags,
+}
+
+impl Subject {
+    /// A semaphore that is in debt has none.
+    pub(crate) fn permits(&self) -> u64 {
+        self.total.max(0) as u64
+    }
 }
 
 impl Identity {
@@ -68,23 +76,20 @@ impl Identity {
 
     pub(crate) fn silence(&self) {
         self.tags.fetch_or(Flag::Silenced as u64, Relaxed);
-        self.amend_records();
+        self.amend_records(None);
     }
 
     /// For one that has grown, and so may grow again.
     pub(crate) fn forget_capacity(&self) {
         if self.tags().capacity().is_some() {
             self.tags.fetch_and(Tags::ALL_BUT_CAPACITY, Relaxed);
-            self.amend_records();
+            self.amend_records(None);
         }
     }
 
     /// A semaphore has gained so many permits, or lost them.
     pub(crate) fn resized(&self, change: i64) {
-        if change != 0 {
-            self.total.fetch_add(change as u64, Relaxed);
-            self.amend_records();
-        }
+        self.change_total(change, false);
     }
 
     /// A holder has used up its permits.
@@ -92,7 +97,14 @@ impl Identity {
         if !self.tags().has(Flag::Consumed) {
             self.tags.fetch_or(Flag::Consumed as u64, Relaxed);
         }
-        self.resized(-(permits as i64));
+        self.change_total(-(permits as i64), true);
+    }
+
+    fn change_total(&self, change: i64, is_consumed: bool) {
+        if change != 0 {
+            let total_before = (self.total.fetch_add(change as u64, Relaxed) as i64).max(0) as u64;
+            self.amend_records((change < 0).then_some(Loss { total_before, is_consumed }));
+        }
     }
 
     /// A holder is giving back what it has.
@@ -108,19 +120,19 @@ impl Identity {
         self.tags.fetch_and(!(Flag::NoneReturned as u64), Relaxed);
         // It matters only once the semaphore has grown, and growing leaves a note of its own.
         if self.tags().capacity().is_none() {
-            self.amend_records();
+            self.amend_records(None);
         }
     }
 
     /// Leaves a note of a change, since the records that exist have copies from before it.
-    fn amend_records(&self) {
+    fn amend_records(&self, loss: Option<Loss>) {
         // Either this write comes after the one in `assign_id`, or every record sees the change.
         let id = match self.id.load(Acquire) {
             0 => self.id.fetch_add(0, AcqRel),
             id => id,
         };
         if id != 0 {
-            notes::amend(id, || self.subject_as(id));
+            notes::amend(id, loss, || self.subject_as(id));
         }
     }
 

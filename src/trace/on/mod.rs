@@ -10,6 +10,7 @@ mod fork;
 mod held;
 mod identity;
 mod notes;
+mod peaks;
 mod registry;
 mod site;
 mod slot;
@@ -24,7 +25,8 @@ pub(crate) use clock::{COUNTS_PROCESSOR_TIME, Stamp, time_worked};
 pub(crate) use departures::{Departures, Run};
 pub(crate) use held::Held;
 pub(crate) use identity::{Identity, Subject};
-pub(crate) use notes::{GiveUps, amendment, give_ups};
+pub(crate) use notes::{Amendment, GiveUps, amendment, give_ups};
+pub(crate) use peaks::{Peak, Peaks};
 #[cfg(feature = "portable-atomic")]
 use portable_atomic::AtomicU64;
 pub(crate) use registry::{entries, sample, thread_names};

@@ -7,7 +7,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::vec::Vec;
 
-use super::{Departures, Entry, Site, Stamp, Subject, fork};
+use super::{Departures, Entry, Flag, Peaks, Site, Stamp, Subject, fork};
 
 const SHARDS: usize = 32;
 /// How many notes of each sort a shard keeps.
@@ -31,6 +31,23 @@ impl Shard {
 pub(crate) struct Amendment {
     pub(crate) subject: Subject,
     pub(crate) since: Stamp,
+    /// The totals from which a semaphore has shrunk.
+    pub(crate) totals: Peaks<12>,
+    /// When a holder last used up a permit.
+    pub(crate) consumed_at: Stamp,
+}
+
+impl Amendment {
+    /// For a primitive that has no note, and so has not changed as far as anyone knows.
+    pub(crate) const fn none(subject: Subject) -> Self {
+        Self { subject, since: Stamp::ORIGIN, totals: Peaks::NONE, consumed_at: Stamp::ORIGIN }
+    }
+}
+
+/// A semaphore's loss of permits.
+pub(super) struct Loss {
+    pub(super) total_before: u64,
+    pub(super) is_consumed: bool,
 }
 
 /// The waits from one line that have left one primitive with nothing.
@@ -38,13 +55,26 @@ pub(crate) struct Amendment {
 pub(crate) struct GiveUps {
     pub(crate) latest: Entry,
     pub(crate) departures: Departures,
+    /// How much they asked for.
+    pub(crate) sizes: Peaks<4>,
 }
 
 /// `read` runs under the lock, so that of two racing changes the later note has both.
-pub(super) fn amend(id: u64, read: impl FnOnce() -> Subject) {
-    let (since, mut shard) = (Stamp::now(), lock(id));
-    let amendment = Amendment { subject: read(), since };
-    *shard.amendments.get_or_insert(id, || amendment) = amendment;
+pub(super) fn amend(id: u64, loss: Option<Loss>, read: impl FnOnce() -> Subject) {
+    let (now, mut shard) = (Stamp::now(), lock(id));
+    let subject = read();
+    let note = shard.amendments.get_or_insert(id, || {
+        // A note that has lost its place may have said that permits were being used up.
+        let consumed_at = if subject.tags.has(Flag::Consumed) { now } else { Stamp::ORIGIN };
+        Amendment { consumed_at, ..Amendment::none(subject) }
+    });
+    (note.subject, note.since) = (subject, now.max(note.since));
+    if let Some(Loss { total_before, is_consumed }) = loss {
+        note.totals.add(total_before, note.since);
+        if is_consumed {
+            note.consumed_at = note.since;
+        }
+    }
 }
 
 /// Asking keeps the note, so it lasts while a watchdog sees the primitive's waiters.
@@ -54,13 +84,15 @@ pub(crate) fn amendment(id: u64) -> Option<Amendment> {
 
 pub(super) fn gave_up(wait: Entry) {
     let Entry { subject, site, request, .. } = wait;
-    let key = (subject.id, site, request.arg() as i64 > subject.total);
+    let key = (subject.id, site, request.arg() > subject.permits());
     // The lines of one primitive spread out, so that it can have more of them than a shard keeps.
     let mut shard = lock(subject.id.wrapping_add(site.0.line().into()));
-    let none = || GiveUps { latest: wait, departures: Departures::NONE };
+    let none = || GiveUps { latest: wait, departures: Departures::NONE, sizes: Peaks::NONE };
     let give_ups = shard.give_ups.get_or_insert(key, none);
+    let now = Stamp::milestone();
     give_ups.latest = wait;
-    give_ups.departures.add(Stamp::milestone());
+    give_ups.departures.add(now);
+    give_ups.sizes.add(request.arg(), now);
 }
 
 pub(crate) fn give_ups() -> Vec<GiveUps> {

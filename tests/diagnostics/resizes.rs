@@ -1,0 +1,166 @@
+//! Shortages of a semaphore whose total keeps changing.
+
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use aqs::Semaphore;
+use aqs::diagnostics::{Change, ProblemKind, snapshot};
+
+use crate::common::queue;
+use crate::{AMPLE, LONG_HOLD, MOMENT, SHORTAGE, alone, keeping, verdicts, watching};
+
+/// A semaphore that is known to be a pool, since a permit has come back.
+fn pool_of(permits: usize) -> Semaphore {
+    let pool = Semaphore::new(permits);
+    drop(pool.try_acquire().unwrap());
+    pool
+}
+
+/// Every request that gives up comes from this one line.
+fn ask_in_vain(semaphore: &Semaphore, permits: u32) {
+    drop(queue(semaphore.acquire_many(permits)));
+}
+
+fn repeat_for(duration: Duration, mut step: impl FnMut()) {
+    let start = Instant::now();
+    while start.elapsed() < duration {
+        step();
+        sleep(Duration::from_millis(2));
+    }
+}
+
+/// Adds so many permits, and then removes them one at a time.
+fn swell(semaphore: &Semaphore, permits: usize) {
+    semaphore.add_permits(permits);
+    (0..permits).for_each(|_| semaphore.reduce_permits(1));
+}
+
+fn is_short(older_than: Duration) -> bool {
+    snapshot().problems(older_than).iter().any(|it| it.kind() == ProblemKind::Shortage)
+}
+
+#[test]
+fn requests_that_give_up_are_one_shortage_while_no_size_is_enough() {
+    let _alone = alone();
+    let (pool, watchdog) = (pool_of(40), watching(AMPLE));
+    pool.reduce_permits(36);
+    repeat_for(3 * AMPLE, || {
+        swell(&pool, 35);
+        ask_in_vain(&pool, 40);
+    });
+    let problem = watchdog.began();
+    assert_eq!(problem.kind(), ProblemKind::Shortage);
+    pool.add_permits(36);
+    assert_eq!(watchdog.ended().id(), problem.id());
+    watchdog.stop();
+}
+
+#[test]
+fn a_shortage_lasts_while_only_the_smaller_requests_of_a_line_could_be_served() {
+    let _alone = alone();
+    // No permit comes back, so from its first growth on it could be counting jobs.
+    let (semaphore, watchdog) = (Semaphore::new(4), watching(AMPLE));
+    repeat_for(2 * AMPLE, || ask_in_vain(&semaphore, 10));
+    let problem = watchdog.began();
+    repeat_for(2 * AMPLE, || {
+        [10, 5].into_iter().for_each(|permits| ask_in_vain(&semaphore, permits));
+        swell(&semaphore, 2);
+    });
+    assert!(watchdog.so_far().is_empty());
+    assert_eq!(watchdog.ended().id(), problem.id(), "nobody asks any more");
+    watchdog.stop();
+}
+
+#[test]
+fn a_shortage_lasts_while_more_permits_leak() {
+    let _alone = alone();
+    let (pool, watchdog) = (pool_of(10_000), watching(AMPLE));
+    let leak = || pool.try_acquire().unwrap().forget();
+    leak();
+    repeat_for(2 * AMPLE, || ask_in_vain(&pool, 10_000));
+    watchdog.began();
+    repeat_for(AMPLE, || {
+        leak();
+        ask_in_vain(&pool, 10_000);
+    });
+    watchdog.stop();
+}
+
+#[test]
+fn a_permit_forgotten_long_ago_does_not_hide_a_waiter_of_a_pool_that_is_resized() {
+    let _alone = alone();
+    let pool = pool_of(4);
+    pool.try_acquire().unwrap().forget();
+    let _greedy = queue(pool.acquire_many(10));
+    sleep(MOMENT);
+    swell(&pool, 2);
+    assert!(is_short(MOMENT));
+}
+
+#[test]
+fn a_shortage_dates_from_when_the_pool_last_had_enough() {
+    let _alone = alone();
+    let pool = pool_of(3);
+    let _holder = keeping(pool.acquire());
+    let _waiter = queue(pool.acquire_many(3));
+    ask_in_vain(&pool, 3);
+    sleep(AMPLE);
+    pool.reduce_permits(1);
+    ask_in_vain(&pool, 3);
+    assert!(is_short(Duration::ZERO) && !is_short(AMPLE));
+    assert_eq!(snapshot().primitives()[0].gave_up()[0].count(), 1);
+}
+
+#[test]
+fn a_hold_is_not_blamed_for_requests_that_were_too_large_for_the_pool() {
+    let _alone = alone();
+    let pool = pool_of(4);
+    let _holder = keeping(pool.acquire());
+    let greedy = queue(pool.acquire_many(10));
+    assert_eq!(verdicts(), [SHORTAGE]);
+    drop(greedy);
+    pool.add_permits(6);
+    assert_eq!(verdicts(), []);
+    ask_in_vain(&pool, 10);
+    assert_eq!(verdicts(), [LONG_HOLD]);
+}
+
+#[test]
+fn a_shortage_of_credit_ends_when_credit_flows_even_if_large_requests_still_give_up() {
+    let _alone = alone();
+    let (window, watchdog) = (pool_of(1), watching(AMPLE));
+    let ask = || [50, 1].into_iter().for_each(|permits| ask_in_vain(&window, permits));
+    window.try_acquire().unwrap().forget();
+    repeat_for(2 * AMPLE, ask);
+    let problem = watchdog.began();
+    repeat_for(2 * AMPLE, || {
+        window.add_permits(1);
+        window.try_acquire().unwrap().forget();
+        ask();
+    });
+    assert!(matches!(&watchdog.so_far()[..], [Change::Ended(it)] if it.id() == problem.id()));
+}
+
+#[test]
+fn a_worker_that_waits_briefly_for_a_batch_of_jobs_is_no_problem() {
+    let _alone = alone();
+    let jobs = Semaphore::new(0);
+    repeat_for(AMPLE, || ask_in_vain(&jobs, 100));
+    let _workers = (queue(jobs.acquire_many(100)), queue(jobs.acquire()));
+    jobs.add_permits(1);
+    assert!(is_short(Duration::ZERO) && !is_short(AMPLE));
+}
+
+#[test]
+fn a_shortage_of_jobs_ends_when_a_job_is_taken() {
+    let _alone = alone();
+    let jobs = Semaphore::new(0);
+    let (batch, mut single) = (queue(jobs.acquire_many(100)), queue(jobs.acquire()));
+    jobs.add_permits(1);
+    let watchdog = watching(AMPLE);
+    let problem = watchdog.began();
+    drop(batch);
+    let _next_batch = queue(jobs.acquire_many(100));
+    single.woken().unwrap().forget();
+    assert_eq!(watchdog.ended().id(), problem.id());
+}
