@@ -69,7 +69,8 @@ impl Cases {
         let new = self.recognise(problems);
         let mut changes = self.close(snapshot, older_than);
         self.last_look = snapshot.taken_at;
-        for problem in new {
+        for mut problem in new {
+            problem.reported_at = Some(snapshot.taken_at);
             let culprits = problem.culprits.iter().copied().collect();
             self.open.push(Case {
                 reported: problem.clone(),

@@ -9,7 +9,7 @@ use std::{format, vec};
 
 use super::obstacles::Standard;
 use super::{Party, Primitive, Want};
-use crate::trace::{Flag, Serial};
+use crate::trace::{Flag, Serial, Stamp};
 
 /// The ways in which a program can be stuck.
 ///
@@ -63,6 +63,8 @@ pub struct Problem {
     primitives: Vec<Primitive>,
     /// Problems of one kind that share a culprit are the same problem. There is at least one.
     pub(super) culprits: Vec<Culprit>,
+    /// The look at which a watchdog reported it. One culprit can be at fault again and again.
+    pub(super) reported_at: Option<Stamp>,
 }
 
 /// What is at fault.
@@ -77,35 +79,39 @@ fn blame<'a>(parties: impl IntoIterator<Item = &'a Party>) -> Vec<Culprit> {
 }
 
 impl Problem {
+    fn suspected(kind: ProblemKind, primitives: Vec<Primitive>, culprits: Vec<Culprit>) -> Self {
+        Self { kind, is_certain: false, tasks: 0, primitives, culprits, reported_at: None }
+    }
+
     pub(super) fn deadlock(primitives: Vec<Primitive>, tasks: usize, standard: Standard) -> Self {
         let culprits = blame(primitives.iter().flat_map(Primitive::waiters));
         let is_certain = standard == Standard::Proof;
-        Self { kind: ProblemKind::Deadlock, is_certain, tasks, primitives, culprits }
+        Self { is_certain, tasks, ..Self::suspected(ProblemKind::Deadlock, primitives, culprits) }
     }
 
     pub(super) fn neglected(primitive: Primitive, waits: &[&Party]) -> Self {
-        let (primitives, culprits) = (vec![primitive], blame(waits.iter().copied()));
-        Self { kind: ProblemKind::Neglected, is_certain: false, tasks: 0, primitives, culprits }
+        Self::suspected(ProblemKind::Neglected, vec![primitive], blame(waits.iter().copied()))
     }
 
     /// `awaited` is what the holders are waiting for.
     pub(super) fn long_hold(held: Primitive, awaited: Vec<Primitive>) -> Self {
         let culprits = blame(&held.holders);
         let primitives = [held].into_iter().chain(awaited).collect();
-        Self { kind: ProblemKind::LongHold, is_certain: false, tasks: 0, primitives, culprits }
+        Self::suspected(ProblemKind::LongHold, primitives, culprits)
     }
 
     pub(super) fn shortage(semaphore: Primitive) -> Self {
         let culprits = vec![Culprit::Primitive(semaphore.id())];
-        let primitives = vec![semaphore];
-        Self { kind: ProblemKind::Shortage, is_certain: false, tasks: 0, primitives, culprits }
+        Self::suspected(ProblemKind::Shortage, vec![semaphore], culprits)
     }
 
     /// A number by which to match a problem's [end](super::Change::Ended) with its beginning.
     ///
-    /// A likely deadlock that becomes certain is a second problem, with a number of its own.
+    /// Each problem that a watchdog reports has a new number. That includes a problem that comes back
+    /// after it has ended, and a likely deadlock that becomes certain. To match a report with a
+    /// [snapshot](super::Snapshot::problems), or with another watchdog's, use [`Primitive::id`].
     pub fn id(&self) -> u64 {
-        let identity = (self.kind, self.is_certain, self.culprits.first());
+        let identity = (self.kind, self.is_certain, self.culprits.first(), self.reported_at);
         // So few bits that a reader of JSON can keep them in a double.
         BuildHasherDefault::<DefaultHasher>::default().hash_one(identity) >> 11
     }

@@ -1,10 +1,11 @@
 //! Problems that become certain, and problems that end.
 
+use std::collections::HashSet;
 use std::thread::sleep;
 use std::time::Instant;
 
 use aqs::diagnostics::{Change, ProblemKind};
-use aqs::{Mutex, Notify};
+use aqs::{Mutex, Notify, Semaphore};
 use futures::FutureExt;
 use futures::future::{join, join3, select};
 
@@ -110,4 +111,18 @@ fn a_task_that_gets_out_of_a_deadlock_which_goes_on_has_a_threshold_too() {
     advance!(one);
     assert_eq!(watchdog.began().kind(), ProblemKind::LongHold);
     assert!(freed.elapsed() >= AMPLE, "it was blamed for the time of the deadlock");
+}
+
+#[test]
+fn a_problem_that_comes_back_has_a_new_number() {
+    let _alone = alone();
+    let (pool, watchdog) = (Semaphore::new(2), watching(MOMENT));
+    let mut ids = HashSet::new();
+    for _ in 0..3 {
+        let greedy = queue(pool.acquire_many(3));
+        let problem = watchdog.began();
+        assert!(problem.kind() == ProblemKind::Shortage && ids.insert(problem.id()));
+        drop(greedy);
+        assert_eq!(watchdog.ended().id(), problem.id());
+    }
 }
