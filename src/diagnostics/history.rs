@@ -16,8 +16,8 @@ pub(super) struct History {
     pub(super) consumed_at: Stamp,
     /// The totals from which it has shrunk.
     totals: Vec<Peak>,
-    /// The requests for more than its present total that have given up.
-    too_large: Vec<Peak>,
+    /// The sizes of the requests that have given up.
+    gave_up: Vec<Peak>,
 }
 
 impl History {
@@ -26,17 +26,16 @@ impl History {
         changed_at: Stamp::ORIGIN,
         consumed_at: Stamp::ORIGIN,
         totals: Vec::new(),
-        too_large: Vec::new(),
+        gave_up: Vec::new(),
     };
 
     pub(super) fn new(latest: &Amendment, give_ups: &[GiveUps], now: Stamp) -> Self {
-        let sizes = give_ups.iter().flat_map(|waits| waits.sizes.all());
         Self {
             now,
             changed_at: latest.since,
             consumed_at: latest.consumed_at,
             totals: latest.totals.all().to_vec(),
-            too_large: sizes.filter(|it| it.height > latest.subject.permits()).copied().collect(),
+            gave_up: give_ups.iter().flat_map(|waits| waits.sizes.all()).copied().collect(),
         }
     }
 
@@ -50,8 +49,16 @@ impl History {
         enough.map_or(Stamp::ORIGIN, |total| total.at)
     }
 
-    /// What was asked for that it now lacks, and when such a request last gave up.
-    pub(super) fn too_large(&self) -> impl Iterator<Item = (Want, Stamp)> {
-        self.too_large.iter().map(|size| (Want::Permits(size.height), size.at))
+    pub(super) fn lacked_for(&self, want: Want) -> Duration {
+        self.age_of(self.last_had(want))
+    }
+
+    pub(super) fn shrunk_at(&self) -> Stamp {
+        self.totals.last().map_or(Stamp::ORIGIN, |total| total.at)
+    }
+
+    /// What was asked for in vain, and when a request of that size last gave up.
+    pub(super) fn gave_up(&self) -> impl Iterator<Item = (Want, Stamp)> {
+        self.gave_up.iter().map(|size| (Want::Permits(size.height), size.at))
     }
 }

@@ -78,6 +78,7 @@ impl Primitive {
     /// The waits that gave up for a reason which may still be there: one of the present parties, or
     /// a total that has been too small ever since.
     fn still_relevant(&self, give_ups: &[GiveUps], now: Stamp) -> Vec<GaveUp> {
+        let oldest_party = self.parties().map(|party| party.since).min();
         let relevant = give_ups.iter().filter_map(|waits| {
             let want = Want::of(&waits.latest);
             let lacked_then =
@@ -86,8 +87,9 @@ impl Primitive {
                 // To wait briefly for a whole batch of jobs is normal, so long as jobs come.
                 true if self.tags.may_count_jobs() => self.history.changed_at,
                 true => self.history.last_had(want),
-                false if lacked_then => return None,
-                false => self.parties().map(|party| party.since).min()?,
+                // Until the semaphore grew, no party was to blame.
+                false if lacked_then => oldest_party?.max(self.history.changed_at),
+                false => oldest_party?,
             };
             GaveUp::new(waits, since, now)
         });
@@ -114,6 +116,11 @@ impl Primitive {
     /// Whether it is a semaphore that could not grant `want` even if every holder let go.
     pub(super) fn lacks(&self, want: Want) -> bool {
         self.total_permits().is_some_and(|total| weight(want) > total)
+    }
+
+    /// Whether a wait for something that it lacks has given up after `moment`.
+    pub(super) fn has_been_too_small_after(&self, moment: Stamp) -> bool {
+        self.history.gave_up().any(|(want, at)| at > moment && self.lacks(want))
     }
 
     /// Whether it is a semaphore that is smaller than it was, as far as its records can tell.
@@ -167,8 +174,8 @@ impl Primitive {
         &self.waiters
     }
 
-    /// The waits that gave up while the present holders and waiters were there, by line. A wait
-    /// that asked for more permits than a semaphore had is listed instead while that remains so.
+    /// The waits that gave up while the present holders and waiters were there, by line. For a
+    /// semaphore, also the waits that asked for more permits than it has had ever since.
     pub fn gave_up(&self) -> &[GaveUp] {
         &self.gave_up
     }

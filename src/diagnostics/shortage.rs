@@ -3,8 +3,7 @@
 use core::time::Duration;
 use std::vec::Vec;
 
-use super::obstacles::weight;
-use super::{GaveUp, Party, Primitive, Problem};
+use super::{GaveUp, Party, Primitive, Problem, Want};
 use crate::trace::{Flag, Stamp};
 
 pub(super) fn find(semaphore: &Primitive, older_than: Duration) -> Option<Problem> {
@@ -32,37 +31,44 @@ pub(super) fn goes_on(
     older_than: Duration,
 ) -> bool {
     let history = &semaphore.history;
-    let gave_up = history.too_large().filter(|&(_, at)| history.age_of(at) < older_than);
+    let is_first =
+        |waiter: &&Party| reported.waiters.first().is_some_and(|it| it.serial == waiter.serial);
+    if blocked(semaphore).find(is_first).is_some_and(|first| semaphore.lacks(first.want())) {
+        return true;
+    }
+
+    let gave_up = history.gave_up().filter(|&(_, at)| history.age_of(at) < older_than);
     let wants = blocked(semaphore).map(Party::want).chain(gave_up.map(|(want, _)| want));
-    let wants = wants.filter(|&want| reported.lacks(want) && semaphore.lacks(want));
-    // Permits that are used up are either leaking or flowing again. If they flow, something that
-    // was too much has been served, though an overload may still starve the largest requests.
-    let telling = match history.consumed_at > last_look {
-        true if reported.tags.may_count_jobs() => None,
-        true => wants.min_by_key(|&want| weight(want)),
-        false => wants.max_by_key(|&want| weight(want)),
-    };
-    telling.is_some_and(|want| history.last_had(want) <= last_look)
+    let (too_large, smaller): (Vec<_>, Vec<_>) = wants.partition(|&want| semaphore.lacks(want));
+    let has_consumed = history.consumed_at > last_look;
+    let may_count_jobs = reported.tags.may_count_jobs() && semaphore.tags.may_count_jobs();
+    if may_count_jobs && (has_consumed || smaller.is_empty()) {
+        return false;
+    }
+
+    let too_large: Vec<_> = too_large.into_iter().filter(|&want| reported.lacks(want)).collect();
+    let has_lacked = |&want: &Want| history.last_had(want) <= last_look;
+    // Credit that flows again can still starve its largest requests. A leak serves none of them.
+    too_large.iter().any(has_lacked) && (!has_consumed || too_large.iter().all(has_lacked))
 }
 
 fn blocked(semaphore: &Primitive) -> impl Iterator<Item = &Party> {
     semaphore.waiters.iter().filter(|waiter| waiter.is_blocked_for(Duration::ZERO))
 }
 
-/// Whoever has just used up a permit may be about to replace it, and a job that has just been added
-/// may be the first of many.
+/// Whether its permits are lately being used up or replaced, so that a waiter may soon have enough.
 fn is_flowing(semaphore: &Primitive, older_than: Duration) -> bool {
-    let Primitive { tags, history, .. } = semaphore;
-    let moved_at = if tags.may_count_jobs() { history.changed_at } else { history.consumed_at };
-    tags.has(Flag::Consumed) && history.age_of(moved_at) < older_than
+    let history = &semaphore.history;
+    let is_recent = |moment| history.age_of(moment) < older_than;
+    let has_only_grown = is_recent(history.changed_at) && !is_recent(history.shrunk_at());
+    semaphore.tags.has(Flag::Consumed) && (is_recent(history.consumed_at) || has_only_grown)
 }
 
 /// Whether too much has been asked for all through `older_than`, by one wait or by one after
 /// another. `first` is the oldest that is still asking.
 fn has_lasted(semaphore: &Primitive, first: Option<&Party>, older_than: Duration) -> bool {
-    let history = &semaphore.history;
     let gave_up = || semaphore.gave_up.iter().filter(|waits| semaphore.lacks(waits.want()));
-    let in_vain = |wait: &Party| wait.age().min(history.age_of(history.last_had(wait.want())));
+    let in_vain = |wait: &Party| wait.age().min(semaphore.history.lacked_for(wait.want()));
     let began = gave_up().map(GaveUp::age_of_first).chain(first.map(in_vain)).max();
     let ended = match first {
         Some(_) => Some(Duration::ZERO),

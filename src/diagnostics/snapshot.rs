@@ -31,7 +31,7 @@ pub fn snapshot() -> Snapshot {
     }
     let all = found.into_values().map(|evidence| evidence.into_primitive(now));
     let (primitives, mut deserted): (_, Vec<_>) = all.partition(|it| it.parties().next().is_some());
-    deserted.retain(|it| it.history.too_large().next().is_some());
+    deserted.retain(|it| it.has_been_too_small_after(Stamp::ORIGIN));
     Snapshot { primitives, deserted, taken_at: now }
 }
 

@@ -75,8 +75,10 @@ pub(super) fn long_holds(
 
 /// What the holds have kept someone from having, and since how long ago.
 fn victim(primitive: &Primitive, older_than: Duration) -> Option<(Want, Duration)> {
-    // No holder is to blame for a request that would wait even if every holder let go.
-    let is_shortage = |front: &Party| primitive.lacks(front.want());
+    // No holder is to blame for a request that would have waited even if every holder had let go.
+    let is_shortage = |front: &Party| {
+        primitive.lacks(front.want()) && primitive.history.lacked_for(front.want()) >= older_than
+    };
     let front = primitive.waiters.iter().find(|waiter| waiter.is_blocked_for(older_than));
     let front = front.filter(|front| is_blocked_by_holds(primitive, front) && !is_shortage(front));
     front.map(|front| (front.want(), front.age())).or_else(|| {

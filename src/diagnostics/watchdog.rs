@@ -44,7 +44,7 @@ pub fn watch(older_than: Duration, mut report: impl FnMut(Problem) + Send + 'sta
 /// | `Deadlock` | the cycle is broken |
 /// | `Neglected` | the wait is polled or dropped, or a lease sets it aside |
 /// | `LongHold` | the hold is released, whether or not anyone still waits |
-/// | `Shortage` | the semaphore has enough permits, or nobody has asked for too many for `older_than` |
+/// | `Shortage` | the semaphore has enough permits, its queue moves again, or nobody has asked for too many for `older_than` |
 ///
 /// # Panics
 ///
@@ -88,7 +88,7 @@ fn patrol(older_than: Duration, started: Stamp, mut report: impl FnMut(Change), 
     while collar.sleep(period) {
         let mut snapshot = snapshot();
         // A semaphore that nobody has asked since the watch began may be long gone.
-        snapshot.deserted.retain(|it| it.history.too_large().any(|(_, at)| at > started));
+        snapshot.deserted.retain(|it| it.has_been_too_small_after(started));
         for change in cases.update(&snapshot, older_than) {
             if collar.is_held() {
                 // The panic hook has reported any panic. Dropping its payload may panic too.

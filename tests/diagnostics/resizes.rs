@@ -164,3 +164,79 @@ fn a_shortage_of_jobs_ends_when_a_job_is_taken() {
     single.woken().unwrap().forget();
     assert_eq!(watchdog.ended().id(), problem.id());
 }
+
+#[test]
+fn a_hold_is_blamed_if_the_pool_has_lately_had_enough_for_the_waiter() {
+    let _alone = alone();
+    let pool = pool_of(2);
+    let (_holder, _waiter) = (keeping(pool.acquire()), queue(pool.acquire_many(3)));
+    sleep(AMPLE);
+    swell(&pool, 1);
+    let problems = snapshot().problems(AMPLE);
+    assert!(matches!(&problems[..], [it] if it.kind() == ProblemKind::LongHold), "{problems:?}");
+}
+
+#[test]
+fn a_hold_is_blamed_for_a_wait_that_gave_up_after_the_pool_had_grown_enough() {
+    let _alone = alone();
+    let pool = pool_of(2);
+    let (_holder, waiter) = (keeping(pool.acquire()), queue(pool.acquire_many(3)));
+    pool.add_permits(1);
+    drop(waiter);
+    assert_eq!(verdicts(), [LONG_HOLD]);
+}
+
+#[test]
+fn small_requests_that_met_a_pause_do_not_age_a_later_large_one() {
+    let _alone = alone();
+    let pool = pool_of(4);
+    pool.reduce_permits(4);
+    ask_in_vain(&pool, 1);
+    pool.add_permits(4);
+    sleep(AMPLE);
+    ask_in_vain(&pool, 5);
+    assert!(!is_short(AMPLE));
+}
+
+#[test]
+fn a_sender_whose_credit_is_trickling_back_is_no_problem() {
+    let _alone = alone();
+    let window = pool_of(100);
+    window.try_acquire_many(100).unwrap().forget();
+    let _sender = queue(window.acquire_many(100));
+    sleep(AMPLE);
+    assert!(is_short(AMPLE));
+    window.add_permits(1);
+    assert!(!is_short(AMPLE));
+}
+
+#[test]
+fn a_shortage_of_jobs_lasts_while_the_same_waiter_blocks_the_queue() {
+    let _alone = alone();
+    let jobs = Semaphore::new(0);
+    jobs.add_permits(4);
+    let earlier = jobs.try_acquire().unwrap();
+    let _workers = (queue(jobs.acquire_many(100)), queue(jobs.acquire()));
+    let watchdog = watching(MOMENT);
+    watchdog.began();
+    earlier.forget();
+    watchdog.assert_quiet();
+}
+
+#[test]
+fn a_shortage_of_jobs_lasts_for_as_long_as_smaller_requests_are_held_up() {
+    let _alone = alone();
+    let (jobs, watchdog) = (Semaphore::new(0), watching(AMPLE));
+    jobs.add_permits(1);
+    let batch = queue(jobs.acquire_many(100));
+    ask_in_vain(&jobs, 1);
+    let problem = watchdog.began();
+    drop(batch);
+    repeat_for(2 * AMPLE, || {
+        let _batch = queue(jobs.acquire_many(100));
+        ask_in_vain(&jobs, 1);
+    });
+    assert!(watchdog.so_far().is_empty());
+    repeat_for(3 * AMPLE, || ask_in_vain(&jobs, 100));
+    assert!(matches!(&watchdog.so_far()[..], [Change::Ended(it)] if it.id() == problem.id()));
+}

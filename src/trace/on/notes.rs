@@ -59,20 +59,21 @@ pub(crate) struct GiveUps {
     pub(crate) sizes: Peaks<4>,
 }
 
-/// `read` runs under the lock, so that of two racing changes the later note has both.
+/// `read` runs under the lock, so that of two racing changes the later note has both. The clock is
+/// read there too, so that no note is dated before a snapshot that missed it.
 pub(super) fn amend(id: u64, loss: Option<Loss>, read: impl FnOnce() -> Subject) {
-    let (now, mut shard) = (Stamp::now(), lock(id));
-    let subject = read();
+    let mut shard = lock(id);
+    let (subject, now) = (read(), Stamp::now());
     let note = shard.amendments.get_or_insert(id, || {
         // A note that has lost its place may have said that permits were being used up.
         let consumed_at = if subject.tags.has(Flag::Consumed) { now } else { Stamp::ORIGIN };
         Amendment { consumed_at, ..Amendment::none(subject) }
     });
-    (note.subject, note.since) = (subject, now.max(note.since));
+    (note.subject, note.since) = (subject, now);
     if let Some(Loss { total_before, is_consumed }) = loss {
-        note.totals.add(total_before, note.since);
+        note.totals.add(total_before, now);
         if is_consumed {
-            note.consumed_at = note.since;
+            note.consumed_at = now;
         }
     }
 }
@@ -84,11 +85,15 @@ pub(crate) fn amendment(id: u64) -> Option<Amendment> {
 
 pub(super) fn gave_up(wait: Entry) {
     let Entry { subject, site, request, .. } = wait;
-    let key = (subject.id, site, request.arg() > subject.permits());
+    let is_too_large = request.arg() > subject.permits();
     // The lines of one primitive spread out, so that it can have more of them than a shard keeps.
     let mut shard = lock(subject.id.wrapping_add(site.0.line().into()));
     let none = || GiveUps { latest: wait, departures: Departures::NONE, sizes: Peaks::NONE };
-    let give_ups = shard.give_ups.get_or_insert(key, none);
+    let give_ups = shard.give_ups.get_or_insert((subject.id, site, is_too_large), none);
+    // The semaphore has outgrown all the earlier requests, so theirs was another shortage.
+    if is_too_large && give_ups.sizes.all().iter().all(|size| size.height <= subject.permits()) {
+        *give_ups = none();
+    }
     let now = Stamp::milestone();
     give_ups.latest = wait;
     give_ups.departures.add(now);

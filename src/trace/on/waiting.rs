@@ -102,11 +102,11 @@ impl Waiting {
     /// Its turn never came. That is worth a note only if a holder may be to blame.
     #[cold]
     fn give_up(&mut self) {
-        let wait = self.first.entry();
-        self.first.end();
-        if let Some(wait) = wait.filter(|wait| wait.subject.tags.has(Flag::Holds)) {
+        if let Some(wait) = self.first.entry().filter(|wait| wait.subject.tags.has(Flag::Holds)) {
             notes::gave_up(wait);
         }
+        // Only now, so that a snapshot which misses the record finds the note.
+        self.first.end();
     }
 }
 
