@@ -65,12 +65,12 @@ impl Cases {
     /// The problems that have ended since the last snapshot, and then those that have begun.
     pub(super) fn update(&mut self, snapshot: &Snapshot, older_than: Duration) -> Vec<Change> {
         let mut problems = snapshot.problems(older_than);
-        self.recovery.excuse(&mut problems, snapshot.taken_at, older_than);
+        self.recovery.excuse(&mut problems, Stamp::now(), older_than);
         let new = self.recognise(problems);
         let mut changes = self.close(snapshot, older_than);
-        self.last_look = snapshot.taken_at;
+        self.last_look = snapshot.scanned_from;
         for mut problem in new {
-            problem.reported_at = Some(snapshot.taken_at);
+            problem.reported_at = Some(snapshot.scanned_from);
             let culprits = problem.culprits.iter().copied().collect();
             self.open.push(Case {
                 reported: problem.clone(),

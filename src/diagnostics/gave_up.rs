@@ -48,7 +48,7 @@ impl GaveUp {
     /// How many waits gave up since the holds that it is listed with began.
     ///
     /// The count is never too high. It can be too low if waits from this line were already giving
-    /// up before then, or if waits are giving up on hundreds of primitives at once.
+    /// up before then.
     pub fn count(&self) -> u64 {
         self.counted.count
     }

@@ -11,7 +11,7 @@ use super::history::History;
 use super::obstacles::weight;
 use super::text::Origin;
 use super::{GaveUp, Party, Want};
-use crate::trace::{Amendment, Flag, GiveUps, Kind, Role, Stamp, Subject, Tags, Turn};
+use crate::trace::{Amendment, Flag, GiveUps, Role, Stamp, Subject, Tags, Turn};
 
 /// So many alike print as one line with a count.
 const CROWD: usize = 4;
@@ -59,8 +59,7 @@ impl Primitive {
             Reverse((is_served, waiter.want() == Want::Upgrade, waiter.age()))
         });
         let origin = Origin::of(&latest.subject);
-        let permits = matches!(origin.kind, Kind::Semaphore | Kind::KeyedSemaphore).then(|| {
-            let total = latest.subject.permits();
+        let permits = latest.subject.permits().map(|total| {
             let out = holders.iter().chain(waiters.iter().filter(|it| it.turn == Turn::Given));
             Permits {
                 total,
@@ -81,14 +80,12 @@ impl Primitive {
         let oldest_party = self.parties().map(|party| party.since).min();
         let relevant = give_ups.iter().filter_map(|waits| {
             let want = Want::of(&waits.latest);
-            let lacked_then =
-                self.permits.is_some() && weight(want) > waits.latest.subject.permits();
             let since = match self.lacks(want) {
                 // To wait briefly for a whole batch of jobs is normal, so long as jobs come.
                 true if self.tags.may_count_jobs() => self.history.changed_at,
                 true => self.history.last_had(want),
                 // Until the semaphore grew, no party was to blame.
-                false if lacked_then => oldest_party?.max(self.history.changed_at),
+                false if waits.latest.was_too_large() => oldest_party?.max(self.history.changed_at),
                 false => oldest_party?,
             };
             GaveUp::new(waits, since, now)

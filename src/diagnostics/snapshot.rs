@@ -7,15 +7,16 @@ use std::vec::Vec;
 
 use super::tasks::Tasks;
 use super::{Party, Primitive, Problem, deadlock, shortage, stalls};
-use crate::trace::{self, Amendment, Entry, GiveUps, Role, Stamp, Subject, Turn, Who};
+use crate::trace::{self, Amendment, Entry, Note, Role, Stamp, Subject, Turn, Who};
 
 /// Lists every primitive in the process that is held or waited for.
 ///
 /// It takes time in proportion to the holds and waits, and takes no primitive's lock or queue. All
 /// that it shows was so at one moment; what begins or ends while it runs may be left out.
 pub fn snapshot() -> Snapshot {
-    let (entries, give_ups) = (trace::entries(), trace::give_ups());
-    let (names, now) = (trace::thread_names(), Stamp::now());
+    let (scanned_from, entries) = (Stamp::now(), trace::entries());
+    trace::sweep(entries.iter().map(|(_, entry)| entry.subject.id).collect(), scanned_from);
+    let (notes, names, now) = (trace::notes(), trace::thread_names(), Stamp::now());
     let mut found = BTreeMap::<_, Evidence>::new();
     for (serial, entry) in entries.iter().filter(|(_, entry)| entry.turn != Turn::Absent) {
         let name = match entry.who {
@@ -26,13 +27,14 @@ pub fn snapshot() -> Snapshot {
         let parties = if entry.role == Role::Wait { waiters } else { holders };
         parties.push(Party::new(*serial, entry, name, now));
     }
-    for waits in give_ups {
-        Evidence::about(&waits.latest, &mut found).give_ups.push(waits);
+    for (id, note) in notes {
+        note.give_ups.iter().for_each(|waits| _ = Evidence::about(&waits.latest, &mut found));
+        found.entry(id).and_modify(|evidence| evidence.note = note);
     }
     let all = found.into_values().map(|evidence| evidence.into_primitive(now));
     let (primitives, mut deserted): (_, Vec<_>) = all.partition(|it| it.parties().next().is_some());
     deserted.retain(|it| it.has_been_too_small_after(Stamp::ORIGIN));
-    Snapshot { primitives, deserted, taken_at: now }
+    Snapshot { primitives, deserted, scanned_from }
 }
 
 /// What the records and notes say of one primitive.
@@ -41,14 +43,14 @@ struct Evidence {
     subject: (Subject, Stamp),
     holders: Vec<Party>,
     waiters: Vec<Party>,
-    give_ups: Vec<GiveUps>,
+    note: Note,
 }
 
 impl Evidence {
     fn about<'a>(entry: &Entry, found: &'a mut BTreeMap<u64, Self>) -> &'a mut Self {
         let subject = (entry.subject, entry.since);
         let none =
-            || Self { subject, holders: Vec::new(), waiters: Vec::new(), give_ups: Vec::new() };
+            || Self { subject, holders: Vec::new(), waiters: Vec::new(), note: Note::default() };
         let evidence = found.entry(entry.subject.id).or_insert_with(none);
         if entry.since > evidence.subject.1 {
             evidence.subject = subject;
@@ -58,8 +60,8 @@ impl Evidence {
 
     fn into_primitive(self, now: Stamp) -> Primitive {
         let (copy, _) = self.subject;
-        let latest = trace::amendment(copy.id).unwrap_or(Amendment::none(copy));
-        Primitive::new(&latest, (self.holders, self.waiters), &self.give_ups, now)
+        let latest = self.note.amendment.map_or(Amendment::none(copy), |it| *it);
+        Primitive::new(&latest, (self.holders, self.waiters), &self.note.give_ups, now)
     }
 }
 
@@ -82,7 +84,8 @@ pub struct Snapshot {
     primitives: Vec<Primitive>,
     /// Semaphores that nobody holds or waits for, but that are too small for waits which gave up.
     pub(super) deserted: Vec<Primitive>,
-    pub(super) taken_at: Stamp,
+    /// It shows every change from before then.
+    pub(super) scanned_from: Stamp,
 }
 
 impl Snapshot {

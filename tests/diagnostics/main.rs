@@ -12,6 +12,7 @@ mod giving_up;
 mod healthy;
 #[cfg(feature = "serde")]
 mod json;
+mod notes;
 mod places;
 mod profile;
 mod records;

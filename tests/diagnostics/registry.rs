@@ -43,7 +43,8 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-fn used_by(work: impl FnOnce()) -> (usize, isize) {
+/// The calls to allocate that `work` makes, and the bytes that it leaves allocated.
+pub fn used_by(work: impl FnOnce()) -> (usize, isize) {
     let before = USED.get();
     work();
     (USED.get().0 - before.0, USED.get().1 - before.1)

@@ -141,8 +141,7 @@ impl Scene {
         if self.blocked.0.is_empty() && self.served.0.is_empty() {
             return false;
         }
-        let subject = trace::amendment(self.subject.id).map_or(self.subject, |it| it.subject);
-        let Subject { tags, total, .. } = subject;
+        let Subject { tags, total, .. } = trace::as_amended(self.subject);
         let is_idle = match tags.kind() {
             // It counts jobs.
             Kind::Semaphore => {

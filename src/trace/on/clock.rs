@@ -10,7 +10,7 @@ use super::AtomicU64;
 static MILESTONE: AtomicU64 = AtomicU64::new(0);
 
 /// Nanoseconds from some moment before the first record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Stamp(pub(super) u64);
 
 impl Stamp {

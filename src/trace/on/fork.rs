@@ -13,7 +13,7 @@ pub(super) fn arrange() {
     use core::sync::atomic::Ordering::Relaxed;
     use std::sync::MutexGuard;
 
-    use super::notes::{AllShards, lock_all};
+    use super::notebook::{AllShards, lock_all};
     use super::registry::{Registry, registry};
 
     type Locks = (MutexGuard<'static, Registry>, AllShards);

@@ -5,7 +5,7 @@ use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 use super::notes::Loss;
 use super::site::AtomicSite;
-use super::{AtomicU64, Flag, Site, Tags, notes};
+use super::{AtomicU64, Flag, Site, Tags, notebook};
 use crate::trace::Kind;
 
 /// It has no `Drop`, which would keep a primitive out of `const` code.
@@ -29,9 +29,14 @@ pub(crate) struct Subject {
 }
 
 impl Subject {
-    /// A semaphore that is in debt has none.
-    pub(crate) fn permits(&self) -> u64 {
-        self.total.max(0) as u64
+    /// For a semaphore, its total. One that is in debt has none.
+    pub(crate) fn permits(&self) -> Option<u64> {
+        let is_semaphore = self.tags.is(Kind::Semaphore) || self.tags.is(Kind::KeyedSemaphore);
+        is_semaphore.then_some(self.total.max(0) as u64)
+    }
+
+    pub(super) fn lacks(&self, permits: u64) -> bool {
+        self.permits().is_some_and(|total| permits > total)
     }
 }
 
@@ -132,7 +137,7 @@ impl Identity {
             id => id,
         };
         if id != 0 {
-            notes::amend(id, loss, || self.subject_as(id));
+            notebook::write(id, |note| note.amend(self.subject_as(id), loss));
         }
     }
 

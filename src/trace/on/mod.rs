@@ -2,13 +2,14 @@
 //!
 //! Guards and primitives move, and either can be leaked. So a record is a copy of all that a report
 //! needs, and names its primitive by a number. Writing one takes no lock and no atomic
-//! read-modify-write, and runs no code of the user's. What outlasts a record is in [`notes`].
+//! read-modify-write, and runs no code of the user's. What outlasts a record is in [`mod@notes`].
 
 mod clock;
 mod departures;
 mod fork;
 mod held;
 mod identity;
+mod notebook;
 mod notes;
 mod peaks;
 mod registry;
@@ -25,7 +26,8 @@ pub(crate) use clock::{COUNTS_PROCESSOR_TIME, Stamp, time_worked};
 pub(crate) use departures::{Departures, Run};
 pub(crate) use held::Held;
 pub(crate) use identity::{Identity, Subject};
-pub(crate) use notes::{Amendment, GiveUps, amendment, give_ups};
+pub(crate) use notebook::{as_amended, notes, sweep};
+pub(crate) use notes::{Amendment, GiveUps, Note};
 pub(crate) use peaks::{Peak, Peaks};
 #[cfg(feature = "portable-atomic")]
 use portable_atomic::AtomicU64;

@@ -39,6 +39,11 @@ impl Entry {
         let (since, polled, turned) = (now, now, now);
         Self { subject, role, request, site, who, since, polled, turn: Turn::Waiting, turned }
     }
+
+    /// Whether it asked a semaphore for more permits than the semaphore had then.
+    pub(crate) fn was_too_large(&self) -> bool {
+        self.subject.lacks(self.request.arg())
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use core::task::Waker;
 use core::time::Duration;
 
 use super::registry::Record;
-use super::{Entry, Flag, Identity, Role, Site, Stamp, Who, notes};
+use super::{Entry, Flag, Identity, Role, Site, Stamp, Who, notebook};
 use crate::policy::Request;
 use crate::trace::{Kind, Turn};
 
@@ -103,7 +103,7 @@ impl Waiting {
     #[cold]
     fn give_up(&mut self) {
         if let Some(wait) = self.first.entry().filter(|wait| wait.subject.tags.has(Flag::Holds)) {
-            notes::gave_up(wait);
+            notebook::write(wait.subject.id, |note| note.gave_up(wait));
         }
         // Only now, so that a snapshot which misses the record finds the note.
         self.first.end();
