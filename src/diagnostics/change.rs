@@ -7,7 +7,7 @@ use std::vec::Vec;
 
 use super::problem::Culprit;
 use super::recovery::Recovery;
-use super::{Primitive, Problem, ProblemKind, Snapshot, shortage};
+use super::{Primitive, Problem, ProblemKind, Snapshot, deadlock, shortage};
 use crate::trace::{Stamp, Turn};
 
 /// What [`watch_changes`](super::watch_changes) reports. It prints as a report.
@@ -64,12 +64,17 @@ impl Cases {
 
     /// The problems that have ended since the last snapshot, and then those that have begun.
     pub(super) fn update(&mut self, snapshot: &Snapshot, older_than: Duration) -> Vec<Change> {
-        let mut problems = snapshot.problems(older_than);
-        self.recovery.excuse(&mut problems, Stamp::now(), older_than);
-        let new = self.recognise(problems);
+        let found = snapshot.problems(older_than);
+        let new = self.recognise(&found);
         let mut changes = self.close(snapshot, older_than);
         self.last_look = snapshot.scanned_from;
-        for mut problem in new {
+
+        let unseen = self.open.iter().filter(|it| !it.is_in_latest_snapshot).map(|it| &it.reported);
+        let retried = unseen.filter(|problem| problem.kind() == ProblemKind::Deadlock);
+        let all: Vec<_> = found.iter().chain(retried).collect();
+        self.recovery.update(&all, older_than);
+        for problem in new.into_iter().filter(|problem| !self.recovery.excuses(problem)) {
+            let mut problem = problem.clone();
             problem.reported_at = Some(snapshot.scanned_from);
             let culprits = problem.culprits.iter().copied().collect();
             self.open.push(Case {
@@ -83,7 +88,7 @@ impl Cases {
     }
 
     /// Matches each problem with the cases that share a culprit with it, and keeps the new problems.
-    fn recognise(&mut self, mut problems: Vec<Problem>) -> Vec<Problem> {
+    fn recognise<'a>(&mut self, problems: &'a [Problem]) -> Vec<&'a Problem> {
         let mut blamed = HashMap::<_, Vec<_>>::new();
         for (index, case) in self.open.iter_mut().enumerate() {
             case.is_in_latest_snapshot = false;
@@ -91,7 +96,7 @@ impl Cases {
                 blamed.entry((case.reported.kind(), culprit)).or_default().push(index);
             }
         }
-        problems.retain(|problem| {
+        let new = problems.iter().filter(|problem| {
             let cases = problem.culprits.iter().filter_map(|&it| blamed.get(&(problem.kind(), it)));
             let mut is_new = true;
             for index in cases.flatten().copied().collect::<HashSet<_>>() {
@@ -103,24 +108,20 @@ impl Cases {
             }
             is_new
         });
-        problems
+        new.collect()
     }
 
     fn close(&mut self, snapshot: &Snapshot, older_than: Duration) -> Vec<Change> {
         let mut ended = Vec::new();
         if !self.open.is_empty() {
             let parties = snapshot.primitives().iter().flat_map(Primitive::parties);
-            let turns: Turns = parties.map(|it| (Culprit::Party(it.serial), it.turn)).collect();
-            let is_still_short = |reported: &Primitive| {
-                let semaphore = snapshot.primitive(reported.id());
-                semaphore
-                    .is_some_and(|it| shortage::goes_on(reported, it, self.last_look, older_than))
-            };
+            let turns = parties.map(|it| (Culprit::Party(it.serial), it.turn)).collect();
+            let look = Look { snapshot, turns, previous: self.last_look, older_than };
             self.open.retain_mut(|case| {
-                case.culprits
-                    .retain(|it| matches!(it, Culprit::Primitive(_)) || turns.contains_key(it));
-                let lasts =
-                    case.is_in_latest_snapshot || case.has_its_cause(&turns, is_still_short);
+                case.culprits.retain(|it| {
+                    matches!(it, Culprit::Primitive(_)) || look.turns.contains_key(it)
+                });
+                let lasts = case.is_in_latest_snapshot || case.has_its_cause(&look);
                 ended.extend((!lasts).then(|| Change::Ended(case.reported.clone())));
                 lasts
             });
@@ -129,19 +130,30 @@ impl Cases {
     }
 }
 
-type Turns = HashMap<Culprit, Turn>;
+/// What the watchdog sees at one time.
+struct Look<'a> {
+    snapshot: &'a Snapshot,
+    turns: HashMap<Culprit, Turn>,
+    previous: Stamp,
+    older_than: Duration,
+}
 
 impl Case {
     /// A problem can be missing from a snapshot just because its victims come and go, or because
     /// its semaphore has changed size.
-    fn has_its_cause(&self, turns: &Turns, is_still_short: impl Fn(&Primitive) -> bool) -> bool {
-        let is_waiting = |it| turns.get(it) == Some(&Turn::Waiting);
+    fn has_its_cause(&self, look: &Look<'_>) -> bool {
+        let Look { snapshot, ref turns, previous, older_than } = *look;
         let has_its_turn = |it| matches!(turns.get(it), Some(Turn::Given | Turn::Called));
+        let mut then_and_now =
+            self.reported.primitives().iter().map(|it| Some((it, snapshot.primitive(it.id())?)));
         match self.reported.kind() {
-            ProblemKind::Deadlock => self.reported.culprits.iter().all(is_waiting),
+            ProblemKind::Deadlock => then_and_now
+                .all(|it| it.is_some_and(|(then, now)| deadlock::goes_on(then, now, older_than))),
             ProblemKind::Neglected => self.culprits.iter().any(has_its_turn),
             ProblemKind::LongHold => !self.culprits.is_empty(),
-            ProblemKind::Shortage => is_still_short(&self.reported.primitives()[0]),
+            ProblemKind::Shortage => then_and_now
+                .flatten()
+                .any(|(then, now)| shortage::goes_on(then, now, previous, older_than)),
         }
     }
 }

@@ -39,6 +39,22 @@ pub(super) fn forming(tasks: &Tasks<'_>) -> HashSet<usize> {
     cycles.into_iter().flat_map(|cycle| cycle.primitives).collect()
 }
 
+/// Whether `primitive` is still stuck in the deadlock that was `reported` of it. Either its waits are
+/// the same, or its holds are the same and its waits are being retried.
+pub(super) fn goes_on(reported: &Primitive, primitive: &Primitive, older_than: Duration) -> bool {
+    let serials: HashSet<_> =
+        primitive.holders.iter().chain(primitive.blocked()).map(|it| it.serial).collect();
+    let remains = |party: &Party| serials.contains(&party.serial);
+    let waiting: HashSet<_> = primitive.blocked().map(Party::who).collect();
+    let is_retried = |wait: &Party| {
+        let mut from_its_line =
+            primitive.gave_up.iter().filter(|it| it.location() == wait.location());
+        waiting.contains(&wait.who()) || from_its_line.any(|it| it.age() < older_than)
+    };
+    reported.waiters.iter().all(remains)
+        || reported.holders.iter().all(remains) && reported.waiters.iter().all(is_retried)
+}
+
 struct Cycle {
     primitives: Vec<usize>,
     tasks: HashSet<usize>,

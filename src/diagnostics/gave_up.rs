@@ -71,6 +71,11 @@ impl GaveUp {
     pub(super) fn age_of_first(&self) -> Duration {
         self.now.since(self.counted.first)
     }
+
+    /// As [`age_of_first`](Self::age_of_first), but not across a `pause`.
+    pub(super) fn age_of_streak(&self, pause: Duration) -> Duration {
+        self.now.since(self.all.unbroken_since(pause).max(self.counted.first))
+    }
 }
 
 impl fmt::Display for GaveUp {

@@ -2,6 +2,7 @@
 
 use core::fmt;
 use core::panic::Location;
+use core::time::Duration;
 use std::collections::HashMap;
 use std::format;
 use std::string::String;
@@ -115,6 +116,12 @@ impl Primitive {
         self.total_permits().is_some_and(|total| weight(want) > total)
     }
 
+    /// Whether it is a pool, and could not have granted `want` even at its largest.
+    pub(super) fn has_always_lacked(&self, want: Want) -> bool {
+        let most = self.tags.most().filter(|_| self.lacks(want) && !self.tags.may_count_jobs());
+        most.is_some_and(|most| weight(want) > most)
+    }
+
     /// Whether a wait for something that it lacks has given up after `moment`.
     pub(super) fn has_been_too_small_after(&self, moment: Stamp) -> bool {
         self.history.gave_up().any(|(want, at)| at > moment && self.lacks(want))
@@ -130,6 +137,11 @@ impl Primitive {
 
     pub(super) fn parties(&self) -> impl Iterator<Item = &Party> {
         self.holders.iter().chain(&self.waiters)
+    }
+
+    /// The waiters whose turn has not come.
+    pub(super) fn blocked(&self) -> impl Iterator<Item = &Party> {
+        self.waiters.iter().filter(|waiter| waiter.is_blocked_for(Duration::ZERO))
     }
 
     /// A number that no other primitive in this process has. It prints as `#7`.

@@ -84,7 +84,7 @@ impl Problem {
     }
 
     pub(super) fn deadlock(primitives: Vec<Primitive>, tasks: usize, standard: Standard) -> Self {
-        let culprits = blame(primitives.iter().flat_map(Primitive::waiters));
+        let culprits = blame(primitives.iter().flat_map(Primitive::parties));
         let is_certain = standard == Standard::Proof;
         Self { is_certain, tasks, ..Self::suspected(ProblemKind::Deadlock, primitives, culprits) }
     }

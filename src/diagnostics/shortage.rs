@@ -8,12 +8,14 @@ use crate::trace::{Flag, Stamp};
 
 pub(super) fn find(semaphore: &Primitive, older_than: Duration) -> Option<Problem> {
     semaphore.total_permits()?;
-    if is_flowing(semaphore, older_than) {
-        return None;
-    }
-    let blocked = blocked(semaphore).skip_while(|waiter| !semaphore.lacks(waiter.want()));
-    let blocked: Vec<_> = blocked.collect();
-    let is_shown = has_lasted(semaphore, blocked.first().copied(), older_than)
+    let is_flowing = is_flowing(semaphore, older_than);
+    let is_too_much =
+        |want| semaphore.lacks(want) && (!is_flowing || semaphore.has_always_lacked(want));
+    let blocked: Vec<_> =
+        semaphore.blocked().skip_while(|waiter| !is_too_much(waiter.want())).collect();
+    let gave_up: Vec<_> =
+        semaphore.gave_up.iter().filter(|waits| is_too_much(waits.want())).collect();
+    let is_shown = has_lasted(semaphore, blocked.first().copied(), &gave_up, older_than)
         && (!semaphore.tags.may_count_jobs() || holds_others_up(semaphore, &blocked));
     is_shown.then(|| {
         let shown = semaphore.with(&semaphore.holders, blocked);
@@ -33,12 +35,12 @@ pub(super) fn goes_on(
     let history = &semaphore.history;
     let is_first =
         |waiter: &&Party| reported.waiters.first().is_some_and(|it| it.serial == waiter.serial);
-    if blocked(semaphore).find(is_first).is_some_and(|first| semaphore.lacks(first.want())) {
+    if semaphore.blocked().find(is_first).is_some_and(|first| semaphore.lacks(first.want())) {
         return true;
     }
 
     let gave_up = history.gave_up().filter(|&(_, at)| history.age_of(at) < older_than);
-    let wants = blocked(semaphore).map(Party::want).chain(gave_up.map(|(want, _)| want));
+    let wants = semaphore.blocked().map(Party::want).chain(gave_up.map(|(want, _)| want));
     let (too_large, smaller): (Vec<_>, Vec<_>) = wants.partition(|&want| semaphore.lacks(want));
     let has_consumed = history.consumed_at > last_look;
     let may_count_jobs = reported.tags.may_count_jobs() && semaphore.tags.may_count_jobs();
@@ -49,32 +51,43 @@ pub(super) fn goes_on(
     let too_large: Vec<_> = too_large.into_iter().filter(|&want| reported.lacks(want)).collect();
     let has_lacked = |&want: &Want| history.last_had(want) <= last_look;
     // Credit that flows again can still starve its largest requests. A leak serves none of them.
-    too_large.iter().any(has_lacked) && (!has_consumed || too_large.iter().all(has_lacked))
-}
-
-fn blocked(semaphore: &Primitive) -> impl Iterator<Item = &Party> {
-    semaphore.waiters.iter().filter(|waiter| waiter.is_blocked_for(Duration::ZERO))
+    let flows_again = has_consumed && !too_large.iter().all(has_lacked);
+    too_large
+        .iter()
+        .any(|want| semaphore.has_always_lacked(*want) || has_lacked(want) && !flows_again)
 }
 
 /// Whether its permits are lately being used up or replaced, so that a waiter may soon have enough.
 fn is_flowing(semaphore: &Primitive, older_than: Duration) -> bool {
-    let history = &semaphore.history;
+    let Primitive { tags, history, .. } = semaphore;
     let is_recent = |moment| history.age_of(moment) < older_than;
-    let has_only_grown = is_recent(history.changed_at) && !is_recent(history.shrunk_at());
-    semaphore.tags.has(Flag::Consumed) && (is_recent(history.consumed_at) || has_only_grown)
+    let is_refilled = tags.has(Flag::Consumed) || tags.may_count_jobs();
+    is_recent(history.consumed_at)
+        || is_refilled && is_recent(history.changed_at) && !is_recent(history.shrunk_at())
 }
 
-/// Whether too much has been asked for all through `older_than`, by one wait or by one after
-/// another. `first` is the oldest that is still asking.
-fn has_lasted(semaphore: &Primitive, first: Option<&Party>, older_than: Duration) -> bool {
-    let gave_up = || semaphore.gave_up.iter().filter(|waits| semaphore.lacks(waits.want()));
-    let in_vain = |wait: &Party| wait.age().min(semaphore.history.lacked_for(wait.want()));
-    let began = gave_up().map(GaveUp::age_of_first).chain(first.map(in_vain)).max();
-    let ended = match first {
-        Some(_) => Some(Duration::ZERO),
-        None => gave_up().map(GaveUp::age).min().filter(|&age| age < older_than),
-    };
-    began.zip(ended).is_some_and(|(began, ended)| began.saturating_sub(ended) >= older_than)
+/// Whether too much has been asked for all through `older_than`: by `first`, which is the oldest wait
+/// that is still asking, or by those that `gave_up` before it.
+fn has_lasted(
+    semaphore: &Primitive,
+    first: Option<&Party>,
+    gave_up: &[&GaveUp],
+    older_than: Duration,
+) -> bool {
+    let waited = first.map(|it| it.age().min(semaphore.history.lacked_for(it.want())));
+    let last = first.map(|_| Duration::ZERO).or(gave_up.iter().map(|it| it.age()).min());
+    let Some(last) = last.filter(|&age| first.is_some() || age < older_than) else { return false };
+
+    // Lost permits stay lost between one request and the next. A request that was always too large
+    // does harm only while it is made.
+    let began = gave_up.iter().filter_map(|waits| {
+        if !semaphore.has_always_lacked(waits.want()) {
+            return Some(waits.age_of_first());
+        }
+        let pause = waits.age().saturating_sub(waited.unwrap_or(last));
+        (pause < older_than).then(|| waits.age_of_streak(older_than))
+    });
+    began.chain(waited).any(|age| age.saturating_sub(last) >= older_than)
 }
 
 /// On a semaphore that counts jobs, a worker idles by waiting for more permits than there are. That

@@ -15,10 +15,8 @@ const FEW: usize = 3;
 
 /// One problem for each line whose waits have had their turn for `older_than`.
 pub(super) fn neglected(primitive: &Primitive, older_than: Duration) -> Vec<Problem> {
-    let blocked =
-        || primitive.waiters.iter().filter(|waiter| waiter.is_blocked_for(Duration::ZERO));
-    let holds_others_up = blocked().any(|waiter| waiter.age() >= older_than)
-        && !blocked().next().is_some_and(|front| is_blocked_by_holds(primitive, front));
+    let holds_others_up = primitive.blocked().any(|waiter| waiter.age() >= older_than)
+        && !primitive.blocked().next().is_some_and(|front| is_blocked_by_holds(primitive, front));
     let neglected = primitive.waiters.iter().filter(|waiter| {
         let is_in_the_way =
             waiter.turn == Turn::Given || waiter.turn == Turn::Called && holds_others_up;
@@ -26,7 +24,10 @@ pub(super) fn neglected(primitive: &Primitive, older_than: Duration) -> Vec<Prob
     });
     by_line(neglected)
         .map(|waits| {
-            Problem::neglected(primitive.with([], waits.iter().copied().chain(blocked())), &waits)
+            Problem::neglected(
+                primitive.with([], waits.iter().copied().chain(primitive.blocked())),
+                &waits,
+            )
         })
         .collect()
 }
@@ -49,13 +50,14 @@ pub(super) fn long_holds(
     let mut problems = Vec::new();
     for (index, primitive) in tasks.primitives.iter().enumerate() {
         let Some((wanted, suffered)) = victim(primitive, older_than) else { continue };
-        // The edges of a cycle come of age one by one, and it is not to be reported twice. Those of
-        // a cycle of retry loops never do.
-        let is_retried = || primitive.gave_up.iter().any(|waits| tasks.holds_any(waits.who));
+        // The edges of a cycle come of age one by one, and it is not to be reported twice.
         if in_deadlock.contains(&index)
             || suffered < older_than.saturating_mul(2)
-                && !is_retried()
-                && forming.get_or_insert_with(|| deadlock::forming(tasks)).contains(&index)
+                && will_be_a_deadlock(
+                    tasks,
+                    index,
+                    forming.get_or_insert_with(|| deadlock::forming(tasks)),
+                )
         {
             continue;
         }
@@ -71,6 +73,14 @@ pub(super) fn long_holds(
         }
     }
     problems
+}
+
+/// Whether a primitive is on a cycle that is `forming`. The edges of a cycle of retry loops never
+/// come of age.
+fn will_be_a_deadlock(tasks: &Tasks<'_>, primitive: usize, forming: &HashSet<usize>) -> bool {
+    let gave_up = tasks.primitives[primitive].gave_up.iter();
+    let mut their_holds = gave_up.flat_map(|waits| tasks.holds_of(waits.who));
+    forming.contains(&primitive) && !their_holds.any(|hold| forming.contains(&hold.primitive))
 }
 
 /// What the holds have kept someone from having, and since how long ago.

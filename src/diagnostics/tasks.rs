@@ -56,8 +56,8 @@ impl<'a> Tasks<'a> {
         tasks
     }
 
-    pub(super) fn holds_any(&self, who: Who) -> bool {
-        self.numbers.contains_key(&who)
+    pub(super) fn holds_of(&self, who: Who) -> &[Seat<'a>] {
+        self.numbers.get(&who).map_or(&[], |&number| &self.holders[number].holds)
     }
 
     /// The index in `holders` of `party`'s task, if that holds anything.

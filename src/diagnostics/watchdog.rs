@@ -15,8 +15,8 @@ use crate::trace::Stamp;
 /// Each problem is reported once, except that a likely deadlock is reported again if it becomes
 /// certain. To learn when a problem ends, use [`watch_changes`].
 ///
-/// When a deadlock is broken, its survivors have another `older_than` in which to let go, before
-/// their holds are reported as long.
+/// When a deadlock is broken, each survivor has another `older_than` in which to let go, before
+/// its hold is reported as long.
 ///
 /// The watchdog has its own thread, so it works when a runtime is stuck. It takes a [`snapshot`] four
 /// times in `older_than`, but at most every 10 ms and at least every second.
@@ -41,7 +41,7 @@ pub fn watch(older_than: Duration, mut report: impl FnMut(Problem) + Send + 'sta
 ///
 /// | A problem of this kind | Ends when |
 /// | --- | --- |
-/// | `Deadlock` | the cycle is broken |
+/// | `Deadlock` | the cycle is broken, and not just by a timeout that is retried within `older_than` |
 /// | `Neglected` | the wait is polled or dropped, or a lease sets it aside |
 /// | `LongHold` | the hold is released, whether or not anyone still waits |
 /// | `Shortage` | the semaphore has enough permits, its queue moves again, or nobody has asked for too many for `older_than` |

@@ -1,16 +1,13 @@
 //! Problems that become certain, and problems that end.
 
 use std::collections::HashSet;
-use std::thread::sleep;
-use std::time::Instant;
 
 use aqs::diagnostics::{Change, ProblemKind};
 use aqs::{Mutex, Notify, Semaphore};
-use futures::FutureExt;
-use futures::future::{join, join3, select};
+use futures::future::join;
 
 use crate::common::queue;
-use crate::{AMPLE, MOMENT, advance, alone, holding, keeping, watching};
+use crate::{MOMENT, advance, alone, holding, keeping, watching};
 
 #[test]
 fn a_likely_deadlock_is_reported_again_once_it_is_certain_and_both_end() {
@@ -68,49 +65,6 @@ fn a_neglected_wait_ends_when_it_is_polled() {
     wait.woken();
     assert_eq!(watchdog.ended().id(), problem.id());
     watchdog.stop();
-}
-
-#[test]
-fn the_survivors_of_a_deadlock_have_a_threshold_in_which_to_let_go() {
-    let _alone = alone();
-    let (a, b, c) = (Mutex::new(()), Mutex::new(()), Mutex::new(()));
-    let mut one = holding(a.lock(), b.lock());
-    let mut two = holding(b.lock(), c.lock());
-    let mut three = holding(c.lock(), a.lock());
-    advance!(one, two, three);
-    let watchdog = watching(AMPLE);
-    let deadlock = watchdog.began();
-
-    // One survivor's hold has made a wait give up, and the other's still keeps an old wait out.
-    let broken = Instant::now();
-    drop(one);
-    advance!(three);
-    assert_eq!(watchdog.ended().id(), deadlock.id());
-    for _ in 0..2 {
-        assert_eq!(watchdog.began().kind(), ProblemKind::LongHold);
-        assert!(broken.elapsed() >= AMPLE, "it was blamed for the time of the deadlock");
-    }
-}
-
-#[test]
-fn a_task_that_gets_out_of_a_deadlock_which_goes_on_has_a_threshold_too() {
-    let _alone = alone();
-    let (a, b, c) = (Mutex::new(()), Mutex::new(()), Mutex::new(()));
-    let (reprieve, doubt) = (Notify::new(), Notify::new());
-    let either = select(Box::pin(c.lock()), Box::pin(reprieve.notified()));
-    let mut one = holding(a.lock(), join3(b.lock(), either.map(drop), doubt.notified()));
-    let mut two = holding(b.lock(), a.lock());
-    let mut three = holding(c.lock(), a.lock());
-    advance!(one, two, three);
-    sleep(AMPLE);
-    let watchdog = watching(AMPLE);
-    assert_eq!(watchdog.began().primitives().len(), 3);
-
-    let freed = Instant::now();
-    reprieve.notify_waiters();
-    advance!(one);
-    assert_eq!(watchdog.began().kind(), ProblemKind::LongHold);
-    assert!(freed.elapsed() >= AMPLE, "it was blamed for the time of the deadlock");
 }
 
 #[test]

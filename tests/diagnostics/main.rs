@@ -13,6 +13,7 @@ mod healthy;
 #[cfg(feature = "serde")]
 mod json;
 mod notes;
+mod one_alert;
 mod places;
 mod profile;
 mod records;

@@ -128,9 +128,9 @@ fn a_hold_is_not_blamed_for_requests_that_were_too_large_for_the_pool() {
 #[test]
 fn a_shortage_of_credit_ends_when_credit_flows_even_if_large_requests_still_give_up() {
     let _alone = alone();
-    let (window, watchdog) = (pool_of(1), watching(AMPLE));
+    let (window, watchdog) = (pool_of(50), watching(AMPLE));
     let ask = || [50, 1].into_iter().for_each(|permits| ask_in_vain(&window, permits));
-    window.try_acquire().unwrap().forget();
+    window.try_acquire_many(50).unwrap().forget();
     repeat_for(2 * AMPLE, ask);
     let problem = watchdog.began();
     repeat_for(2 * AMPLE, || {
@@ -239,4 +239,55 @@ fn a_shortage_of_jobs_lasts_for_as_long_as_smaller_requests_are_held_up() {
     assert!(watchdog.so_far().is_empty());
     repeat_for(3 * AMPLE, || ask_in_vain(&jobs, 100));
     assert!(matches!(&watchdog.so_far()[..], [Change::Ended(it)] if it.id() == problem.id()));
+}
+
+#[test]
+fn a_request_above_any_total_is_one_shortage_while_a_controller_shrinks_by_forgetting() {
+    let _alone = alone();
+    let (pool, watchdog) = (pool_of(10), watching(AMPLE));
+    repeat_for(3 * AMPLE, || {
+        pool.add_permits(2);
+        pool.try_acquire_many(2).unwrap().forget();
+        ask_in_vain(&pool, 20);
+        drop(queue(pool.acquire_many(11)));
+    });
+    assert!(matches!(&watchdog.so_far()[..], [Change::Began(_)]));
+    pool.add_permits(10);
+}
+
+#[test]
+fn a_window_that_has_grown_is_judged_by_the_most_that_it_has_had() {
+    let _alone = alone();
+    let window = pool_of(1);
+    window.add_permits(99);
+    window.try_acquire_many(100).unwrap().forget();
+    let _sender = queue(window.acquire_many(100));
+    sleep(AMPLE);
+    window.add_permits(1);
+    assert!(!is_short(AMPLE));
+}
+
+#[test]
+fn rare_requests_that_give_up_are_a_shortage_only_if_permits_were_lost() {
+    let _alone = alone();
+    let (intact, leaked) = (pool_of(4), pool_of(5));
+    leaked.try_acquire().unwrap().forget();
+    let ask = || [&intact, &leaked].into_iter().for_each(|pool| ask_in_vain(pool, 5));
+    ask();
+    sleep(3 * AMPLE / 2);
+    let _waiter = queue(intact.acquire_many(5));
+    ask();
+    let problems = snapshot().problems(AMPLE);
+    assert!(matches!(&problems[..], [it] if it.to_string().contains("forgotten")), "{problems:?}");
+    leaked.add_permits(1);
+}
+
+#[test]
+fn the_first_batch_of_jobs_may_take_its_time() {
+    let _alone = alone();
+    let jobs = Semaphore::new(0);
+    let _workers = (queue(jobs.acquire_many(100)), queue(jobs.acquire()));
+    sleep(AMPLE);
+    jobs.add_permits(1);
+    assert!(!is_short(AMPLE));
 }

@@ -67,6 +67,13 @@ impl Departures {
         let runs = self.runs[..self.len].iter().filter(|run| run.last > moment);
         runs.map(|&run| if run.first > moment { run } else { Run::at(run.last) }).reduce(Run::then)
     }
+
+    /// When the first came of the latest ones that have no pause as long as `pause` between them.
+    pub(crate) fn unbroken_since(&self, pause: Duration) -> Stamp {
+        let runs = &self.runs[..self.len];
+        let broken = runs.windows(2).rfind(|two| two[1].first.since(two[0].last) >= pause);
+        broken.map_or(Stamp::ORIGIN, |two| two[1].first)
+    }
 }
 
 #[cfg(test)]

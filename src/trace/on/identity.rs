@@ -70,7 +70,7 @@ impl Identity {
     pub(crate) const fn set_capacity(&mut self, capacity: u64) {
         self.total = AtomicU64::new(capacity);
         let tags = self.take_tags().with(Flag::BeganEmpty, capacity == 0);
-        self.tags = AtomicU64::new(tags.with_capacity(capacity).0);
+        self.tags = AtomicU64::new(tags.with_most(capacity).0);
     }
 
     /// The only way to read an atomic in `const` code.
@@ -87,7 +87,7 @@ impl Identity {
     /// For one that has grown, and so may grow again.
     pub(crate) fn forget_capacity(&self) {
         if self.tags().capacity().is_some() {
-            self.tags.fetch_and(Tags::ALL_BUT_CAPACITY, Relaxed);
+            self.tags.fetch_or(Flag::Grown as u64, Relaxed);
             self.amend_records(None);
         }
     }
@@ -106,10 +106,16 @@ impl Identity {
     }
 
     fn change_total(&self, change: i64, is_consumed: bool) {
-        if change != 0 {
-            let total_before = (self.total.fetch_add(change as u64, Relaxed) as i64).max(0) as u64;
-            self.amend_records((change < 0).then_some(Loss { total_before, is_consumed }));
+        if change == 0 {
+            return;
         }
+        let before = self.total.fetch_add(change as u64, Relaxed) as i64;
+        let [total_before, total] =
+            [before, before.wrapping_add(change)].map(|it| it.max(0) as u64);
+        let _ = self.tags.fetch_update(Relaxed, Relaxed, |tags| {
+            (total > Tags(tags).most()?).then(|| Tags(tags).with_most(total).0)
+        });
+        self.amend_records((change < 0).then_some(Loss { total_before, is_consumed }));
     }
 
     /// A holder is giving back what it has.

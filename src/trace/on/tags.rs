@@ -1,7 +1,7 @@
 //! The small facts about a primitive and a record, in one word, so that one load copies them all.
 //!
 //! ```text
-//! | capacity: 48 | role: 2 | flags: 8 | kind: 6 |
+//! | most: 48 | role: 2 | flags: 9 | kind: 5 |
 //! ```
 
 use super::Role;
@@ -13,6 +13,8 @@ pub(crate) struct Tags(pub(super) u64);
 #[derive(Clone, Copy)]
 #[repr(u64)]
 pub(crate) enum Flag {
+    /// It has grown, and so may grow again.
+    Grown = 1 << 5,
     /// It was made with no permits.
     BeganEmpty = 1 << 6,
     /// It is a semaphore, and no permit has yet been dropped back into it.
@@ -29,14 +31,12 @@ pub(crate) enum Flag {
     Shared = 1 << 13,
 }
 
-const KIND: u64 = 0x3f;
+const KIND: u64 = 0x1f;
 const _: () = assert!(Kind::ALL.len() as u64 <= KIND + 1);
 const ROLE_SHIFT: u32 = 14;
-const CAPACITY_SHIFT: u32 = 16;
+const MOST_SHIFT: u32 = 16;
 
 impl Tags {
-    pub(super) const ALL_BUT_CAPACITY: u64 = (1 << CAPACITY_SHIFT) - 1;
-
     #[inline]
     pub(crate) const fn has(self, flag: Flag) -> bool {
         self.0 & flag as u64 != 0
@@ -78,10 +78,15 @@ impl Tags {
         Self(self.0 & !(3 << ROLE_SHIFT)).with(Flag::Shared, false)
     }
 
-    /// The most permits, or readers, that can be out at once. It is not known of a primitive that
-    /// began with none, or that has grown.
+    /// The most permits, or readers, that it has had room for. It is not known of a primitive that
+    /// began with none.
+    pub(crate) fn most(self) -> Option<u64> {
+        Some(self.0 >> MOST_SHIFT).filter(|&most| most != 0)
+    }
+
+    /// The most that can ever be out at once. It is not known of a primitive that has grown either.
     pub(crate) fn capacity(self) -> Option<u64> {
-        Some(self.0 >> CAPACITY_SHIFT).filter(|&capacity| capacity != 0)
+        self.most().filter(|_| !self.has(Flag::Grown))
     }
 
     /// Whether a semaphore's permits may stand for jobs, which are added and then used up. Those of
@@ -90,11 +95,11 @@ impl Tags {
         self.has(Flag::BeganEmpty) || self.capacity().is_none() && self.has(Flag::NoneReturned)
     }
 
-    /// A capacity that does not fit is as good as unlimited, and is left unknown.
+    /// A number that does not fit is as good as unlimited, and is left unknown.
     #[inline]
-    pub(super) const fn with_capacity(self, capacity: u64) -> Self {
-        let capacity = if capacity.leading_zeros() < CAPACITY_SHIFT { 0 } else { capacity };
-        Self(self.0 & Self::ALL_BUT_CAPACITY | capacity << CAPACITY_SHIFT)
+    pub(super) const fn with_most(self, most: u64) -> Self {
+        let most = if most.leading_zeros() < MOST_SHIFT { 0 } else { most };
+        Self(self.0 & ((1 << MOST_SHIFT) - 1) | most << MOST_SHIFT)
     }
 }
 

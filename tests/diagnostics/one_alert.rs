@@ -1,0 +1,103 @@
+//! One deadlock raises one alert, however it forms, is retried or is broken.
+
+use std::thread::sleep;
+use std::time::Instant;
+
+use aqs::diagnostics::{ProblemKind, snapshot};
+use aqs::{Mutex, Notify};
+use futures::FutureExt;
+use futures::future::{join3, select};
+
+use crate::{AMPLE, advance, alone, holding, watching};
+
+#[test]
+fn each_survivor_has_a_threshold_in_which_to_let_go_from_when_it_can_run() {
+    let _alone = alone();
+    let locks = [(); 4].map(Mutex::new);
+    let mut tasks = [0, 1, 2, 3].map(|at| holding(locks[at].lock(), locks[(at + 1) % 4].lock()));
+    for task in &mut tasks {
+        advance!(task);
+    }
+    let watchdog = watching(AMPLE);
+    let mut problem = watchdog.began();
+
+    // Each task that is dropped frees the one before it, which then hangs. The last survivor's hold
+    // is wanted only by the wait that was dropped first.
+    let [first, second, third, fourth] = tasks;
+    let mut stuck = Some(first);
+    for mut survivor in [fourth, third, second] {
+        let freed = Instant::now();
+        drop(stuck.take());
+        advance!(survivor);
+        assert_eq!(watchdog.ended().id(), problem.id());
+        problem = watchdog.began();
+        assert!(freed.elapsed() >= AMPLE, "it was blamed for the time of the deadlock");
+        assert_eq!((problem.kind(), problem.primitives().len()), (ProblemKind::LongHold, 1));
+        watchdog.assert_quiet();
+        stuck = Some(survivor);
+    }
+}
+
+#[test]
+fn a_task_that_gets_out_of_a_deadlock_which_goes_on_has_a_threshold_too() {
+    let _alone = alone();
+    let (a, b, c) = (Mutex::new(()), Mutex::new(()), Mutex::new(()));
+    let (reprieve, doubt) = (Notify::new(), Notify::new());
+    let either = select(Box::pin(c.lock()), Box::pin(reprieve.notified()));
+    let mut one = holding(a.lock(), join3(b.lock(), either.map(drop), doubt.notified()));
+    let mut two = holding(b.lock(), a.lock());
+    let mut three = holding(c.lock(), a.lock());
+    advance!(one, two, three);
+    sleep(AMPLE);
+    let watchdog = watching(AMPLE);
+    assert_eq!(watchdog.began().primitives().len(), 3);
+
+    let freed = Instant::now();
+    reprieve.notify_waiters();
+    advance!(one);
+    assert_eq!(watchdog.began().kind(), ProblemKind::LongHold);
+    assert!(freed.elapsed() >= AMPLE, "it was blamed for the time of the deadlock");
+}
+
+#[test]
+fn a_deadlock_whose_waits_time_out_and_are_retried_is_reported_once() {
+    let _alone = alone();
+    let (a, b, timeout) = (Mutex::new(()), Mutex::new(()), Notify::new());
+    let retrying = async |lock: &Mutex<()>| {
+        loop {
+            select(Box::pin(lock.lock()), Box::pin(timeout.notified())).map(drop).await;
+            timeout.notified().await;
+        }
+    };
+    let (mut one, mut two) = (holding(a.lock(), retrying(&b)), holding(b.lock(), retrying(&a)));
+    advance!(one, two);
+    let watchdog = watching(AMPLE);
+    let deadlock = watchdog.began();
+    for _ in 0..2 {
+        // They time out, back off for a look or so, and wait again.
+        for pause in [AMPLE / 3, 3 * AMPLE / 2] {
+            timeout.notify_waiters();
+            advance!(one, two);
+            sleep(pause);
+        }
+    }
+    assert!(watchdog.so_far().is_empty());
+
+    timeout.notify_waiters();
+    advance!(one, two);
+    assert_eq!(watchdog.ended().id(), deadlock.id(), "neither has tried again");
+}
+
+#[test]
+fn a_bystander_that_gives_up_does_not_make_a_young_deadlock_a_long_hold() {
+    let _alone = alone();
+    let (a, b, other) = (Mutex::new(()), Mutex::new(()), Mutex::new(()));
+    let (mut one, mut two) = (holding(a.lock(), b.lock()), holding(b.lock(), a.lock()));
+    let mut bystander = holding(other.lock(), async {
+        assert!(futures::poll!(Box::pin(a.lock())).is_pending());
+    });
+    sleep(AMPLE);
+    advance!(one, two, bystander);
+    let snapshot = snapshot();
+    assert_eq!(snapshot.problems(snapshot.primitives()[0].holders()[0].age()).len(), 0);
+}
