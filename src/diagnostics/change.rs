@@ -5,6 +5,7 @@ use core::time::Duration;
 use std::collections::{HashMap, HashSet};
 use std::vec::Vec;
 
+use super::deadlock::Fate;
 use super::problem::Culprit;
 use super::recovery::Recovery;
 use super::{Primitive, Problem, ProblemKind, Snapshot, deadlock, shortage};
@@ -55,6 +56,8 @@ struct Case {
     /// Those of the report, and those that have joined them since.
     culprits: HashSet<Culprit>,
     is_in_latest_snapshot: bool,
+    /// Since when a deadlock has been [paused](Fate::Paused).
+    paused_at: Option<Stamp>,
 }
 
 impl Cases {
@@ -69,19 +72,13 @@ impl Cases {
         let mut changes = self.close(snapshot, older_than);
         self.last_look = snapshot.scanned_from;
 
-        let unseen = self.open.iter().filter(|it| !it.is_in_latest_snapshot).map(|it| &it.reported);
-        let retried = unseen.filter(|problem| problem.kind() == ProblemKind::Deadlock);
+        let retried = self.open.iter().filter(|case| case.is_retrying()).map(|case| &case.reported);
         let all: Vec<_> = found.iter().chain(retried).collect();
         self.recovery.update(&all, older_than);
         for problem in new.into_iter().filter(|problem| !self.recovery.excuses(problem)) {
             let mut problem = problem.clone();
             problem.reported_at = Some(snapshot.scanned_from);
-            let culprits = problem.culprits.iter().copied().collect();
-            self.open.push(Case {
-                reported: problem.clone(),
-                culprits,
-                is_in_latest_snapshot: true,
-            });
+            self.open.push(Case::new(problem.clone()));
             changes.push(Change::Began(problem));
         }
         changes
@@ -101,7 +98,7 @@ impl Cases {
             let mut is_new = true;
             for index in cases.flatten().copied().collect::<HashSet<_>>() {
                 let case = &mut self.open[index];
-                case.is_in_latest_snapshot = true;
+                (case.is_in_latest_snapshot, case.paused_at) = (true, None);
                 case.culprits.extend(&problem.culprits);
                 // A deadlock that was only likely is news again once it is certain.
                 is_new &= problem.is_certain() && !case.reported.is_certain();
@@ -118,8 +115,9 @@ impl Cases {
             let turns = parties.map(|it| (Culprit::Party(it.serial), it.turn)).collect();
             let look = Look { snapshot, turns, previous: self.last_look, older_than };
             self.open.retain_mut(|case| {
-                case.culprits.retain(|it| {
-                    matches!(it, Culprit::Primitive(_)) || look.turns.contains_key(it)
+                case.culprits.retain(|it| match it {
+                    Culprit::Party(_) => look.turns.contains_key(it),
+                    Culprit::Primitives(_) => case.reported.culprits.contains(it),
                 });
                 let lasts = case.is_in_latest_snapshot || case.has_its_cause(&look);
                 ended.extend((!lasts).then(|| Change::Ended(case.reported.clone())));
@@ -139,16 +137,34 @@ struct Look<'a> {
 }
 
 impl Case {
+    fn new(reported: Problem) -> Self {
+        let culprits = reported.culprits.iter().copied().collect();
+        Self { reported, culprits, is_in_latest_snapshot: true, paused_at: None }
+    }
+
+    /// Whether it is a deadlock that the snapshot lacks only because its waits are young again.
+    fn is_retrying(&self) -> bool {
+        let is_deadlock = self.reported.kind() == ProblemKind::Deadlock;
+        is_deadlock && !self.is_in_latest_snapshot && self.paused_at.is_none()
+    }
+
     /// A problem can be missing from a snapshot just because its victims come and go, or because
     /// its semaphore has changed size.
-    fn has_its_cause(&self, look: &Look<'_>) -> bool {
+    fn has_its_cause(&mut self, look: &Look<'_>) -> bool {
         let Look { snapshot, ref turns, previous, older_than } = *look;
         let has_its_turn = |it| matches!(turns.get(it), Some(Turn::Given | Turn::Called));
-        let mut then_and_now =
+        let then_and_now =
             self.reported.primitives().iter().map(|it| Some((it, snapshot.primitive(it.id())?)));
         match self.reported.kind() {
-            ProblemKind::Deadlock => then_and_now
-                .all(|it| it.is_some_and(|(then, now)| deadlock::goes_on(then, now, older_than))),
+            ProblemKind::Deadlock => {
+                let fates = then_and_now
+                    .map(|it| it.map_or(Fate::Broken, |(then, now)| deadlock::fate(then, now)));
+                let (fate, now) = (fates.min(), Stamp::now());
+                self.paused_at =
+                    (fate == Some(Fate::Paused)).then(|| self.paused_at.unwrap_or(now));
+                fate == Some(Fate::Stuck)
+                    || self.paused_at.is_some_and(|at| now.since(at) < older_than)
+            }
             ProblemKind::Neglected => self.culprits.iter().any(has_its_turn),
             ProblemKind::LongHold => !self.culprits.is_empty(),
             ProblemKind::Shortage => then_and_now

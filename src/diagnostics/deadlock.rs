@@ -39,20 +39,30 @@ pub(super) fn forming(tasks: &Tasks<'_>) -> HashSet<usize> {
     cycles.into_iter().flat_map(|cycle| cycle.primitives).collect()
 }
 
-/// Whether `primitive` is still stuck in the deadlock that was `reported` of it. Either its waits are
-/// the same, or its holds are the same and its waits are being retried.
-pub(super) fn goes_on(reported: &Primitive, primitive: &Primitive, older_than: Duration) -> bool {
-    let serials: HashSet<_> =
-        primitive.holders.iter().chain(primitive.blocked()).map(|it| it.serial).collect();
-    let remains = |party: &Party| serials.contains(&party.serial);
+/// What has become of a deadlock. A cycle has the least of the fates of its primitives.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Fate {
+    Broken,
+    /// The holds are the same, but a task has stopped waiting. It may be about to try again.
+    Paused,
+    Stuck,
+}
+
+/// What has become of `primitive` since it was `reported` in a deadlock.
+pub(super) fn fate(reported: &Primitive, primitive: &Primitive) -> Fate {
+    let parties = primitive.holders.iter().chain(primitive.blocked());
+    let serials: HashSet<_> = parties.map(|party| party.serial).collect();
+    let remain = |parties: &[Party]| parties.iter().all(|party| serials.contains(&party.serial));
     let waiting: HashSet<_> = primitive.blocked().map(Party::who).collect();
-    let is_retried = |wait: &Party| {
-        let mut from_its_line =
-            primitive.gave_up.iter().filter(|it| it.location() == wait.location());
-        waiting.contains(&wait.who()) || from_its_line.any(|it| it.age() < older_than)
-    };
-    reported.waiters.iter().all(remains)
-        || reported.holders.iter().all(remains) && reported.waiters.iter().all(is_retried)
+    if remain(&reported.waiters) {
+        Fate::Stuck
+    } else if !remain(&reported.holders) {
+        Fate::Broken
+    } else if reported.waiters.iter().all(|wait| waiting.contains(&wait.who())) {
+        Fate::Stuck
+    } else {
+        Fate::Paused
+    }
 }
 
 struct Cycle {

@@ -1,7 +1,8 @@
 //! What is wrong, where, and what to do about it.
 
 use core::fmt;
-use core::hash::{BuildHasher, BuildHasherDefault};
+use core::hash::{BuildHasher, BuildHasherDefault, Hash};
+use std::collections::BTreeSet;
 use std::hash::DefaultHasher;
 use std::string::String;
 use std::vec::Vec;
@@ -71,7 +72,18 @@ pub struct Problem {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Culprit {
     Party(Serial),
-    Primitive(u64),
+    /// A hash of the numbers of some primitives.
+    Primitives(u64),
+}
+
+impl Culprit {
+    fn all_of(primitives: &[Primitive]) -> Self {
+        Self::Primitives(hash(primitives.iter().map(Primitive::id).collect::<BTreeSet<_>>()))
+    }
+}
+
+fn hash(value: impl Hash) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
 }
 
 fn blame<'a>(parties: impl IntoIterator<Item = &'a Party>) -> Vec<Culprit> {
@@ -84,7 +96,9 @@ impl Problem {
     }
 
     pub(super) fn deadlock(primitives: Vec<Primitive>, tasks: usize, standard: Standard) -> Self {
-        let culprits = blame(primitives.iter().flat_map(Primitive::parties));
+        let mut culprits = blame(primitives.iter().flat_map(Primitive::waiters));
+        // Retries replace the waits.
+        culprits.push(Culprit::all_of(&primitives));
         let is_certain = standard == Standard::Proof;
         Self { is_certain, tasks, ..Self::suspected(ProblemKind::Deadlock, primitives, culprits) }
     }
@@ -101,8 +115,9 @@ impl Problem {
     }
 
     pub(super) fn shortage(semaphore: Primitive) -> Self {
-        let culprits = vec![Culprit::Primitive(semaphore.id())];
-        Self::suspected(ProblemKind::Shortage, vec![semaphore], culprits)
+        let primitives = vec![semaphore];
+        let culprits = vec![Culprit::all_of(&primitives)];
+        Self::suspected(ProblemKind::Shortage, primitives, culprits)
     }
 
     /// A number by which to match a problem's [end](super::Change::Ended) with its beginning.
@@ -113,7 +128,7 @@ impl Problem {
     pub fn id(&self) -> u64 {
         let identity = (self.kind, self.is_certain, self.culprits.first(), self.reported_at);
         // So few bits that a reader of JSON can keep them in a double.
-        BuildHasherDefault::<DefaultHasher>::default().hash_one(identity) >> 11
+        hash(identity) >> 11
     }
 
     /// Which kind it is.

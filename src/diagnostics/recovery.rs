@@ -26,16 +26,9 @@ impl Recovery {
         let of_kind = |kind| problems.iter().filter(move |it| it.kind() == kind);
         let deadlocked = of_kind(ProblemKind::Deadlock).flat_map(|it| it.primitives());
         let mut stuck: Vec<_> = deadlocked.map(Primitive::id).collect();
-
-        let held: HashSet<_> = of_kind(ProblemKind::LongHold).map(|it| subject(it)).collect();
-        let is_in_line = |problem: &&&Problem| {
-            problem.primitives()[1..].iter().any(|awaited| {
-                held.contains(&awaited.id())
-                    && awaited.waiters.iter().any(|wait| wait.is_blocked_for(older_than))
-            })
-        };
-        let survivors = of_kind(ProblemKind::LongHold).filter(|it| self.excuses(it));
-        stuck.extend(survivors.filter(is_in_line).map(|it| subject(it)));
+        let long_holds: Vec<_> = of_kind(ProblemKind::LongHold).copied().collect();
+        let in_line = in_line(&long_holds, older_than);
+        stuck.extend(in_line.into_iter().filter(|id| self.freed_at.contains_key(id)));
 
         let now = Stamp::now();
         self.freed_at.extend(self.stuck.iter().chain(&stuck).map(|&id| (id, now)));
@@ -46,6 +39,28 @@ impl Recovery {
     pub(super) fn excuses(&self, problem: &Problem) -> bool {
         problem.kind() == ProblemKind::LongHold && self.freed_at.contains_key(&subject(problem))
     }
+}
+
+/// The primitives whose holders are in a line of `long_holds`, each waiting for the next. A line ends
+/// at a holder that can run, and that holder's report will stand for them all.
+fn in_line(long_holds: &[&Problem], older_than: Duration) -> HashSet<u64> {
+    let held: HashSet<_> = long_holds.iter().map(|it| subject(it)).collect();
+    let is_blocking = |awaited: &&Primitive| {
+        held.contains(&awaited.id()) && awaited.blocked().any(|wait| wait.age() >= older_than)
+    };
+    let (mut ahead, mut behind) = (Vec::new(), HashMap::<_, Vec<_>>::new());
+    for hold in long_holds {
+        let mut awaited = hold.primitives()[1..].iter().filter(is_blocking).peekable();
+        ahead.extend(awaited.peek().is_none().then(|| subject(hold)));
+        awaited.for_each(|it| behind.entry(it.id()).or_default().push(subject(hold)));
+    }
+    let ends: HashSet<_> = ahead.iter().copied().collect();
+    let mut in_line = HashSet::new();
+    while let Some(primitive) = ahead.pop() {
+        let next = behind.remove(&primitive).into_iter().flatten();
+        ahead.extend(next.filter(|id| !ends.contains(id) && in_line.insert(*id)));
+    }
+    in_line
 }
 
 /// The primitive of a long hold. Its other primitives are those that the holder waits for.

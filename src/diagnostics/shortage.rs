@@ -8,9 +8,13 @@ use crate::trace::{Flag, Stamp};
 
 pub(super) fn find(semaphore: &Primitive, older_than: Duration) -> Option<Problem> {
     semaphore.total_permits()?;
-    let is_flowing = is_flowing(semaphore, older_than);
+    if is_refilling(semaphore, older_than) {
+        return None;
+    }
+    // Whoever has just used up a permit may be about to replace it.
+    let is_flowing = semaphore.history.age_of(semaphore.history.consumed_at) < older_than;
     let is_too_much =
-        |want| semaphore.lacks(want) && (!is_flowing || semaphore.has_always_lacked(want));
+        |want| if is_flowing { semaphore.has_always_lacked(want) } else { semaphore.lacks(want) };
     let blocked: Vec<_> =
         semaphore.blocked().skip_while(|waiter| !is_too_much(waiter.want())).collect();
     let gave_up: Vec<_> =
@@ -57,13 +61,13 @@ pub(super) fn goes_on(
         .any(|want| semaphore.has_always_lacked(*want) || has_lacked(want) && !flows_again)
 }
 
-/// Whether its permits are lately being used up or replaced, so that a waiter may soon have enough.
-fn is_flowing(semaphore: &Primitive, older_than: Duration) -> bool {
+/// Whether credit or jobs have been adding up, so that a waiter may soon have enough.
+fn is_refilling(semaphore: &Primitive, older_than: Duration) -> bool {
     let Primitive { tags, history, .. } = semaphore;
     let is_recent = |moment| history.age_of(moment) < older_than;
-    let is_refilled = tags.has(Flag::Consumed) || tags.may_count_jobs();
-    is_recent(history.consumed_at)
-        || is_refilled && is_recent(history.changed_at) && !is_recent(history.shrunk_at())
+    (tags.has(Flag::Consumed) || tags.may_count_jobs())
+        && is_recent(history.changed_at)
+        && !is_recent(history.shrunk_at())
 }
 
 /// Whether too much has been asked for all through `older_than`: by `first`, which is the oldest wait

@@ -123,7 +123,9 @@ impl<H: Handle> Guard<H> {
     #[inline]
     pub(crate) fn change_request(&mut self, request: Request) {
         self.set_request(request);
-        self.trace.change(request);
+        if let Some(handle) = &self.handle {
+            self.trace.change(|| handle.synchronizer().identity(), request);
+        }
     }
 
     /// Keeps `rest` of the hold, and gives a guard for `part`.

@@ -60,7 +60,7 @@ impl Held {
     }
 
     #[inline(always)]
-    pub(crate) fn change(&mut self, _: Request) {}
+    pub(crate) fn change<'a>(&mut self, _: impl FnOnce() -> &'a Identity, _: Request) {}
 
     #[cfg(feature = "keyed")]
     #[inline(always)]

@@ -7,8 +7,8 @@ use aqs::diagnostics::{ProblemKind, snapshot};
 use aqs::{Mutex, Semaphore};
 
 use crate::common::queue;
-use crate::registry::used_by;
-use crate::{AMPLE, SHORTAGE, alone, verdicts};
+use crate::registry::{used_by, while_busy};
+use crate::{AMPLE, SHORTAGE, alone, the_primitive, verdicts};
 
 /// So many primitives each leave a note, and are gone.
 fn flood(count: usize) {
@@ -54,7 +54,9 @@ fn thousands_of_windows_whose_credit_flows_are_no_problem() {
 #[test]
 fn hundreds_of_pools_whose_waiters_have_all_given_up_are_found_after_a_flood() {
     let _alone = alone();
-    let pools: Vec<_> = (0..900).map(|_| empty_pool()).collect();
+    // Each connection makes several primitives, so the numbers of its pools are not consecutive.
+    let pools: Vec<_> =
+        (0..900).map(|_| [(); 4].map(|()| empty_pool())).map(|[it, ..]| it).collect();
     let ask = || pools.iter().for_each(|pool| drop(queue(pool.acquire())));
     ask();
     flood(10_000);
@@ -89,4 +91,19 @@ fn a_snapshot_frees_the_notes_of_a_burst_that_is_over() {
         snapshot();
     });
     assert!(kept < 2 << 20, "{kept} bytes were kept");
+}
+
+#[test]
+fn a_hold_that_changes_during_snapshots_keeps_its_semaphores_total() {
+    let _alone = alone();
+    let pool = Semaphore::new(4);
+    let permit = std::sync::Mutex::new(pool.try_acquire_many(4).unwrap());
+    pool.add_permits(6);
+    let split_and_merge = || {
+        let mut permit = permit.lock().unwrap();
+        let part = permit.split(1).unwrap();
+        permit.merge(part);
+    };
+    while_busy(split_and_merge, || (0..500).for_each(|_| drop(snapshot())));
+    assert_eq!(the_primitive().total_permits(), Some(10));
 }

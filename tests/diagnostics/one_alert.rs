@@ -3,12 +3,18 @@
 use std::thread::sleep;
 use std::time::Instant;
 
-use aqs::diagnostics::{ProblemKind, snapshot};
-use aqs::{Mutex, Notify};
+use aqs::diagnostics::{Change, ProblemKind, snapshot};
+use aqs::{Mutex, Notify, Semaphore};
 use futures::FutureExt;
 use futures::future::{join3, select};
 
-use crate::{AMPLE, advance, alone, holding, watching};
+use crate::common::queue;
+use crate::{AMPLE, MOMENT, advance, alone, eventually, holding, watching};
+
+/// Waits for `lock` until a `timeout`, from the same line for every caller.
+async fn timed(lock: &Mutex<()>, timeout: &Notify) {
+    select(Box::pin(lock.lock()), Box::pin(timeout.notified())).map(drop).await;
+}
 
 #[test]
 fn each_survivor_has_a_threshold_in_which_to_let_go_from_when_it_can_run() {
@@ -65,7 +71,7 @@ fn a_deadlock_whose_waits_time_out_and_are_retried_is_reported_once() {
     let (a, b, timeout) = (Mutex::new(()), Mutex::new(()), Notify::new());
     let retrying = async |lock: &Mutex<()>| {
         loop {
-            select(Box::pin(lock.lock()), Box::pin(timeout.notified())).map(drop).await;
+            timed(lock, &timeout).await;
             timeout.notified().await;
         }
     };
@@ -100,4 +106,58 @@ fn a_bystander_that_gives_up_does_not_make_a_young_deadlock_a_long_hold() {
     advance!(one, two, bystander);
     let snapshot = snapshot();
     assert_eq!(snapshot.problems(snapshot.primitives()[0].holders()[0].age()).len(), 0);
+}
+
+#[test]
+fn others_that_time_out_on_the_same_line_do_not_keep_a_deadlock_open() {
+    let _alone = alone();
+    let (a, b, timeout) = (Mutex::new(()), Mutex::new(()), Notify::new());
+    let (mut one, mut two) = (holding(a.lock(), timed(&b, &timeout)), holding(b.lock(), a.lock()));
+    advance!(one, two);
+    let watchdog = watching(MOMENT);
+    watchdog.began();
+    timeout.notify_waiters();
+    advance!(one);
+    eventually(|| {
+        drop(queue(timed(&b, &timeout)));
+        watchdog.so_far().iter().any(|change| matches!(change, Change::Ended(_)))
+    });
+}
+
+#[test]
+fn a_task_that_times_out_into_another_deadlock_raises_another_alert() {
+    let _alone = alone();
+    let (a, b, c, timeout) = (Mutex::new(()), Mutex::new(()), Mutex::new(()), Notify::new());
+    let mut one = holding(a.lock(), timed(&b, &timeout).then(|()| timed(&c, &timeout)));
+    let (mut two, mut three) = (holding(b.lock(), a.lock()), holding(c.lock(), a.lock()));
+    advance!(one, two, three);
+    let watchdog = watching(AMPLE);
+    let first = watchdog.began();
+    timeout.notify_waiters();
+    advance!(one);
+    let (mut has_ended, mut has_begun) = (false, false);
+    eventually(|| {
+        for change in watchdog.so_far() {
+            has_ended |= matches!(&change, Change::Ended(it) if it.id() == first.id());
+            has_begun |= matches!(&change, Change::Began(it) if it.kind() == ProblemKind::Deadlock);
+        }
+        has_ended && has_begun
+    });
+}
+
+#[test]
+fn survivors_that_seem_to_wait_for_each_other_are_still_reported() {
+    let _alone = alone();
+    let (pool, mutex, timeout) = (Semaphore::new(2), Mutex::new(()), Notify::new());
+    let take = || pool.acquire();
+    let mut one = holding(take(), mutex.lock());
+    let mut two = holding(take(), timed(&mutex, &timeout));
+    let mut three = holding(mutex.lock(), pool.acquire());
+    advance!(one, two, three);
+    let watchdog = watching(AMPLE);
+    let deadlock = watchdog.began();
+    timeout.notify_waiters();
+    advance!(two);
+    assert_eq!(watchdog.ended().id(), deadlock.id());
+    assert_eq!(watchdog.began().kind(), ProblemKind::LongHold);
 }

@@ -59,7 +59,7 @@ pub fn most_used_by_a_thread<T>(work: impl FnOnce() -> T) -> (T, isize) {
 }
 
 /// Runs `check` while another thread does `work` again and again.
-fn while_busy(work: impl Fn() + Sync, check: impl FnOnce()) {
+pub fn while_busy(work: impl Fn() + Sync, check: impl FnOnce()) {
     struct Stop<'a>(&'a AtomicBool);
 
     impl Drop for Stop<'_> {

@@ -156,11 +156,11 @@ fn a_shortage_of_jobs_ends_when_a_job_is_taken() {
     let _alone = alone();
     let jobs = Semaphore::new(0);
     let (batch, mut single) = (queue(jobs.acquire_many(100)), queue(jobs.acquire()));
-    jobs.add_permits(1);
+    let _behind = (queue(jobs.acquire_many(100)), queue(jobs.acquire()));
+    jobs.add_permits(2);
     let watchdog = watching(AMPLE);
     let problem = watchdog.began();
     drop(batch);
-    let _next_batch = queue(jobs.acquire_many(100));
     single.woken().unwrap().forget();
     assert_eq!(watchdog.ended().id(), problem.id());
 }
@@ -289,5 +289,16 @@ fn the_first_batch_of_jobs_may_take_its_time() {
     let _workers = (queue(jobs.acquire_many(100)), queue(jobs.acquire()));
     sleep(AMPLE);
     jobs.add_permits(1);
+    assert!(!is_short(AMPLE));
+}
+
+#[test]
+fn a_window_may_grow_towards_a_request_above_any_earlier_size() {
+    let _alone = alone();
+    let window = pool_of(10);
+    window.try_acquire_many(10).unwrap().forget();
+    let _sender = queue(window.acquire_many(100));
+    sleep(AMPLE);
+    window.add_permits(20);
     assert!(!is_short(AMPLE));
 }

@@ -62,11 +62,13 @@ impl Held {
         Self(Record::new(&Entry::new(identity.subject(site), role, request, site, who, now)))
     }
 
-    /// The same holder now has `request`.
-    pub(crate) fn change(&mut self, request: Request) {
+    /// The same holder now has `request`. The new record copies the primitive afresh, since a sweep
+    /// that falls between the two records may remove the note of a change.
+    pub(crate) fn change<'a>(&mut self, identity: impl FnOnce() -> &'a Identity, request: Request) {
         if let Some(entry) = self.0.entry() {
             self.end();
-            self.0 = Record::new(&Entry { request, ..entry });
+            let subject = identity().subject(entry.site);
+            self.0 = Record::new(&Entry { subject, request, ..entry });
         }
     }
 

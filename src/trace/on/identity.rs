@@ -29,7 +29,7 @@ pub(crate) struct Subject {
 }
 
 impl Subject {
-    /// For a semaphore, its total. One that is in debt has none.
+    /// For a semaphore, its total, which is zero while it is in debt.
     pub(crate) fn permits(&self) -> Option<u64> {
         let is_semaphore = self.tags.is(Kind::Semaphore) || self.tags.is(Kind::KeyedSemaphore);
         is_semaphore.then_some(self.total.max(0) as u64)

@@ -35,8 +35,8 @@ pub(super) fn write(id: u64, change: impl FnOnce(&mut Note)) {
         is_new = true;
         Note::default()
     }));
-    if is_new && UNTIL_SWEEP.fetch_sub(1, Relaxed) == 1 {
-        // At once, so that a fork or a panic during this sweep does not cancel the next.
+    if is_new && UNTIL_SWEEP.fetch_sub(1, Relaxed) <= 1 {
+        // At once, so that other threads do not sweep too.
         UNTIL_SWEEP.store(NEW_NOTES, Relaxed);
         let (scanned_from, mut ids) = (Stamp::now(), Vec::new());
         registry::sample(|entry| ids.push(entry.subject.id));
@@ -47,19 +47,24 @@ pub(super) fn write(id: u64, change: impl FnOnce(&mut Note)) {
 
 /// `ids` has the primitive of each record that was found by a scan which began at `scanned_from`.
 pub(crate) fn sweep(mut ids: Vec<u64>, scanned_from: Stamp) {
-    let spared_per_shard = (DESERTED + ids.len()) / SHARDS;
     ids.sort_unstable();
+    let mut deserted = Vec::new();
     for mut shard in (0..SHARDS as u64).map(lock) {
-        let mut deserted = Vec::new();
         shard.retain(|id, note| {
             if note.written_at >= scanned_from || ids.binary_search(id).is_ok() {
                 return true;
             }
-            deserted.extend(note.is_short().then_some((Reverse(note.written_at), *id)));
-            note.is_short()
+            let is_short = note.is_short();
+            deserted.extend(is_short.then_some((Reverse(note.written_at), *id)));
+            is_short
         });
-        deserted.sort_unstable();
-        deserted.iter().skip(spared_per_shard).for_each(|(_, id)| drop(shard.remove(id)));
+    }
+    deserted.sort_unstable();
+    for (_, id) in deserted.into_iter().skip(DESERTED + ids.len()) {
+        let mut shard = lock(id);
+        if shard.get(&id).is_some_and(|note| note.written_at < scanned_from) {
+            shard.remove(&id);
+        }
     }
 }
 
