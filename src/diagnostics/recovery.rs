@@ -18,49 +18,56 @@ pub(super) struct Recovery {
     stuck: Vec<u64>,
     /// The last look at which each was stuck, or the look after that.
     freed_at: HashMap<u64, Stamp>,
+    /// When the holder of one was last seen waiting for another. It may be about to try again.
+    awaited_at: HashMap<(u64, u64), Stamp>,
 }
 
 impl Recovery {
     /// Takes the `problems` of each look in turn.
     pub(super) fn update(&mut self, problems: &[&Problem], older_than: Duration) {
-        let of_kind = |kind| problems.iter().filter(move |it| it.kind() == kind);
-        let deadlocked = of_kind(ProblemKind::Deadlock).flat_map(|it| it.primitives());
-        let mut stuck: Vec<_> = deadlocked.map(Primitive::id).collect();
-        let long_holds: Vec<_> = of_kind(ProblemKind::LongHold).copied().collect();
-        let in_line = in_line(&long_holds, older_than);
-        stuck.extend(in_line.into_iter().filter(|id| self.freed_at.contains_key(id)));
-
         let now = Stamp::now();
+        let of_kind = |kind| problems.iter().copied().filter(move |it| it.kind() == kind);
+        for hold in of_kind(ProblemKind::LongHold) {
+            if self.excuses(hold) {
+                let awaited = hold.primitives()[1..].iter();
+                self.awaited_at.extend(awaited.map(|it| ((subject(hold), it.id()), now)));
+            }
+        }
+        self.awaited_at.retain(|_, at| now.since(*at) < older_than);
+
+        let mut stuck = self.in_line(&of_kind(ProblemKind::LongHold).map(subject).collect());
+        stuck.extend(
+            of_kind(ProblemKind::Deadlock).flat_map(Problem::primitives).map(Primitive::id),
+        );
         self.freed_at.extend(self.stuck.iter().chain(&stuck).map(|&id| (id, now)));
-        self.freed_at.retain(|_, freed_at| now.since(*freed_at) < older_than);
+        self.freed_at.retain(|_, at| now.since(*at) < older_than);
         self.stuck = stuck;
     }
 
     pub(super) fn excuses(&self, problem: &Problem) -> bool {
         problem.kind() == ProblemKind::LongHold && self.freed_at.contains_key(&subject(problem))
     }
-}
 
-/// The primitives whose holders are in a line of `long_holds`, each waiting for the next. A line ends
-/// at a holder that can run, and that holder's report will stand for them all.
-fn in_line(long_holds: &[&Problem], older_than: Duration) -> HashSet<u64> {
-    let held: HashSet<_> = long_holds.iter().map(|it| subject(it)).collect();
-    let is_blocking = |awaited: &&Primitive| {
-        held.contains(&awaited.id()) && awaited.blocked().any(|wait| wait.age() >= older_than)
-    };
-    let (mut ahead, mut behind) = (Vec::new(), HashMap::<_, Vec<_>>::new());
-    for hold in long_holds {
-        let mut awaited = hold.primitives()[1..].iter().filter(is_blocking).peekable();
-        ahead.extend(awaited.peek().is_none().then(|| subject(hold)));
-        awaited.for_each(|it| behind.entry(it.id()).or_default().push(subject(hold)));
+    /// Those whose holders wait in a line, each for the next of `long_held`. A line must end at a
+    /// holder that can run, since that holder's report is to stand for them all.
+    fn in_line(&self, long_held: &HashSet<u64>) -> Vec<u64> {
+        let (mut behind, mut unplaced) = (HashMap::<_, Vec<_>>::new(), HashSet::new());
+        for &(held, awaited) in self.awaited_at.keys().filter(|it| long_held.contains(&it.1)) {
+            behind.entry(awaited).or_default().push(held);
+            unplaced.insert(held);
+        }
+        let mut ahead: Vec<_> = long_held.difference(&unplaced).copied().collect();
+        let mut in_line = Vec::new();
+        while let Some(primitive) = ahead.pop() {
+            for &held in behind.get(&primitive).into_iter().flatten() {
+                if unplaced.remove(&held) {
+                    ahead.push(held);
+                    in_line.push(held);
+                }
+            }
+        }
+        in_line
     }
-    let ends: HashSet<_> = ahead.iter().copied().collect();
-    let mut in_line = HashSet::new();
-    while let Some(primitive) = ahead.pop() {
-        let next = behind.remove(&primitive).into_iter().flatten();
-        ahead.extend(next.filter(|id| !ends.contains(id) && in_line.insert(*id)));
-    }
-    in_line
 }
 
 /// The primitive of a long hold. Its other primitives are those that the holder waits for.

@@ -161,3 +161,28 @@ fn survivors_that_seem_to_wait_for_each_other_are_still_reported() {
     assert_eq!(watchdog.ended().id(), deadlock.id());
     assert_eq!(watchdog.began().kind(), ProblemKind::LongHold);
 }
+
+#[test]
+fn survivors_that_retry_while_they_are_in_line_are_not_reported() {
+    let _alone = alone();
+    let (locks, timeout) = ([(); 3].map(Mutex::new), Notify::new());
+    let retrying = async |lock| loop {
+        timed(lock, &timeout).await;
+    };
+    let mut first = holding(locks[0].lock(), locks[1].lock());
+    let mut second = holding(locks[1].lock(), retrying(&locks[2]));
+    let mut third = holding(locks[2].lock(), locks[0].lock());
+    advance!(first, second, third);
+    let watchdog = watching(AMPLE);
+    watchdog.began();
+    drop(first);
+    advance!(third);
+    for _ in 0..9 {
+        timeout.notify_waiters();
+        advance!(second);
+        sleep(AMPLE / 3);
+    }
+    watchdog.ended();
+    assert_eq!(watchdog.began().primitives()[0].id(), snapshot().primitives()[2].id());
+    watchdog.stop();
+}
