@@ -93,6 +93,7 @@ impl Primitive {
         });
         let mut relevant: Vec<_> = relevant.collect();
         relevant.sort_by_key(GaveUp::location);
+        relevant.shrink_to_fit();
         relevant
     }
 

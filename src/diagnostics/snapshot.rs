@@ -15,8 +15,8 @@ use crate::trace::{self, Amendment, Entry, Note, Role, Stamp, Subject, Turn, Who
 /// that it shows was so at one moment; what begins or ends while it runs may be left out.
 pub fn snapshot() -> Snapshot {
     let (scanned_from, entries) = (Stamp::now(), trace::entries());
-    trace::sweep(entries.iter().map(|(_, entry)| entry.subject.id).collect(), scanned_from);
-    let (notes, names, now) = (trace::notes(), trace::thread_names(), Stamp::now());
+    let notes = trace::notes(entries.iter().map(|(_, it)| it.subject.id).collect(), scanned_from);
+    let (names, now) = (trace::thread_names(), Stamp::now());
     let mut found = BTreeMap::<_, Evidence>::new();
     for (serial, entry) in entries.iter().filter(|(_, entry)| entry.turn != Turn::Absent) {
         let name = match entry.who {

@@ -302,3 +302,15 @@ fn a_window_may_grow_towards_a_request_above_any_earlier_size() {
     window.add_permits(20);
     assert!(!is_short(AMPLE));
 }
+
+#[test]
+fn a_window_that_stalls_is_told_from_idle_workers_by_one_permit_that_came_back() {
+    let _alone = alone();
+    for (window, is_reported) in [(pool_of(1), true), (Semaphore::new(1), false)] {
+        window.add_permits(1);
+        window.try_acquire_many(2).unwrap().forget();
+        let _sender = queue(window.acquire());
+        sleep(MOMENT);
+        assert_eq!(is_short(MOMENT), is_reported);
+    }
+}

@@ -26,7 +26,7 @@ pub(crate) use clock::{COUNTS_PROCESSOR_TIME, Stamp, time_worked};
 pub(crate) use departures::{Departures, Run};
 pub(crate) use held::Held;
 pub(crate) use identity::{Identity, Subject};
-pub(crate) use notebook::{as_amended, notes, sweep};
+pub(crate) use notebook::{as_amended, notes};
 pub(crate) use notes::{Amendment, GiveUps, Note};
 pub(crate) use peaks::{Peak, Peaks};
 #[cfg(feature = "portable-atomic")]

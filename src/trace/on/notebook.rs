@@ -6,8 +6,8 @@
 //! nobody need be there between one wait that times out and the next.
 
 use core::cmp::Reverse;
-use core::sync::atomic::AtomicIsize;
 use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicIsize, AtomicUsize};
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::vec::Vec;
@@ -15,14 +15,15 @@ use std::vec::Vec;
 use super::{Note, Stamp, Subject, fork, registry};
 
 const SHARDS: usize = 32;
-/// A sweep spares the notes of so many deserted semaphores, and of one more for each record.
-const DESERTED: usize = 1024;
-/// A sweep is due after so many new notes, and one more for every [`RECORDS_PER_NOTE`] records.
-const NEW_NOTES: isize = 512;
-const RECORDS_PER_NOTE: usize = 8;
+/// Each shard spares the notes of so many deserted semaphores, and more if there are many records.
+const DESERTED: usize = 48;
+/// A sweep is due after at least so many new notes.
+const NEW_NOTES: usize = 512;
+/// A writer's sweep reads about so many records, and as many notes, for each new note.
+const EFFORT: usize = 8;
 
 static NOTEBOOK: [Mutex<Shard>; SHARDS] = [const { Mutex::new(Shard::new()) }; SHARDS];
-static UNTIL_SWEEP: AtomicIsize = AtomicIsize::new(NEW_NOTES);
+static UNTIL_SWEEP: AtomicIsize = AtomicIsize::new(NEW_NOTES as isize);
 
 /// By the primitive's number.
 type Shard = BTreeMap<u64, Note>;
@@ -31,47 +32,41 @@ type Shard = BTreeMap<u64, Note>;
 /// before a snapshot that missed it.
 pub(super) fn write(id: u64, change: impl FnOnce(&mut Note)) {
     let mut is_new = false;
-    change(lock(id).entry(id).or_insert_with(|| {
+    change(lock(shard_of(id)).entry(id).or_insert_with(|| {
         is_new = true;
         Note::default()
     }));
     if is_new && UNTIL_SWEEP.fetch_sub(1, Relaxed) <= 1 {
         // At once, so that other threads do not sweep too.
-        UNTIL_SWEEP.store(NEW_NOTES, Relaxed);
-        let (scanned_from, mut ids) = (Stamp::now(), Vec::new());
-        registry::sample(|entry| ids.push(entry.subject.id));
-        UNTIL_SWEEP.fetch_add((ids.len() / RECORDS_PER_NOTE) as isize, Relaxed);
-        sweep(ids, scanned_from);
+        UNTIL_SWEEP.store(NEW_NOTES as isize, Relaxed);
+        sweep_some();
     }
 }
 
-/// `ids` has the primitive of each record that was found by a scan which began at `scanned_from`.
-pub(crate) fn sweep(mut ids: Vec<u64>, scanned_from: Stamp) {
-    ids.sort_unstable();
-    let mut deserted = Vec::new();
-    for mut shard in (0..SHARDS as u64).map(lock) {
-        shard.retain(|id, note| {
-            if note.written_at >= scanned_from || ids.binary_search(id).is_ok() {
-                return true;
-            }
-            let is_short = note.is_short();
-            deserted.extend(is_short.then_some((Reverse(note.written_at), *id)));
-            is_short
-        });
-    }
-    deserted.sort_unstable();
-    for (_, id) in deserted.into_iter().skip(DESERTED + ids.len()) {
-        let mut shard = lock(id);
-        if shard.get(&id).is_some_and(|note| note.written_at < scanned_from) {
-            shard.remove(&id);
+/// The writer has work of its own, so it sweeps only enough shards to gain on the new notes.
+fn sweep_some() {
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    let (scanned_from, mut ids) = (Stamp::now(), Vec::new());
+    registry::sample(|entry| ids.push(entry.subject.id));
+    let mut unread = EFFORT * NEW_NOTES + ids.len();
+    let broom = Broom::new(ids, scanned_from);
+    for _ in 0..SHARDS {
+        let mut shard = lock(NEXT.fetch_add(1, Relaxed) % SHARDS);
+        unread = unread.saturating_sub(shard.len());
+        broom.sweep(&mut shard);
+        if unread == 0 {
+            break;
         }
     }
 }
 
-/// Every note, with its primitive's number.
-pub(crate) fn notes() -> Vec<(u64, Note)> {
-    let mut all = Vec::new();
-    for shard in (0..SHARDS as u64).map(lock) {
+/// Sweeps every shard, and gives the notes that are left, each with its primitive's number.
+///
+/// `ids` has the primitive of each record that was found by a scan which began at `scanned_from`.
+pub(crate) fn notes(ids: Vec<u64>, scanned_from: Stamp) -> Vec<(u64, Note)> {
+    let (broom, mut all) = (Broom::new(ids, scanned_from), Vec::new());
+    for mut shard in (0..SHARDS).map(lock) {
+        broom.sweep(&mut shard);
         all.extend(shard.iter().map(|(&id, note)| (id, note.clone())));
     }
     all
@@ -79,14 +74,52 @@ pub(crate) fn notes() -> Vec<(u64, Note)> {
 
 /// What has become of the primitive of which a record has this `copy`.
 pub(crate) fn as_amended(copy: Subject) -> Subject {
-    let shard = lock(copy.id);
+    let shard = lock(shard_of(copy.id));
     shard.get(&copy.id).and_then(|note| note.amendment.as_ref()).map_or(copy, |it| it.subject)
 }
 
+/// What one scan of the records says of which notes matter.
+struct Broom {
+    /// Sorted, with one for each record.
+    ids: Vec<u64>,
+    scanned_from: Stamp,
+}
+
+impl Broom {
+    /// It also puts off the next sweep.
+    fn new(mut ids: Vec<u64>, scanned_from: Stamp) -> Self {
+        UNTIL_SWEEP.store((NEW_NOTES + ids.len() / EFFORT) as isize, Relaxed);
+        ids.sort_unstable();
+        Self { ids, scanned_from }
+    }
+
+    fn sweep(&self, shard: &mut Shard) {
+        let mut deserted = Vec::new();
+        shard.retain(|id, note| {
+            if note.written_at >= self.scanned_from || self.ids.binary_search(id).is_ok() {
+                return true;
+            }
+            let is_short = note.is_short();
+            deserted.extend(is_short.then_some((Reverse(note.written_at), *id)));
+            is_short
+        });
+        deserted.sort_unstable();
+        for (_, id) in deserted.iter().skip(DESERTED + self.ids.len() / SHARDS) {
+            shard.remove(id);
+        }
+    }
+}
+
+/// A connection that makes several primitives numbers those of one sort at even steps. Multiplying by
+/// the golden ratio spreads them all the same.
+fn shard_of(id: u64) -> usize {
+    (id.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - SHARDS.ilog2())) as usize
+}
+
 /// Nothing that runs under this lock takes another, but for the allocator and [`lock_all`].
-fn lock(number: u64) -> MutexGuard<'static, Shard> {
+fn lock(shard: usize) -> MutexGuard<'static, Shard> {
     fork::arrange();
-    NOTEBOOK[number as usize % SHARDS].lock().unwrap_or_else(PoisonError::into_inner)
+    NOTEBOOK[shard].lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(unix)]
@@ -94,5 +127,5 @@ pub(super) type AllShards = [MutexGuard<'static, Shard>; SHARDS];
 
 #[cfg(unix)]
 pub(super) fn lock_all() -> AllShards {
-    core::array::from_fn(|shard| lock(shard as u64))
+    core::array::from_fn(lock)
 }
