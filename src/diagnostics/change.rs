@@ -1,15 +1,8 @@
-//! Following problems from one snapshot to the next.
+//! The beginning or the end of a problem.
 
 use core::fmt;
-use core::time::Duration;
-use std::collections::{HashMap, HashSet};
-use std::vec::Vec;
 
-use super::deadlock::Fate;
-use super::problem::Culprit;
-use super::recovery::Recovery;
-use super::{Primitive, Problem, ProblemKind, Snapshot, deadlock, shortage};
-use crate::trace::{Stamp, Turn};
+use super::Problem;
 
 /// What [`watch_changes`](super::watch_changes) reports. It prints as a report.
 ///
@@ -40,136 +33,6 @@ impl fmt::Display for Change {
                 write!(f, "ended: {}", problem.headline())?;
                 problem.primitives().iter().try_for_each(|it| write!(f, "\n  {}", it.title()))
             }
-        }
-    }
-}
-
-/// The problems that have begun and not ended.
-pub(super) struct Cases {
-    open: Vec<Case>,
-    last_look: Stamp,
-    recovery: Recovery,
-}
-
-struct Case {
-    reported: Problem,
-    /// Those of the report, and those that have joined them since.
-    culprits: HashSet<Culprit>,
-    is_in_latest_snapshot: bool,
-    /// Since when a deadlock has been [paused](Fate::Paused).
-    paused_at: Option<Stamp>,
-}
-
-impl Cases {
-    pub(super) fn new() -> Self {
-        Self { open: Vec::new(), last_look: Stamp::ORIGIN, recovery: Recovery::default() }
-    }
-
-    /// The problems that have ended since the last snapshot, and then those that have begun.
-    pub(super) fn update(&mut self, snapshot: &Snapshot, older_than: Duration) -> Vec<Change> {
-        let found = snapshot.problems(older_than);
-        let new = self.recognise(&found);
-        let mut changes = self.close(snapshot, older_than);
-        self.last_look = snapshot.scanned_from;
-
-        let retried = self.open.iter().filter(|case| case.is_retrying()).map(|case| &case.reported);
-        let all: Vec<_> = found.iter().chain(retried).collect();
-        self.recovery.update(&all, older_than);
-        for problem in new.into_iter().filter(|problem| !self.recovery.excuses(problem)) {
-            let mut problem = problem.clone();
-            problem.reported_at = Some(snapshot.scanned_from);
-            self.open.push(Case::new(problem.clone()));
-            changes.push(Change::Began(problem));
-        }
-        changes
-    }
-
-    /// Matches each problem with the cases that share a culprit with it, and keeps the new problems.
-    fn recognise<'a>(&mut self, problems: &'a [Problem]) -> Vec<&'a Problem> {
-        let mut blamed = HashMap::<_, Vec<_>>::new();
-        for (index, case) in self.open.iter_mut().enumerate() {
-            case.is_in_latest_snapshot = false;
-            for &culprit in &case.culprits {
-                blamed.entry((case.reported.kind(), culprit)).or_default().push(index);
-            }
-        }
-        let new = problems.iter().filter(|problem| {
-            let cases = problem.culprits.iter().filter_map(|&it| blamed.get(&(problem.kind(), it)));
-            let mut is_new = true;
-            for index in cases.flatten().copied().collect::<HashSet<_>>() {
-                let case = &mut self.open[index];
-                (case.is_in_latest_snapshot, case.paused_at) = (true, None);
-                case.culprits.extend(&problem.culprits);
-                // A deadlock that was only likely is news again once it is certain.
-                is_new &= problem.is_certain() && !case.reported.is_certain();
-            }
-            is_new
-        });
-        new.collect()
-    }
-
-    fn close(&mut self, snapshot: &Snapshot, older_than: Duration) -> Vec<Change> {
-        let mut ended = Vec::new();
-        if !self.open.is_empty() {
-            let parties = snapshot.primitives().iter().flat_map(Primitive::parties);
-            let turns = parties.map(|it| (Culprit::Party(it.serial), it.turn)).collect();
-            let look = Look { snapshot, turns, previous: self.last_look, older_than };
-            self.open.retain_mut(|case| {
-                case.culprits.retain(|it| match it {
-                    Culprit::Party(_) => look.turns.contains_key(it),
-                    Culprit::Primitives(_) => case.reported.culprits.contains(it),
-                });
-                let lasts = case.is_in_latest_snapshot || case.has_its_cause(&look);
-                ended.extend((!lasts).then(|| Change::Ended(case.reported.clone())));
-                lasts
-            });
-        }
-        ended
-    }
-}
-
-/// What the watchdog sees at one time.
-struct Look<'a> {
-    snapshot: &'a Snapshot,
-    turns: HashMap<Culprit, Turn>,
-    previous: Stamp,
-    older_than: Duration,
-}
-
-impl Case {
-    fn new(reported: Problem) -> Self {
-        let culprits = reported.culprits.iter().copied().collect();
-        Self { reported, culprits, is_in_latest_snapshot: true, paused_at: None }
-    }
-
-    /// Whether it is a deadlock that the snapshot lacks only because its waits are young again.
-    fn is_retrying(&self) -> bool {
-        let is_deadlock = self.reported.kind() == ProblemKind::Deadlock;
-        is_deadlock && !self.is_in_latest_snapshot && self.paused_at.is_none()
-    }
-
-    /// A problem can be missing from a snapshot just because its victims come and go, or because
-    /// its semaphore has changed size.
-    fn has_its_cause(&mut self, look: &Look<'_>) -> bool {
-        let Look { snapshot, ref turns, previous, older_than } = *look;
-        let has_its_turn = |it| matches!(turns.get(it), Some(Turn::Given | Turn::Called));
-        let then_and_now =
-            self.reported.primitives().iter().map(|it| Some((it, snapshot.primitive(it.id())?)));
-        match self.reported.kind() {
-            ProblemKind::Deadlock => {
-                let fates = then_and_now
-                    .map(|it| it.map_or(Fate::Broken, |(then, now)| deadlock::fate(then, now)));
-                let (fate, now) = (fates.min(), Stamp::now());
-                self.paused_at =
-                    (fate == Some(Fate::Paused)).then(|| self.paused_at.unwrap_or(now));
-                fate == Some(Fate::Stuck)
-                    || self.paused_at.is_some_and(|at| now.since(at) < older_than)
-            }
-            ProblemKind::Neglected => self.culprits.iter().any(has_its_turn),
-            ProblemKind::LongHold => !self.culprits.is_empty(),
-            ProblemKind::Shortage => then_and_now
-                .flatten()
-                .any(|(then, now)| shortage::goes_on(then, now, previous, older_than)),
         }
     }
 }

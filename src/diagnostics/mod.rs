@@ -24,6 +24,7 @@
 //! With the feature `serde`, snapshots, problems and profiles implement `Serialize`.
 //! [The manual](crate::manual::diagnostics) shows the reports, and says what they cannot see.
 
+mod cases;
 mod change;
 mod components;
 mod deadlock;

@@ -1,5 +1,6 @@
 //! Finding what keeps a queue from moving, short of a cycle.
 
+use core::cell::LazyCell;
 use core::panic::Location;
 use core::time::Duration;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
@@ -24,10 +25,8 @@ pub(super) fn neglected(primitive: &Primitive, older_than: Duration) -> Vec<Prob
     });
     by_line(neglected)
         .map(|waits| {
-            Problem::neglected(
-                primitive.with([], waits.iter().copied().chain(primitive.blocked())),
-                &waits,
-            )
+            let shown = primitive.with([], waits.iter().copied().chain(primitive.blocked()));
+            Problem::neglected(shown, &waits)
         })
         .collect()
 }
@@ -46,19 +45,13 @@ pub(super) fn long_holds(
     older_than: Duration,
     in_deadlock: &HashSet<usize>,
 ) -> Vec<Problem> {
-    let mut forming = None;
+    let forming = LazyCell::new(|| deadlock::forming(tasks));
     let mut problems = Vec::new();
     for (index, primitive) in tasks.primitives.iter().enumerate() {
         let Some((wanted, suffered)) = victim(primitive, older_than) else { continue };
         // The edges of a cycle come of age one by one, and it is not to be reported twice.
-        if in_deadlock.contains(&index)
-            || suffered < older_than.saturating_mul(2)
-                && will_be_a_deadlock(
-                    tasks,
-                    index,
-                    forming.get_or_insert_with(|| deadlock::forming(tasks)),
-                )
-        {
+        let is_young = suffered < older_than.saturating_mul(2);
+        if in_deadlock.contains(&index) || is_young && will_be_a_deadlock(tasks, index, &forming) {
             continue;
         }
         let holds = in_the_way(primitive.holders.iter(), Party::want, wanted);

@@ -5,7 +5,7 @@ use core::panic::AssertUnwindSafe;
 use core::time::Duration;
 use std::panic::catch_unwind;
 
-use super::change::Cases;
+use super::cases::Cases;
 use super::thread::{self, Collar, Leash};
 use super::{Change, Problem, snapshot};
 use crate::trace::Stamp;
@@ -84,7 +84,7 @@ pub struct Watchdog {
 
 fn patrol(older_than: Duration, started: Stamp, mut report: impl FnMut(Change), collar: &Collar) {
     let period = (older_than / 4).clamp(Duration::from_millis(10), Duration::from_secs(1));
-    let mut cases = Cases::new();
+    let mut cases = Cases::default();
     while collar.sleep(period) {
         let mut snapshot = snapshot();
         // A semaphore that nobody has asked since the watch began may be long gone.
