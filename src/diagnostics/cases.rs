@@ -7,7 +7,7 @@ use std::vec::Vec;
 use super::deadlock::Fate;
 use super::problem::Culprit;
 use super::recovery::Recovery;
-use super::{Change, Primitive, Problem, ProblemKind, Snapshot, deadlock, shortage};
+use super::{Change, Primitive, Problem, ProblemKind, Snapshot, deadlock, shortage, stalls};
 use crate::trace::{Stamp, Turn};
 
 /// The problems that have begun and not ended.
@@ -74,13 +74,15 @@ impl Cases {
     fn close(&mut self, snapshot: &Snapshot, older_than: Duration) -> Vec<Change> {
         let mut ended = Vec::new();
         if !self.open.is_empty() {
-            let parties = snapshot.primitives().iter().flat_map(Primitive::parties);
-            let turns = parties.map(|it| (Culprit::Party(it.serial), it.turn)).collect();
+            let turns = snapshot.primitives().iter().flat_map(|primitive| {
+                primitive.parties().map(|party| (Culprit::of(primitive, party), party.turn))
+            });
+            let turns = turns.collect();
             let look = Look { snapshot, turns, previous: self.last_look, older_than };
             self.open.retain_mut(|case| {
                 case.culprits.retain(|it| match it {
-                    Culprit::Party(_) => look.turns.contains_key(it),
                     Culprit::Primitives(_) => case.reported.culprits.contains(it),
+                    _ => look.turns.contains_key(it),
                 });
                 let lasts = case.is_in_latest_snapshot || case.has_its_cause(&look);
                 ended.extend((!lasts).then(|| Change::Ended(case.reported.clone())));
@@ -115,13 +117,16 @@ impl Case {
     /// its semaphore has changed size.
     fn has_its_cause(&mut self, look: &Look<'_>) -> bool {
         let has_its_turn = |it| matches!(look.turns.get(it), Some(Turn::Given | Turn::Called));
+        let then = &self.reported.primitives()[0];
+        let now = look.snapshot.primitive(then.id());
         match self.reported.kind() {
             ProblemKind::Deadlock => self.is_still_deadlocked(look),
             ProblemKind::Neglected => self.culprits.iter().any(has_its_turn),
-            ProblemKind::LongHold => !self.culprits.is_empty(),
+            ProblemKind::LongHold => {
+                !self.culprits.is_empty()
+                    && now.is_some_and(|now| !stalls::has_recovered(then, now, look.older_than))
+            }
             ProblemKind::Shortage => {
-                let then = &self.reported.primitives()[0];
-                let now = look.snapshot.primitive(then.id());
                 now.is_some_and(|now| shortage::goes_on(then, now, look.previous, look.older_than))
             }
         }
@@ -130,7 +135,9 @@ impl Case {
     /// A pause counts as the deadlock's end only once it has lasted for the threshold.
     fn is_still_deadlocked(&mut self, look: &Look<'_>) -> bool {
         let fate_of = |then: &Primitive| {
-            look.snapshot.primitive(then.id()).map_or(Fate::Broken, |now| deadlock::fate(then, now))
+            look.snapshot
+                .primitive(then.id())
+                .map_or(Fate::Broken, |now| deadlock::fate(then, now, look.older_than))
         };
         let fate = self.reported.primitives().iter().map(fate_of).fold(Fate::Stuck, Fate::min);
         let now = Stamp::now();

@@ -14,6 +14,7 @@ use std::vec::Vec;
 
 use super::components;
 use super::obstacles::{Standard, Tally, in_the_way, is_excluded_by};
+use super::problem::Culprit;
 use super::tasks::{Holder, Tasks};
 use super::{Party, Primitive, Problem, Want};
 use crate::trace::{Flag, Role};
@@ -49,12 +50,16 @@ pub(super) enum Fate {
 }
 
 /// What has become of `primitive` since it was `reported` in a deadlock.
-pub(super) fn fate(reported: &Primitive, primitive: &Primitive) -> Fate {
+pub(super) fn fate(reported: &Primitive, primitive: &Primitive, older_than: Duration) -> Fate {
     let parties = primitive.holders.iter().chain(primitive.blocked());
-    let serials: HashSet<_> = parties.map(|party| party.serial).collect();
-    let remain = |parties: &[Party]| parties.iter().all(|party| serials.contains(&party.serial));
+    let present: HashSet<_> = parties.map(|party| Culprit::of(primitive, party)).collect();
+    let remain =
+        |parties: &[Party]| parties.iter().all(|it| present.contains(&Culprit::of(reported, it)));
     let waiting: HashSet<_> = primitive.blocked().map(Party::who).collect();
-    if remain(&reported.waiters) {
+    // Each request that times out leaves its permit to another, which then waits for a second too.
+    let is_jammed_anew = primitive.has_turned_away(older_than)
+        && primitive.holders.iter().any(|hold| waiting.contains(&hold.who()));
+    if remain(&reported.waiters) || is_jammed_anew {
         Fate::Stuck
     } else if !remain(&reported.holders) {
         Fate::Broken

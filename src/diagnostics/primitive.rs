@@ -123,6 +123,11 @@ impl Primitive {
         most.is_some_and(|most| weight(want) > most)
     }
 
+    /// Whether a wait has given up `within` that time.
+    pub(super) fn has_turned_away(&self, within: Duration) -> bool {
+        self.gave_up.iter().any(|waits| waits.age() < within)
+    }
+
     /// Whether a wait for something that it lacks has given up after `moment`.
     pub(super) fn has_been_too_small_after(&self, moment: Stamp) -> bool {
         self.history.gave_up().any(|(want, at)| at > moment && self.lacks(want))

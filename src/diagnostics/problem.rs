@@ -2,6 +2,7 @@
 
 use core::fmt;
 use core::hash::{BuildHasher, BuildHasherDefault, Hash};
+use core::panic::Location;
 use std::collections::BTreeSet;
 use std::hash::DefaultHasher;
 use std::string::String;
@@ -10,7 +11,7 @@ use std::{format, vec};
 
 use super::obstacles::Standard;
 use super::{Party, Primitive, Want};
-use crate::trace::{Flag, Serial, Stamp};
+use crate::trace::{Flag, Role, Serial, Stamp, Who};
 
 /// The ways in which a program can be stuck.
 ///
@@ -71,12 +72,31 @@ pub struct Problem {
 /// What is at fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Culprit {
-    Party(Serial),
+    Wait(Serial),
+    /// It keeps all this when it is split, merged or downgraded, though it gets a new record.
+    Hold {
+        primitive: u64,
+        who: Who,
+        location: &'static Location<'static>,
+        since: Stamp,
+    },
     /// A hash of the numbers of some primitives.
     Primitives(u64),
 }
 
 impl Culprit {
+    pub(super) fn of(primitive: &Primitive, party: &Party) -> Self {
+        match party.role {
+            Role::Wait => Self::Wait(party.serial),
+            _ => Self::Hold {
+                primitive: primitive.id(),
+                who: party.who(),
+                location: party.location(),
+                since: party.since,
+            },
+        }
+    }
+
     fn all_of(primitives: &[Primitive]) -> Self {
         Self::Primitives(hash(primitives.iter().map(Primitive::id).collect::<BTreeSet<_>>()))
     }
@@ -86,8 +106,8 @@ fn hash(value: impl Hash) -> u64 {
     BuildHasherDefault::<DefaultHasher>::default().hash_one(value)
 }
 
-fn blame<'a>(parties: impl IntoIterator<Item = &'a Party>) -> Vec<Culprit> {
-    parties.into_iter().map(|party| Culprit::Party(party.serial)).collect()
+fn blame<'a>(primitive: &Primitive, parties: impl IntoIterator<Item = &'a Party>) -> Vec<Culprit> {
+    parties.into_iter().map(|party| Culprit::of(primitive, party)).collect()
 }
 
 impl Problem {
@@ -96,7 +116,8 @@ impl Problem {
     }
 
     pub(super) fn deadlock(primitives: Vec<Primitive>, tasks: usize, standard: Standard) -> Self {
-        let mut culprits = blame(primitives.iter().flat_map(Primitive::waiters));
+        let mut culprits: Vec<_> =
+            primitives.iter().flat_map(|it| blame(it, &it.waiters)).collect();
         // Retries replace the waits.
         culprits.push(Culprit::all_of(&primitives));
         let is_certain = standard == Standard::Proof;
@@ -104,12 +125,13 @@ impl Problem {
     }
 
     pub(super) fn neglected(primitive: Primitive, waits: &[&Party]) -> Self {
-        Self::suspected(ProblemKind::Neglected, vec![primitive], blame(waits.iter().copied()))
+        let culprits = blame(&primitive, waits.iter().copied());
+        Self::suspected(ProblemKind::Neglected, vec![primitive], culprits)
     }
 
     /// `awaited` is what the holders are waiting for.
     pub(super) fn long_hold(held: Primitive, awaited: Vec<Primitive>) -> Self {
-        let culprits = blame(&held.holders);
+        let culprits = blame(&held, &held.holders);
         let primitives = [held].into_iter().chain(awaited).collect();
         Self::suspected(ProblemKind::LongHold, primitives, culprits)
     }

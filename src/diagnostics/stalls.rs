@@ -6,9 +6,9 @@ use core::time::Duration;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::vec::Vec;
 
-use super::obstacles::{Standard, Tally, in_the_way};
+use super::obstacles::{Standard, Tally, in_the_way, weight};
 use super::tasks::Tasks;
-use super::{Party, Primitive, Problem, Want, deadlock};
+use super::{GaveUp, Party, Primitive, Problem, Want, deadlock};
 use crate::trace::{Role, Stamp, Turn};
 
 /// A task with more waits than this runs many futures, and few of them can have to do with a hold.
@@ -66,6 +66,19 @@ pub(super) fn long_holds(
         }
     }
     problems
+}
+
+/// Whether a pool that was `reported` for long holds serves everyone again, because enough of them
+/// have ended. Those that are left, such as a connection that is kept for good, are then harmless.
+pub(super) fn has_recovered(reported: &Primitive, pool: &Primitive, older_than: Duration) -> bool {
+    let Some(size) = reported.total_permits().or(reported.tags.capacity()) else { return false };
+    let wants = reported.waiters.iter().map(Party::want);
+    let mut wants = wants.chain(reported.gave_up.iter().map(GaveUp::want));
+    let old = pool.holders.iter().filter(|hold| hold.age() >= older_than);
+    let held: u64 = old.map(|hold| weight(hold.want())).sum();
+    wants.all(|want| matches!(want, Want::Permits(permits) if held + permits <= size))
+        && pool.blocked().next().is_none()
+        && !pool.has_turned_away(older_than)
 }
 
 /// Whether a primitive is on a cycle that is `forming`. The edges of a cycle of retry loops never

@@ -43,7 +43,7 @@ pub fn watch(older_than: Duration, mut report: impl FnMut(Problem) + Send + 'sta
 /// | --- | --- |
 /// | `Deadlock` | the cycle is broken, and not just by a timeout that is retried within `older_than` |
 /// | `Neglected` | the wait is polled or dropped, or a lease sets it aside |
-/// | `LongHold` | the hold is released, whether or not anyone still waits |
+/// | `LongHold` | the hold is released, or it is of permits and enough other holds have ended |
 /// | `Shortage` | the semaphore has enough permits, or nobody has asked for too many for `older_than` |
 ///
 /// # Panics

@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
-use aqs::diagnostics::{Change, ProblemKind};
-use aqs::{Mutex, Notify, Semaphore};
+use aqs::diagnostics::{Change, Problem, ProblemKind};
+use aqs::{Mutex, Notify, RwLock, Semaphore};
 use futures::future::join;
 
 use crate::common::queue;
-use crate::{MOMENT, advance, alone, holding, keeping, watching};
+use crate::{MOMENT, advance, alone, holding, keeping, problems, watching};
 
 #[test]
 fn a_likely_deadlock_is_reported_again_once_it_is_certain_and_both_end() {
@@ -79,4 +79,36 @@ fn a_problem_that_comes_back_has_a_new_number() {
         drop(greedy);
         assert_eq!(watchdog.ended().id(), problem.id());
     }
+}
+
+#[test]
+fn a_long_hold_is_the_same_one_after_it_is_split_or_downgraded() {
+    let _alone = alone();
+    let (pool, lock) = (Semaphore::new(4), RwLock::new(()));
+    let (mut permits, write) = (pool.try_acquire_many(4).unwrap(), lock.try_write().unwrap());
+    let _waiters = (queue(pool.acquire_many(4)), queue(lock.write()));
+    let ids = || problems().iter().map(Problem::id).collect::<Vec<_>>();
+    let before = ids();
+    assert_eq!(before.len(), 2);
+
+    let part = permits.split(2).unwrap();
+    drop(permits);
+    let _read = write.downgrade();
+    assert_eq!(ids(), before);
+    drop(part);
+}
+
+#[test]
+fn a_permit_that_is_held_for_good_stops_being_a_problem_when_the_pool_recovers() {
+    let _alone = alone();
+    let (pool, watchdog) = (Semaphore::new(2), watching(MOMENT));
+    let _listener = keeping(pool.acquire());
+    let hung = keeping(pool.acquire());
+    let waiter = queue(pool.acquire());
+    let ids: HashSet<_> = [(); 2].map(|()| watchdog.began().id()).into();
+    drop(waiter);
+    watchdog.assert_quiet();
+    drop(hung);
+    assert_eq!(HashSet::from([(); 2].map(|()| watchdog.ended().id())), ids);
+    watchdog.stop();
 }

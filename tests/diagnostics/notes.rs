@@ -26,6 +26,11 @@ fn empty_pool() -> Semaphore {
     pool
 }
 
+/// The notes of pools that are left short would slow the snapshots of every later test.
+fn refill(pools: &[Semaphore]) {
+    pools.iter().for_each(|pool| pool.add_permits(1));
+}
+
 #[test]
 fn a_leak_behind_a_parked_waiter_is_found_after_a_flood() {
     let _alone = alone();
@@ -49,6 +54,8 @@ fn thousands_of_windows_whose_credit_flows_are_no_problem() {
         first.woken().unwrap().forget();
     }
     assert_eq!(snapshot().problems(flowed.elapsed()).len(), 0);
+    drop(senders);
+    refill(&windows);
 }
 
 #[test]
@@ -64,7 +71,7 @@ fn hundreds_of_pools_whose_waiters_have_all_given_up_are_found_after_a_flood() {
     ask();
     let problems = snapshot().problems(AMPLE);
     assert_eq!(problems.iter().filter(|it| it.kind() == ProblemKind::Shortage).count(), 900);
-    pools.iter().for_each(|pool| pool.add_permits(1));
+    refill(&pools);
 }
 
 #[test]
@@ -75,7 +82,7 @@ fn notes_take_bounded_memory_though_nobody_takes_a_snapshot() {
         flood(20_000);
         pools.extend((0..10_000).map(|_| empty_pool()).inspect(|it| drop(queue(it.acquire()))));
     });
-    pools.iter().for_each(|pool| pool.add_permits(1));
+    refill(&pools);
     assert!(kept < 2 << 20, "{kept} bytes were kept");
 }
 

@@ -1,5 +1,6 @@
 //! One deadlock raises one alert, however it forms, is retried or is broken.
 
+use std::collections::VecDeque;
 use std::thread::sleep;
 use std::time::Instant;
 
@@ -185,4 +186,25 @@ fn survivors_that_retry_while_they_are_in_line_are_not_reported() {
     watchdog.ended();
     assert_eq!(watchdog.began().primitives()[0].id(), snapshot().primitives()[2].id());
     watchdog.stop();
+}
+
+#[test]
+fn a_pool_that_each_new_request_jams_again_is_one_deadlock() {
+    let _alone = alone();
+    let pool = Semaphore::new(2);
+    let request = || holding(pool.acquire(), pool.acquire());
+    let mut requests: VecDeque<_> = (0..5).map(|_| request()).collect();
+    requests.iter_mut().take(2).for_each(|request| assert!(request.poll().is_pending()));
+    let watchdog = watching(AMPLE);
+    let deadlock = watchdog.began();
+    for _ in 0..12 {
+        // The oldest times out. The next in the queue gets its permit, and asks for a second.
+        requests.pop_front();
+        requests.push_back(request());
+        advance!(requests[1], requests[1]);
+        sleep(AMPLE / 5);
+    }
+    assert!(watchdog.so_far().is_empty());
+    drop(requests);
+    assert_eq!(watchdog.ended().id(), deadlock.id());
 }
