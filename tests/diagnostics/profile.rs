@@ -1,12 +1,13 @@
 //! The contention profile.
 
+use std::mem::replace;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use aqs::diagnostics::{Contention, Profile, profile, silence};
 use aqs::*;
 
-use crate::common::{Seats, at_once, queue};
+use crate::common::{PATIENCE, Seats, at_once, queue};
 use crate::{HOUR, alone, eventually, keeping};
 
 /// The profile of a program in which nothing changes.
@@ -57,7 +58,7 @@ fn time_is_summed_by_primitive_waiter_and_holder_worst_first() {
 #[test]
 fn a_split_in_time_is_found_to_within_five_points() {
     let _alone = alone();
-    let (mutex, profiler, line) = (Mutex::new(()), profile(), line!());
+    let (mutex, mut profiler, line) = (Mutex::new(()), profile(), line!());
     let holds = [
         (7, Box::new(|| mutex.try_lock()) as Box<dyn Fn() -> _>),
         (2, Box::new(|| mutex.try_lock())),
@@ -65,14 +66,20 @@ fn a_split_in_time_is_found_to_within_five_points() {
     ];
     // A busy machine stretches the sleeps, so the truth is measured. It also delays the samples,
     // so more of them may be needed, but no number of samples would mend a bias.
-    let mut truth = [Duration::ZERO; 3];
+    let (mut truth, began) = ([Duration::ZERO; 3], Instant::now());
+    let mut last_round = began;
     eventually(|| {
         for ((millis, hold), waited) in holds.iter().zip(&mut truth) {
             let (_guard, _waiter, start) = (hold(), queue(mutex.lock()), Instant::now());
             sleep(Duration::from_millis(*millis));
             *waited += start.elapsed();
         }
+        // A sampler sees nothing while the whole process is frozen, so the measuring starts again.
+        if replace(&mut last_round, Instant::now()).elapsed() > Duration::from_secs(1) {
+            (profiler, truth) = (profile(), [Duration::ZERO; 3]);
+        }
         let (profile, all) = (profiler.so_far(), truth.iter().sum());
+        assert!(began.elapsed() < PATIENCE * 9 / 10, "the truth is {truth:?}, and not:\n{profile}");
         let is_close = |(holder, waited): (u32, &Duration)| {
             let row = shares(&profile).into_iter().find(|row| row.1 == Some(holder));
             row.is_some_and(|row| {
