@@ -56,7 +56,7 @@ pub(super) fn fate(reported: &Primitive, primitive: &Primitive, older_than: Dura
     let remain =
         |parties: &[Party]| parties.iter().all(|it| present.contains(&Culprit::of(reported, it)));
     let waiting: HashSet<_> = primitive.blocked().map(Party::who).collect();
-    // Each request that times out leaves its permit to another, which then waits for a second too.
+    // Each request that times out leaves its permit to the next, which then waits for more too.
     let is_jammed_anew = primitive.has_turned_away(older_than)
         && primitive.holders.iter().any(|hold| waiting.contains(&hold.who()));
     if remain(&reported.waiters) || is_jammed_anew {
