@@ -2,6 +2,7 @@
 
 use core::fmt;
 use core::time::Duration;
+use std::boxed::Box;
 use std::collections::BTreeMap;
 use std::vec::Vec;
 
@@ -29,7 +30,7 @@ pub fn snapshot() -> Snapshot {
     }
     for (id, note) in notes {
         note.give_ups.iter().for_each(|waits| _ = Evidence::about(&waits.latest, &mut found));
-        found.entry(id).and_modify(|evidence| evidence.note = note);
+        found.entry(id).and_modify(|evidence| evidence.note = Some(note));
     }
     let all = found.into_values().map(|evidence| evidence.into_primitive(now));
     let (primitives, mut deserted): (_, Vec<_>) = all.partition(|it| it.parties().next().is_some());
@@ -43,14 +44,13 @@ struct Evidence {
     subject: (Subject, Stamp),
     holders: Vec<Party>,
     waiters: Vec<Party>,
-    note: Note,
+    note: Option<Box<Note>>,
 }
 
 impl Evidence {
     fn about<'a>(entry: &Entry, found: &'a mut BTreeMap<u64, Self>) -> &'a mut Self {
         let subject = (entry.subject, entry.since);
-        let none =
-            || Self { subject, holders: Vec::new(), waiters: Vec::new(), note: Note::default() };
+        let none = || Self { subject, holders: Vec::new(), waiters: Vec::new(), note: None };
         let evidence = found.entry(entry.subject.id).or_insert_with(none);
         if entry.since > evidence.subject.1 {
             evidence.subject = subject;
@@ -60,8 +60,9 @@ impl Evidence {
 
     fn into_primitive(self, now: Stamp) -> Primitive {
         let (copy, _) = self.subject;
-        let latest = self.note.amendment.map_or(Amendment::none(copy), |it| *it);
-        Primitive::new(&latest, (self.holders, self.waiters), &self.note.give_ups, now)
+        let note = self.note.map_or_else(Note::default, |it| *it);
+        let latest = note.amendment.unwrap_or(Amendment::none(copy));
+        Primitive::new(&latest, (self.holders, self.waiters), &note.give_ups, now)
     }
 }
 

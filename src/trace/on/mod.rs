@@ -13,6 +13,7 @@ mod notebook;
 mod notes;
 mod peaks;
 mod registry;
+mod shelf;
 mod site;
 mod slot;
 mod tags;

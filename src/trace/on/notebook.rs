@@ -7,11 +7,12 @@
 
 use core::cmp::Reverse;
 use core::sync::atomic::Ordering::Relaxed;
-use core::sync::atomic::{AtomicIsize, AtomicUsize};
-use std::collections::BTreeMap;
+use core::sync::atomic::{AtomicBool, AtomicIsize, AtomicUsize};
+use std::boxed::Box;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::vec::Vec;
 
+use super::shelf::Shelf;
 use super::{Note, Stamp, Subject, fork, registry};
 
 const SHARDS: usize = 32;
@@ -22,20 +23,20 @@ const NEW_NOTES: usize = 512;
 /// A writer's sweep reads about so many records, and as many notes, for each new note.
 const EFFORT: usize = 8;
 
-static NOTEBOOK: [Mutex<Shard>; SHARDS] = [const { Mutex::new(Shard::new()) }; SHARDS];
+static NOTEBOOK: [Mutex<Shelf>; SHARDS] = [const { Mutex::new(Shelf::EMPTY) }; SHARDS];
 static UNTIL_SWEEP: AtomicIsize = AtomicIsize::new(NEW_NOTES as isize);
-
-/// By the primitive's number.
-type Shard = BTreeMap<u64, Note>;
 
 /// `change` runs under the lock. So of two racing changes the later has both, and no change is dated
 /// before a snapshot that missed it.
 pub(super) fn write(id: u64, change: impl FnOnce(&mut Note)) {
-    let mut is_new = false;
-    change(lock(shard_of(id)).entry(id).or_insert_with(|| {
-        is_new = true;
-        Note::default()
-    }));
+    static IS_STOCKED: AtomicBool = AtomicBool::new(false);
+    if !IS_STOCKED.load(Relaxed) && !IS_STOCKED.swap(true, Relaxed) {
+        (0..SHARDS).for_each(|shard| lock(shard).stock());
+    }
+    let mut shard = lock(shard_of(id));
+    let (note, is_new) = shard.get_or_insert(id);
+    change(note);
+    drop(shard);
     if is_new && UNTIL_SWEEP.fetch_sub(1, Relaxed) <= 1 {
         // At once, so that other threads do not sweep too.
         UNTIL_SWEEP.store(NEW_NOTES as isize, Relaxed);
@@ -52,7 +53,7 @@ fn sweep_some() {
     let broom = Broom::new(ids, scanned_from);
     for _ in 0..SHARDS {
         let mut shard = lock(NEXT.fetch_add(1, Relaxed) % SHARDS);
-        unread = unread.saturating_sub(shard.len());
+        unread = unread.saturating_sub(shard.notes().len());
         broom.sweep(&mut shard);
         if unread == 0 {
             break;
@@ -63,11 +64,11 @@ fn sweep_some() {
 /// Sweeps every shard, and gives the notes that are left, each with its primitive's number.
 ///
 /// `ids` has the primitive of each record that was found by a scan which began at `scanned_from`.
-pub(crate) fn notes(ids: Vec<u64>, scanned_from: Stamp) -> Vec<(u64, Note)> {
+pub(crate) fn notes(ids: Vec<u64>, scanned_from: Stamp) -> Vec<(u64, Box<Note>)> {
     let (broom, mut all) = (Broom::new(ids, scanned_from), Vec::new());
     for mut shard in (0..SHARDS).map(lock) {
         broom.sweep(&mut shard);
-        all.extend(shard.iter().map(|(&id, note)| (id, note.clone())));
+        all.extend_from_slice(shard.notes());
     }
     all
 }
@@ -75,7 +76,7 @@ pub(crate) fn notes(ids: Vec<u64>, scanned_from: Stamp) -> Vec<(u64, Note)> {
 /// What has become of the primitive of which a record has this `copy`.
 pub(crate) fn as_amended(copy: Subject) -> Subject {
     let shard = lock(shard_of(copy.id));
-    shard.get(&copy.id).and_then(|note| note.amendment.as_ref()).map_or(copy, |it| it.subject)
+    shard.get(copy.id).and_then(|note| note.amendment.as_ref()).map_or(copy, |it| it.subject)
 }
 
 /// What one scan of the records says of which notes matter.
@@ -93,20 +94,18 @@ impl Broom {
         Self { ids, scanned_from }
     }
 
-    fn sweep(&self, shard: &mut Shard) {
-        let mut deserted = Vec::new();
+    fn sweep(&self, shard: &mut Shelf) {
+        let is_in_use = |id, note: &Note| {
+            self.ids.binary_search(&id).is_ok() || note.written_at >= self.scanned_from
+        };
+        let notes = shard.notes().iter();
+        let deserted = notes.filter(|(id, note)| !is_in_use(*id, note) && note.is_short());
+        let mut written: Vec<_> = deserted.map(|(_, note)| Reverse(note.written_at)).collect();
+        written.sort_unstable();
+        let stale = written.get(DESERTED + self.ids.len() / SHARDS).map(|it| it.0);
         shard.retain(|id, note| {
-            if note.written_at >= self.scanned_from || self.ids.binary_search(id).is_ok() {
-                return true;
-            }
-            let is_short = note.is_short();
-            deserted.extend(is_short.then_some((Reverse(note.written_at), *id)));
-            is_short
+            is_in_use(id, note) || note.is_short() && Some(note.written_at) > stale
         });
-        deserted.sort_unstable();
-        for (_, id) in deserted.iter().skip(DESERTED + self.ids.len() / SHARDS) {
-            shard.remove(id);
-        }
     }
 }
 
@@ -117,13 +116,13 @@ fn shard_of(id: u64) -> usize {
 }
 
 /// Nothing that runs under this lock takes another, but for the allocator and [`lock_all`].
-fn lock(shard: usize) -> MutexGuard<'static, Shard> {
+fn lock(shard: usize) -> MutexGuard<'static, Shelf> {
     fork::arrange();
     NOTEBOOK[shard].lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(unix)]
-pub(super) type AllShards = [MutexGuard<'static, Shard>; SHARDS];
+pub(super) type AllShards = [MutexGuard<'static, Shelf>; SHARDS];
 
 #[cfg(unix)]
 pub(super) fn lock_all() -> AllShards {

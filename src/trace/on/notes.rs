@@ -8,7 +8,7 @@ use super::{Departures, Entry, Peaks, Stamp, Subject};
 
 #[derive(Clone, Default)]
 pub(crate) struct Note {
-    pub(crate) amendment: Option<Box<Amendment>>,
+    pub(crate) amendment: Option<Amendment>,
     pub(crate) give_ups: Vec<GiveUps>,
     pub(super) written_at: Stamp,
 }
@@ -48,9 +48,19 @@ pub(crate) struct GiveUps {
 }
 
 impl Note {
+    /// It has room for the waits of one line.
+    pub(super) fn blank() -> Box<Self> {
+        Box::new(Self { give_ups: Vec::with_capacity(1), ..Self::default() })
+    }
+
+    pub(super) fn erase(&mut self) {
+        self.amendment = None;
+        self.give_ups.clear();
+    }
+
     pub(super) fn amend(&mut self, subject: Subject, loss: Option<Loss>) {
         let now = Stamp::now();
-        let amendment = self.amendment.get_or_insert_with(|| Box::new(Amendment::none(subject)));
+        let amendment = self.amendment.get_or_insert_with(|| Amendment::none(subject));
         (amendment.subject, amendment.since, self.written_at) = (subject, now, now);
         if let Some(Loss { total_before, is_consumed }) = loss {
             amendment.totals.add(total_before, now);
