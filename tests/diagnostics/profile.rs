@@ -60,10 +60,11 @@ fn a_split_in_time_is_found_to_within_five_points() {
     let _alone = alone();
     let (mutex, mut profiler, line) = (Mutex::new(()), profile(), line!());
     let holds = [
-        (7, Box::new(|| mutex.try_lock()) as Box<dyn Fn() -> _>),
-        (2, Box::new(|| mutex.try_lock())),
-        (1, Box::new(|| mutex.try_lock())),
+        (35, Box::new(|| mutex.try_lock()) as Box<dyn Fn() -> _>),
+        (10, Box::new(|| mutex.try_lock())),
+        (5, Box::new(|| mutex.try_lock())),
     ];
+    // Each wait is much longer than a sample, which takes about half a millisecond unoptimised.
     // A busy machine stretches the sleeps, so the truth is measured. It also delays the samples,
     // so more of them may be needed, but no number of samples would mend a bias.
     let (mut truth, began) = ([Duration::ZERO; 3], Instant::now());
