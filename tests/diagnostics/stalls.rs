@@ -67,11 +67,14 @@ fn a_waiter_woken_to_retry_is_neglected_only_if_it_holds_others_up() {
 fn a_waiter_that_a_lease_has_set_aside_is_no_problem() {
     let _alone = alone();
     let mutex = Mutex::with_fairness((), Leased);
-    let guard = mutex.try_lock();
-    let mut neglected = queue(mutex.lock());
+    let (guard, lone) = (mutex.try_lock(), queue(mutex.lock()));
     drop(guard);
     assert_eq!(verdicts(), [], "whoever comes can take the offer back");
-    let mut next = queue(mutex.lock());
+    drop(lone);
+
+    let guard = mutex.try_lock();
+    let [mut neglected, mut next] = [(); 2].map(|()| queue(mutex.lock()));
+    drop(guard);
     assert_eq!(verdicts(), [NEGLECTED]);
 
     let mut guard = std::task::Poll::Pending;
