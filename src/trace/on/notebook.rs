@@ -98,14 +98,19 @@ impl Broom {
         let is_in_use = |id, note: &Note| {
             self.ids.binary_search(&id).is_ok() || note.written_at >= self.scanned_from
         };
-        let notes = shard.notes().iter();
-        let deserted = notes.filter(|(id, note)| !is_in_use(*id, note) && note.is_short());
-        let mut written: Vec<_> = deserted.map(|(_, note)| Reverse(note.written_at)).collect();
-        written.sort_unstable();
-        let stale = written.get(DESERTED + self.ids.len() / SHARDS).map(|it| it.0);
+        let mut deserted = Vec::new();
         shard.retain(|id, note| {
-            is_in_use(id, note) || note.is_short() && Some(note.written_at) > stale
+            if is_in_use(id, note) {
+                return true;
+            }
+            let is_short = note.is_short();
+            deserted.extend(is_short.then_some(Reverse(note.written_at)));
+            is_short
         });
+        deserted.sort_unstable();
+        if let Some(&Reverse(stale)) = deserted.get(DESERTED + self.ids.len() / SHARDS) {
+            shard.retain(|id, note| note.written_at > stale || is_in_use(id, note));
+        }
     }
 }
 

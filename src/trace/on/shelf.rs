@@ -40,7 +40,7 @@ impl Shelf {
         (&mut self.notes[index].1, found.is_err())
     }
 
-    pub(super) fn retain(&mut self, is_kept: impl Fn(u64, &Note) -> bool) {
+    pub(super) fn retain(&mut self, mut is_kept: impl FnMut(u64, &Note) -> bool) {
         let mut kept = 0;
         for index in 0..self.notes.len() {
             if is_kept(self.notes[index].0, &self.notes[index].1) {
