@@ -39,8 +39,8 @@ impl History {
         }
     }
 
-    pub(super) fn age_of(&self, moment: Stamp) -> Duration {
-        self.now.since(moment)
+    pub(super) fn is_within(&self, duration: Duration, moment: Stamp) -> bool {
+        self.now.since(moment) < duration
     }
 
     /// When it last had enough for `want`, which it now lacks.
@@ -50,7 +50,7 @@ impl History {
     }
 
     pub(super) fn lacked_for(&self, want: Want) -> Duration {
-        self.age_of(self.last_had(want))
+        self.now.since(self.last_had(want))
     }
 
     pub(super) fn shrunk_at(&self) -> Stamp {

@@ -12,7 +12,7 @@ pub(super) fn find(semaphore: &Primitive, older_than: Duration) -> Option<Proble
         return None;
     }
     // Whoever has just used up a permit may be about to replace it.
-    let is_flowing = semaphore.history.age_of(semaphore.history.consumed_at) < older_than;
+    let is_flowing = semaphore.history.is_within(older_than, semaphore.history.consumed_at);
     let is_too_much =
         |want| if is_flowing { semaphore.has_always_lacked(want) } else { semaphore.lacks(want) };
     let blocked: Vec<_> =
@@ -43,7 +43,7 @@ pub(super) fn goes_on(
         return true;
     }
 
-    let gave_up = history.gave_up().filter(|&(_, at)| history.age_of(at) < older_than);
+    let gave_up = history.gave_up().filter(|&(_, at)| history.is_within(older_than, at));
     let wants = semaphore.blocked().map(Party::want).chain(gave_up.map(|(want, _)| want));
     let (too_large, smaller): (Vec<_>, Vec<_>) = wants.partition(|&want| semaphore.lacks(want));
     let has_consumed = history.consumed_at > last_look;
@@ -64,10 +64,9 @@ pub(super) fn goes_on(
 /// Whether credit or jobs have been adding up, so that a waiter may soon have enough.
 fn is_refilling(semaphore: &Primitive, older_than: Duration) -> bool {
     let Primitive { tags, history, .. } = semaphore;
-    let is_recent = |moment| history.age_of(moment) < older_than;
     (tags.has(Flag::Consumed) || tags.may_count_jobs())
-        && is_recent(history.changed_at)
-        && !is_recent(history.shrunk_at())
+        && history.is_within(older_than, history.changed_at)
+        && !history.is_within(older_than, history.shrunk_at())
 }
 
 /// Whether too much has been asked for all through `older_than`: by `first`, which is the oldest wait
@@ -79,8 +78,11 @@ fn has_lasted(
     older_than: Duration,
 ) -> bool {
     let waited = first.map(|it| it.age().min(semaphore.history.lacked_for(it.want())));
-    let last = first.map(|_| Duration::ZERO).or(gave_up.iter().map(|it| it.age()).min());
-    let Some(last) = last.filter(|&age| first.is_some() || age < older_than) else { return false };
+    let last = match (first, gave_up.iter().map(|it| it.age()).min()) {
+        (Some(_), _) => Duration::ZERO,
+        (None, Some(age)) if age < older_than => age,
+        (None, _) => return false,
+    };
 
     // Lost permits stay lost between one request and the next. A request that was always too large
     // does harm only while it is made.
