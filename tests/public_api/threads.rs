@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use crate::pins::*;
+use crate::assertions::*;
 
 type OnlySend = Cell<u8>;
 type OnlySync = std::sync::MutexGuard<'static, u8>;

@@ -1,68 +1,109 @@
-//! Giving up, blocking and clocks.
+//! Every wait can cross threads, and has its methods without an import.
 
-use std::future::{Pending, Ready, pending};
+use std::future::Ready;
+use std::time::{Duration, Instant};
 
-use crate::pins::*;
+use crate::assertions::*;
+use crate::framework::Lent;
 
-/// Has only the required items of both traits, so that a new one breaks it.
-struct Least;
-
-impl Future for Least {
-    type Output = u8;
-
-    fn poll(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<u8> {
-        Poll::Pending
-    }
+/// Stands for a runtime's extension trait, which only an inherent method wins against.
+trait Rival {
+    fn timeout(&self) {}
+    fn deadline(&self) {}
+    fn until(&self) {}
+    fn block(&self) {}
 }
 
-impl Wait for Least {
-    type Kept = char;
+impl<F: Future> Rival for F {}
 
-    fn poll_give_up(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Result<u8, char>> {
-        Poll::Pending
-    }
+macro_rules! waits {
+    ($($wait:ty),+ $(,)?) => {$(
+        impls!($wait: Wait, futures::future::FusedFuture, Debug, Send, Sync);
+        const _: fn($wait, Duration) = |wait, limit| drop(<$wait>::timeout(wait, limit));
+        const _: fn($wait, Instant) = |wait, limit| drop(<$wait>::deadline(wait, limit));
+        const _: fn($wait) = |wait| drop(<$wait>::until(wait, async {}));
+        const _: fn($wait) = |wait| _ = <$wait>::block(wait);
+    )+};
 }
 
-impl Clock for Least {
-    type Sleep = Pending<()>;
-
-    fn now(&self) -> Duration {
-        Duration::ZERO
-    }
-
-    fn sleep_until(&self, _: Duration) -> Pending<()> {
-        pending()
-    }
-}
-
-functions!(Least {
-    timeout(Self, Duration) -> Timeout<Self>;
-    deadline(Self, Instant) -> Timeout<Self>;
-    until(Self, Ready<u8>) -> Until<Self, Ready<u8>>;
-    block(Self) -> u8;
-    map_output(Self, fn(u8) -> bool) -> MapOutput<Self, fn(u8) -> bool>;
-    slack(&Self) -> Duration;
-});
+type Held = MutexGuard<'static, u8>;
+type Test = fn(&mut u8) -> bool;
+type Init<T> = fn() -> Ready<T>;
+type Tried = Result<u8, char>;
 
 waits! {
-    Timeout<Least> => Result<u8, TimedOut<char>>, keeps char;
-    Until<Least, Ready<()>> => Result<u8, Interrupted<char>>, keeps char;
-    MapOutput<Least, fn(u8) -> bool> => bool, keeps char;
+    Timeout<EventWait<'static>>,
+    Until<EventWait<'static>, Ready<()>>,
+    MapOutput<EventWait<'static>, fn(()) -> bool>,
+    Acquire<Lent>,
+    ConditionWait<'static, Lent>,
+    Listen<&'static Condition>,
+
+    MutexLock<'static, u8>,
+    OwnedMutexLock<u8>,
+    RwLockRead<'static, u8>,
+    OwnedRwLockRead<u8>,
+    RwLockWrite<'static, u8>,
+    OwnedRwLockWrite<u8>,
+    RwLockUpgradableRead<'static, u8>,
+    OwnedRwLockUpgradableRead<u8>,
+    RwLockUpgrade<'static, u8>,
+    OwnedRwLockUpgrade<u8>,
+    ReentrantLockAcquire<'static, 'static, u8>,
+    ReentrantRwLockRead<'static, 'static, u8>,
+    ReentrantRwLockWrite<'static, 'static, u8>,
+    CondvarWait<'static, Held>,
+    CondvarWait<'static, ReentrantLockGuard<'static, u8>>,
+    CondvarWaitWhile<'static, Held, Test>,
+    CondvarWaitTimeout<'static, Held>,
+    CondvarWaitTimeoutWhile<'static, Held, Test>,
+
+    CountDownLatchWait<'static>,
+    WaitGroupWait<'static>,
+    EventWait<'static>,
+    BarrierWait<'static>,
+    CyclicBarrierWait<'static>,
+    PhaserWait<'static>,
+    Notified<'static>,
+    OwnedNotified,
+    GetOrInit<'static, u8, Init<u8>, Ready<u8>>,
+    GetOrTryInit<'static, u8, Init<Tried>, Ready<Tried>>,
+    SetOnceWait<'static, u8>,
+
+    SemaphoreAcquire<'static>,
+    OwnedSemaphoreAcquire,
+    BulkheadAcquire<'static>,
+    OwnedBulkheadAcquire,
+    AdaptiveBulkheadAcquire<'static>,
+    OwnedAdaptiveBulkheadAcquire,
+    AdaptiveBulkheadRun<'static, Ready<u8>>,
+    RateLimiterAcquire<'static>,
+    RateLimiterAcquire<'static, ManualClock>,
+    RateLimiterAcquireWithin<'static>,
+    RateLimiterAcquireWithin<'static, ManualClock>,
 }
 
-constant!(TimedOut('k').0, Interrupted('k').0);
-errors!(TimedOut, Interrupted);
-impls!(TimedOut<Least>, Interrupted<Least>: Error);
-impls!(std::io::Error: From<TimedOut>);
+#[cfg(feature = "keyed")]
+waits! {
+    KeyedMutexLock<'static, String>,
+    OwnedKeyedMutexLock<String>,
+    KeyedSemaphoreAcquire<'static, String>,
+    OwnedKeyedSemaphoreAcquire<String>,
+    KeyedRateLimiterAcquire<'static, String>,
+    KeyedRateLimiterAcquire<'static, String, ManualClock>,
+    KeyedRateLimiterAcquireWithin<'static, String>,
+}
 
-functions!(MonotonicClock {
-    new() -> Self;
-});
-functions!(ManualClock {
-    new() -> Self;
-    advance(&Self, Duration);
-});
-plain!(MonotonicClock, ManualClock);
-impls!(MonotonicClock, ManualClock: Clock, Clone, Default);
-impls!(MonotonicClock: Copy);
-impls!(<MonotonicClock as Clock>::Sleep, <ManualClock as Clock>::Sleep: Debug, Send, Sync, Unpin);
+#[cfg(feature = "quanta")]
+waits!(RateLimiterAcquire<'static, QuantaClock>);
+
+/// A wait that borrows its bulkhead can be held across an await in a spawned task.
+fn spawns(bulkhead: Arc<AdaptiveBulkhead>, tenant: String) {
+    tokio::spawn(async move {
+        bulkhead.run_for(&tenant, async {}).await?;
+        let permit = bulkhead.acquire_for(&tenant).await?;
+        tokio::task::yield_now().await;
+        permit.succeeded();
+        Ok::<_, BulkheadError>(())
+    });
+}

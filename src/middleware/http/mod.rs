@@ -30,3 +30,5 @@ pub use layer::HttpLimitLayer;
 pub use read_ahead::{ReadAheadBody, ReadAheadLayer, ReadAheadService};
 pub use refusal::HttpRefusal;
 pub use service::HttpLimitService;
+
+pub use super::admit::RemoteLimitError;
