@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use aqs::{Mutex, Policy, Request, Semaphore, Synchronizer, TimedOut, Verdict};
+use aqs::{AcquireError, Mutex, Policy, Request, Semaphore, Synchronizer, Verdict, WaitError};
 use tokio::task::JoinSet;
 
 const WORKERS: u64 = 8;
@@ -37,8 +37,8 @@ struct Service {
 }
 
 impl Service {
-    async fn handle(self: Arc<Self>, customer: u64) -> Result<(), TimedOut> {
-        let _permit = self.running.acquire().timeout(PATIENCE).await?.expect("it is never closed");
+    async fn handle(self: Arc<Self>, customer: u64) -> Result<(), WaitError<AcquireError>> {
+        let _permit = self.running.acquire().timeout(PATIENCE).await?;
         tokio::time::sleep(Duration::from_millis(1)).await; // A call to a database, say.
         *self.orders_by_customer.lock().await.entry(customer).or_default() += 1;
         Ok(())

@@ -57,9 +57,9 @@ fn warm_timeouts_allocate_nothing() {
     let wait = |limit| semaphore.acquire().timeout(limit);
     let seats: Vec<_> = (0..scaled(1000, 10)).map(|_| Box::pin(None)).collect();
     let seats = std::sync::Mutex::new(seats);
-    let succeed = |wait: Pin<&mut Timeout<SemaphoreAcquire<'_>>>| {
+    let succeed = |wait: Pin<&mut aqs::Flat<Timeout<SemaphoreAcquire<'_>>>>| {
         semaphore.add_permits(1);
-        let Poll::Ready(Ok(Ok(permit))) = poll(wait) else { panic!("it was not served") };
+        let Poll::Ready(Ok(permit)) = poll(wait) else { panic!("it was not served") };
         permit.forget();
     };
     let round = || {

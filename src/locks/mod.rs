@@ -4,7 +4,6 @@ mod access;
 mod condvar;
 #[cfg(feature = "keyed")]
 mod keyed;
-mod lending;
 mod mutex;
 mod reentrant;
 pub(crate) mod rwlock;

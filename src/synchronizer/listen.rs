@@ -103,4 +103,4 @@ impl<C: Deref<Target = Condition>> FusedFuture for Listen<C> {
     }
 }
 
-wait_methods!(impl[C: Deref<Target = Condition>] Listen<C>);
+wait_methods!(plain impl[C: Deref<Target = Condition>] Listen<C>);

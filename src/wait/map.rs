@@ -63,4 +63,4 @@ impl<W: Wait, T, F: FnOnce(W::Output) -> T> FusedFuture for MapOutput<W, F> {
     }
 }
 
-wait_methods!(impl[W: Wait, T, F: FnOnce(W::Output) -> T] MapOutput<W, F>);
+wait_methods!(plain impl[W: Wait, T, F: FnOnce(W::Output) -> T] MapOutput<W, F>);

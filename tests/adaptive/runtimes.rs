@@ -18,11 +18,12 @@ fn threads_never_exceed_the_limit_and_lose_no_wake() {
         for round in 0..scaled(2000, 20) {
             let wait = BULKHEAD.acquire_for(&(tenant / 2));
             let limit = if round % 3 == 0 { Duration::from_micros(20) } else { Duration::MAX };
-            if let Ok(permit) = wait.timeout(limit).block() {
+            let outcome = wait.timeout(limit).block();
+            if !matches!(outcome, Err(aqs::WaitError::TimedOut(()))) {
                 assert!(INSIDE.fetch_add(1, SeqCst) < 2);
                 std::hint::spin_loop();
                 INSIDE.fetch_sub(1, SeqCst);
-                permit.unwrap().succeeded();
+                outcome.unwrap().succeeded();
             }
         }
     };

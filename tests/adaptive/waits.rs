@@ -172,7 +172,7 @@ fn work_that_has_finished_beats_a_signal() {
     let mut run = queue(bulkhead.run(finished));
     finish.send(7).unwrap();
     assert_eq!(run.give_up(), Ok(Ok(Ok(7))));
-    assert_eq!(Probe::new(bulkhead.run(ready(8)).until(ready(()))).poll(), Poll::Ready(Ok(Ok(8))));
+    assert_eq!(Probe::new(bulkhead.run(ready(8)).until(ready(()))).poll(), Poll::Ready(Ok(8)));
 }
 
 #[test]

@@ -127,6 +127,6 @@ fn a_task_that_waits_for_keys_can_be_spawned() {
             limits.2.acquire("a").timeout(Duration::MAX).await
         };
         let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
-        assert_eq!(runtime.block_on(runtime.spawn(task)).unwrap(), Ok(Ok(())));
+        assert_eq!(runtime.block_on(runtime.spawn(task)).unwrap(), Ok(()));
     });
 }

@@ -159,7 +159,7 @@ fn a_cyclic_round_passes_or_fails_as_one_when_a_party_gives_up() {
     model(|| {
         let (barrier, actions) = counting_barrier(2);
         let other = spawn(&barrier, |barrier| block_on(barrier.wait()).is_ok());
-        let passed = block_on(barrier.wait().until(ready(()))).is_ok_and(|it| it.is_ok());
+        let passed = block_on(barrier.wait().until(ready(()))).is_ok();
         assert_eq!(actions.get(), u32::from(passed));
         assert_eq!((other.join().unwrap(), barrier.is_broken()), (passed, !passed));
     });

@@ -163,8 +163,8 @@ fn driven_semaphore(fairness: Fairness) -> impl Machine<u32, Action> {
         let flag = flag.clone();
         let signal = poll_fn(move |_| if flag.get() { Poll::Ready(()) } else { Poll::Pending });
         boxed(waited_on.clone().acquire_many_owned(wanted).until(signal), |output| match output {
-            Ok(Ok(_)) => "granted".into(),
-            Ok(Err(_)) => "closed".into(),
+            Ok(_) => "granted".into(),
+            Err(aqs::WaitError::Failed(_)) => "closed".into(),
             Err(_) => "interrupted".into(),
         })
     };

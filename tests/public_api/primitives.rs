@@ -65,7 +65,7 @@ covariant! {
 
 // Time
 
-plain!(MonotonicClock, ManualClock, TimedOut, Interrupted);
+plain!(MonotonicClock, ManualClock, TimedOut, Interrupted, WaitError<AcquireError>);
 impls!(<MonotonicClock as Clock>::Sleep, <ManualClock as Clock>::Sleep: Send, Sync, Unpin);
 #[cfg(feature = "quanta")]
 plain!(QuantaClock, RateLimiter<QuantaClock>);

@@ -175,7 +175,7 @@ macro_rules! init_wait {
             }
         }
 
-        wait_methods!(impl[$($generics)*] $name<$a, T, F, Fut>);
+        wait_methods!(plain impl[$($generics)*] $name<$a, T, F, Fut>);
     };
 }
 

@@ -8,13 +8,10 @@ use crate::{Acquire, Guard};
 impl Bulkhead {
     /// Waits for a permit to run, if there is room to wait.
     ///
-    /// With a timeout, the output is one `Result` inside another, so write `??`. A single `?`
-    /// handles only the timeout. It would let a refused request go on without a permit.
-    ///
     /// ```
     /// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
     /// let bulkhead = aqs::Bulkhead::new(8, 100);
-    /// let _permit = bulkhead.acquire().timeout(std::time::Duration::from_secs(1)).await??;
+    /// let _permit = bulkhead.acquire().timeout(std::time::Duration::from_secs(1)).await?;
     /// # Ok(()) }
     /// ```
     ///

@@ -37,6 +37,10 @@ pub trait CondvarGuard: Relock {
     /// The output of a wait that returns an `O`. This is normally just `O`. For a reentrant lock,
     /// it is `Result<O, NestedHoldError<Self>>`.
     type Checked<O>;
+
+    /// What `timeout`, `deadline` and `until` return for a wait with this guard. This is normally
+    /// just `W`. With a reentrant lock the wait can fail, so it is [`Flat<W>`](crate::Flat).
+    type Limited<W>;
 }
 
 /// How a guard is taken apart and put together again.
@@ -58,6 +62,10 @@ pub(crate) trait Relock: Sized {
     fn checked<O>(result: Result<O, NestedHoldError<Self>>) -> <Self as CondvarGuard>::Checked<O>
     where
         Self: CondvarGuard;
+
+    fn limited<W>(wait: W) -> <Self as CondvarGuard>::Limited<W>
+    where
+        Self: CondvarGuard;
 }
 
 /// [`CondvarGuard`] for a guard whose field `access` is a `Unique`, made of a hold by `$access`.
@@ -66,6 +74,7 @@ macro_rules! condvar_guard {
         impl<$($generics)*> $crate::CondvarGuard for $guard {
             type Value = $value;
             type Checked<O> = O;
+            type Limited<W> = W;
         }
 
         impl<$($generics)*> $crate::locks::condvar::guard::Relock for $guard {
@@ -91,6 +100,10 @@ macro_rules! condvar_guard {
                 result: Result<O, $crate::NestedHoldError<Self>>,
             ) -> <Self as $crate::CondvarGuard>::Checked<O> {
                 result.unwrap_or_else(|_| unreachable!("only a reentrant lock nests its holds"))
+            }
+
+            fn limited<W>(wait: W) -> <Self as $crate::CondvarGuard>::Limited<W> {
+                wait
             }
         }
     };

@@ -13,9 +13,9 @@ pub use guard::{CondvarGuard, NestedHoldError};
 pub use timed::{CondvarWaitTimeout, CondvarWaitTimeoutWhile, WaitTimeoutResult};
 
 use self::cycle::{Cycle, NoLonger, Notification};
-use super::lending::wrap_lent_wait;
 use crate::Condition;
 use crate::trace::Kind;
+use crate::wait::wrap_lent_wait;
 
 /// Lets a task release a lock, wait until the value may have changed, and lock it again.
 ///
@@ -188,7 +188,7 @@ pin_project_lite::pin_project! {
     }
 }
 
-wrap_lent_wait!(impl['a, G: CondvarGuard] CondvarWait<'a, G> {
+wrap_lent_wait!(guarded impl['a, G: CondvarGuard] CondvarWait<'a, G> {
     Output = G::Checked<G>: G::checked,
     Kept = G: identity,
 });
@@ -211,7 +211,7 @@ pin_project_lite::pin_project! {
     }
 }
 
-wrap_lent_wait!(impl['a, G: CondvarGuard, F: FnMut(&mut G::Value) -> bool] CondvarWaitWhile<'a, G, F> {
+wrap_lent_wait!(guarded impl['a, G: CondvarGuard, F: FnMut(&mut G::Value) -> bool] CondvarWaitWhile<'a, G, F> {
     Output = G::Checked<G>: G::checked,
     Kept = G: identity,
 });

@@ -5,7 +5,7 @@ use core::time::Duration;
 
 use super::cycle::{Cycle, NoLonger, Notification};
 use super::{Condvar, CondvarGuard, NestedHoldError};
-use crate::locks::lending::wrap_lent_wait;
+use crate::wait::wrap_lent_wait;
 use crate::{TimedOut, Timeout, Wait};
 
 impl Condvar {
@@ -94,7 +94,7 @@ pin_project_lite::pin_project! {
     }
 }
 
-wrap_lent_wait!(impl['a, G: CondvarGuard] CondvarWaitTimeout<'a, G> {
+wrap_lent_wait!(guarded impl['a, G: CondvarGuard] CondvarWaitTimeout<'a, G> {
     Output = G::Checked<(G, WaitTimeoutResult)>: flagged,
     Kept = G: identity,
 });
@@ -121,7 +121,7 @@ pin_project_lite::pin_project! {
 }
 
 wrap_lent_wait!(
-    impl['a, G: CondvarGuard, F: FnMut(&mut G::Value) -> bool] CondvarWaitTimeoutWhile<'a, G, F> {
+    guarded impl['a, G: CondvarGuard, F: FnMut(&mut G::Value) -> bool] CondvarWaitTimeoutWhile<'a, G, F> {
         Output = G::Checked<(G, WaitTimeoutResult)>: flagged,
         Kept = G: identity,
     }

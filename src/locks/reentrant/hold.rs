@@ -198,6 +198,7 @@ macro_rules! reentrant_condvar_guard {
         impl<T: ?Sized> $crate::CondvarGuard for $guard<'_, T> {
             type Value = Self;
             type Checked<O> = Result<O, $crate::NestedHoldError<Self>>;
+            type Limited<W> = $crate::Flat<W>;
         }
 
         impl<'a, T: ?Sized> $crate::locks::condvar::guard::Relock for $guard<'a, T> {
@@ -225,6 +226,10 @@ macro_rules! reentrant_condvar_guard {
                 result: Result<O, $crate::NestedHoldError<Self>>,
             ) -> <Self as $crate::CondvarGuard>::Checked<O> {
                 result
+            }
+
+            fn limited<W>(wait: W) -> <Self as $crate::CondvarGuard>::Limited<W> {
+                $crate::Flat::new(wait)
             }
         }
     };

@@ -7,10 +7,9 @@ use super::policy::{READ, UPGRADABLE};
 use super::{OwnedRwLockReadGuard, OwnedRwLockWriteGuard, RwLock};
 use crate::Acquire;
 use crate::locks::access::{Shared, guard_traits};
-use crate::locks::lending::wrap_lent_wait;
 use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
-use crate::wait::wrap_wait;
+use crate::wait::{wrap_lent_wait, wrap_wait};
 
 impl<T: ?Sized> RwLock<T> {
     /// As [`upgradable_read`](Self::upgradable_read), with a wait and a guard that own the `Arc`.
@@ -118,7 +117,7 @@ pin_project_lite::pin_project! {
     }
 }
 
-wrap_lent_wait!(impl[T: ?Sized] OwnedRwLockUpgrade<T> {
+wrap_lent_wait!(plain impl[T: ?Sized] OwnedRwLockUpgrade<T> {
     Output = OwnedRwLockWriteGuard<T>: |access| OwnedRwLockWriteGuard { access },
     Kept = OwnedRwLockUpgradableReadGuard<T>: |access| OwnedRwLockUpgradableReadGuard { access },
 });

@@ -5,10 +5,9 @@ use super::policy::{READ, UPGRADABLE};
 use super::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use crate::Acquire;
 use crate::locks::access::{Shared, guard_traits};
-use crate::locks::lending::wrap_lent_wait;
 use crate::locks::{TryLockError, granted, try_hold};
 use crate::synchronizer::Via;
-use crate::wait::wrap_wait;
+use crate::wait::{wrap_lent_wait, wrap_wait};
 
 impl<T: ?Sized> RwLock<T> {
     /// Waits for a read that can [become a write](RwLockUpgradableReadGuard::upgrade), with no
@@ -153,7 +152,7 @@ pin_project_lite::pin_project! {
     }
 }
 
-wrap_lent_wait!(impl['a, T: ?Sized] RwLockUpgrade<'a, T> {
+wrap_lent_wait!(plain impl['a, T: ?Sized] RwLockUpgrade<'a, T> {
     Output = RwLockWriteGuard<'a, T>: |access| RwLockWriteGuard { access },
     Kept = RwLockUpgradableReadGuard<'a, T>: |access| RwLockUpgradableReadGuard { access },
 });

@@ -26,6 +26,6 @@ async fn it_follows_paused_time() {
     let (start, hour) = (tokio::time::Instant::now(), Duration::from_secs(3600));
     let limiter = RateLimiter::with_clock(Rate::per_hour(1), QuantaClock::new());
     limiter.try_acquire().unwrap();
-    assert_eq!(limiter.acquire().timeout(hour * 2).await, Ok(Ok(())));
+    assert_eq!(limiter.acquire().timeout(hour * 2).await, Ok(()));
     assert_eq!(start.elapsed().as_secs(), hour.as_secs());
 }

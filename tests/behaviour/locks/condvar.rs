@@ -153,7 +153,7 @@ fn a_signal_from_another_lock_returns_its_own<F: Waits>() {
 fn giving_up_waits_for_the_lock<F: Waits>() {
     for lock in F::locks() {
         let (condvar, (fire, signal)) = (Condvar::new(), oneshot::channel());
-        let mut wait = queue(condvar.wait(F::hold(&lock)).until(signal));
+        let mut wait = queue(Wait::until(condvar.wait(F::hold(&lock)), signal));
         let mut other = queue(condvar.wait(F::hold(&lock)));
         let held = F::hold(&lock);
         fire.send(()).unwrap();
@@ -170,7 +170,7 @@ fn giving_up_waits_for_the_lock<F: Waits>() {
 fn a_signal_beats_a_later_interrupt<F: Waits>() {
     for lock in F::locks() {
         let (condvar, (fire, signal)) = (Condvar::new(), oneshot::channel());
-        let mut wait = queue(condvar.wait(F::hold(&lock)).until(signal));
+        let mut wait = queue(Wait::until(condvar.wait(F::hold(&lock)), signal));
         let held = F::hold(&lock);
         condvar.signal(&held);
         fire.send(()).unwrap();
