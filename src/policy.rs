@@ -104,19 +104,54 @@ pub trait Policy {
         None
     }
 
-    /// Whether a grant that its wait first sees now goes back, and the wait fails as closed. The
-    /// state is loaded only by a policy that asks.
-    #[doc(hidden)]
-    #[inline]
-    fn revokes(&self, state: &dyn Fn() -> u64, _: Private) -> bool {
-        let _ = state;
+    /// Whether a grant of `request` is taken back, if its wait first learns of the grant in `state`.
+    /// The default is `false`.
+    ///
+    /// A waiter is granted by whoever releases, and finds out when it is next polled. If your
+    /// synchronizer can be closed in between, return whether `state` is closed. The grant is then
+    /// [released](Self::release), and the wait fails with [`Rejection::Closed`]. So no wait succeeds
+    /// after `close` has returned. A guard that a poll has already returned stays valid.
+    ///
+    /// ```
+    /// use aqs::{Policy, Rejection, Request, Synchronizer, Verdict};
+    ///
+    /// const CLOSED: u64 = 1 << 32;
+    ///
+    /// /// The state counts free seats, beside a flag.
+    /// struct Seats;
+    ///
+    /// impl Policy for Seats {
+    ///     fn try_acquire(&self, state: u64, _: Request) -> Verdict {
+    ///         if state & CLOSED != 0 {
+    ///             return Verdict::reject(Rejection::Closed);
+    ///         }
+    ///         Verdict::grant_or_wait(state.checked_sub(1))
+    ///     }
+    ///
+    ///     fn release(&self, state: u64, _: Request) -> u64 {
+    ///         state + 1
+    ///     }
+    ///
+    ///     fn revokes(&self, state: u64, _: Request) -> bool {
+    ///         state & CLOSED != 0
+    ///     }
+    /// }
+    ///
+    /// # futures::executor::block_on(async {
+    /// let table = Synchronizer::new(Seats, 0);
+    /// let mut wait = std::pin::pin!(table.acquire(1));
+    /// assert!(futures::poll!(&mut wait).is_pending());
+    /// table.release(1); // This hands the seat to `wait`.
+    /// table.update(|state| Some(state | CLOSED)).unwrap();
+    /// assert_eq!(wait.await.unwrap_err(), Rejection::Closed);
+    /// assert_eq!(table.state(), CLOSED + 1);
+    /// # });
+    /// ```
+    fn revokes(&self, state: u64, request: Request) -> bool {
+        let _ = (state, request);
         false
     }
 }
-
-/// Keeps a method of [`Policy`] to this crate, since no other can name it.
-#[derive(Debug)]
-pub struct Private(pub(crate) ());
 
 /// What a task asks of a [`Policy`]: a mode, and an argument whose meaning the policy defines.
 ///

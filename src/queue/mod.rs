@@ -48,7 +48,7 @@ pub(crate) use list::Whom;
 pub(crate) use steps::{Attempt, ConditionQueue, Gate, Hold};
 pub(crate) use turn::on_unwind;
 
-use crate::policy::{Fairness, Policy, Private, Request, in_range};
+use crate::policy::{Fairness, Policy, Request, in_range};
 use crate::trace::Identity;
 use list::{AtomicWord, Ends, Word};
 
@@ -144,12 +144,6 @@ impl<P: Policy> Queue<P> {
     #[inline]
     fn released(&self, word: Word, request: Request) -> Word {
         word.with_state(in_range(self.policy.release(word.state(), request)))
-    }
-
-    /// Whether a grant that its wait has yet to see must go back.
-    #[inline]
-    fn revokes_grants(&self) -> bool {
-        self.policy.revokes(&|| self.state(), Private(()))
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -112,17 +112,10 @@ impl<H: Handle> Guard<H> {
 
     /// Changes the request that the guard will release. The state does not change.
     ///
-    /// Use this to split, merge or downgrade guards. Diagnostics go on showing the request that was
-    /// granted.
+    /// Use this to split, merge or downgrade guards.
     #[inline]
-    pub const fn set_request(&mut self, request: Request) {
+    pub fn set_request(&mut self, request: Request) {
         self.hold = Hold::new(request);
-    }
-
-    /// As [`set_request`](Self::set_request), which is `const` and so cannot tell the record.
-    #[inline]
-    pub(crate) fn change_request(&mut self, request: Request) {
-        self.set_request(request);
         if let Some(handle) = &self.handle {
             self.trace.change(|| handle.synchronizer().identity(), request);
         }
@@ -134,7 +127,7 @@ impl<H: Handle> Guard<H> {
     where
         H: Clone,
     {
-        self.change_request(rest);
+        self.set_request(rest);
         let trace = self.trace.split(part);
         Self { handle: Some(self.handle().clone()), hold: Hold::new(part), trace }
     }

@@ -3,7 +3,6 @@
 //! The fourth number, how many may wait, is needed only when a request arrives. So it travels as
 //! that request's argument, which leaves the word more room for the others.
 
-use crate::policy::Private;
 use crate::{Policy, Rejection, Request, Verdict};
 
 const BITS: u32 = 17;
@@ -93,8 +92,8 @@ impl Policy for Admission {
     }
 
     #[inline]
-    fn revokes(&self, state: &dyn Fn() -> u64, _: Private) -> bool {
-        state() >= CLOSED
+    fn revokes(&self, state: u64, _: Request) -> bool {
+        state >= CLOSED
     }
 }
 

@@ -74,7 +74,7 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
             "merging more permits than Semaphore::MAX_PERMITS"
         );
         other.0.forget_in_place();
-        self.0.change_request(Request::Shared(count as u64));
+        self.0.set_request(Request::Shared(count as u64));
     }
 
     pub(super) fn split(&mut self, permits: usize) -> Option<Self> {

@@ -1,6 +1,5 @@
 //! A semaphore's state: a balance of permits, which is negative in debt, and a closed flag.
 
-use crate::policy::Private;
 use crate::{Policy, Rejection, Request, Verdict};
 
 pub(super) const CLOSED: u64 = 1 << 51;
@@ -42,8 +41,8 @@ impl Policy for Permits {
     }
 
     #[inline]
-    fn revokes(&self, state: &dyn Fn() -> u64, _: Private) -> bool {
-        state() >= CLOSED
+    fn revokes(&self, state: u64, _: Request) -> bool {
+        state >= CLOSED
     }
 }
 

@@ -45,7 +45,7 @@ where
     let hold = unsafe { access.hold_mut() };
     let surplus = hold.request().arg() - kept.arg();
     // First, so that if a waker panics in the release, unwinding gives back only the rest.
-    hold.change_request(kept);
+    hold.set_request(kept);
     hold.handle().synchronizer().release(surplus);
     access
 }
@@ -58,7 +58,7 @@ where
 {
     let mut hold = access.into_hold();
     grant.forget();
-    hold.change_request(WRITE);
+    hold.set_request(WRITE);
     writing(hold)
 }
 

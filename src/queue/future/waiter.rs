@@ -343,7 +343,7 @@ fn result_of<P: Policy>(
 fn ended<P: Policy>(queue: &Queue<P>, node: NodeRef, status: Status) -> Result<Hold, Rejection> {
     if status != Status::GRANTED {
         Err(node.rejection())
-    } else if queue.revokes_grants() {
+    } else if queue.policy.revokes(queue.state(), node.request()) {
         Err(revoke(queue, node))
     } else {
         Ok(Hold::new(node.request()))
