@@ -66,7 +66,8 @@ async fn worker(service: Arc<Service>) -> Vec<Outcome> {
     for request in requests {
         outcomes.push(match request.await {
             Ok(Ok(())) => Outcome::Served,
-            Ok(Err(TimedOut(()))) => Outcome::TimedOut,
+            Ok(Err(WaitError::TimedOut(()))) => Outcome::TimedOut,
+            Ok(Err(error)) => panic!("nothing closes the semaphore, yet: {error}"),
             Err(error) if error.is_cancelled() => Outcome::Cancelled,
             Err(error) => panic!("a request failed: {error}"),
         });

@@ -18,8 +18,8 @@ pub(crate) struct Shard<K, V, X> {
     pub(crate) shared: X,
     entries: Vec<Entry<K, V>>,
     index: HashTable<Slot>,
-    /// Where [`next_in_turn`](Self::next_in_turn) left off.
-    cursor: usize,
+    /// How many [`sample`](Self::sample)s were taken. It wraps.
+    samples: usize,
 }
 
 struct Entry<K, V> {
@@ -57,7 +57,7 @@ fn hash_in<K, V>(entries: &[Entry<K, V>]) -> impl Fn(&Slot) -> u64 {
 
 impl<K, V, X> Shard<K, V, X> {
     pub(crate) const fn new(shared: X) -> Self {
-        Self { entries: Vec::new(), index: HashTable::new(), cursor: 0, shared }
+        Self { entries: Vec::new(), index: HashTable::new(), samples: 0, shared }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -86,15 +86,22 @@ impl<K, V, X> Shard<K, V, X> {
         &mut self.entries[slot.position()].value
     }
 
+    /// Whichever value is at `slot` now, if any is.
+    pub(crate) fn get(&self, slot: Slot) -> Option<&V> {
+        self.entries.get(slot.position()).map(|entry| &entry.value)
+    }
+
     /// Every value, with its key's hash.
     pub(crate) fn values(&mut self) -> impl Iterator<Item = (u32, &mut V)> {
         self.entries.iter_mut().map(|entry| (entry.hash, &mut entry.value))
     }
 
-    /// The entry after the one that it gave last, round and round. There must be one.
-    pub(crate) fn next_in_turn(&mut self) -> Slot {
-        self.cursor = if self.cursor + 1 < self.len() { self.cursor + 1 } else { 0 };
-        Slot::at(self.cursor)
+    /// At most `count` entries, and others at the next call. They are spread evenly, since
+    /// neighbours arrived together and are often alike. `count` must not be zero.
+    pub(crate) fn sample(&mut self, count: usize) -> impl Iterator<Item = Slot> + use<K, V, X> {
+        let stride = self.len().div_ceil(count).max(1);
+        self.samples = self.samples.wrapping_add(1);
+        (self.samples % stride..self.len()).step_by(stride).map(Slot::at)
     }
 
     /// `key` must not be there already.

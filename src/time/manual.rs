@@ -23,6 +23,8 @@ use super::schedule::{self, Schedule, Ticket};
 /// clock.advance(Duration::from_secs(1));
 /// assert!(limiter.try_acquire().is_ok());
 /// ```
+///
+/// Real time decides nothing for a limiter on this clock. See [`Clock::is_manual`].
 #[derive(Clone)]
 pub struct ManualClock(Arc<Mutex<Dial>>);
 
@@ -87,6 +89,10 @@ impl Clock for ManualClock {
         let ticket =
             (dial.now < deadline).then(|| dial.schedule.insert(key, Waker::noop().clone()));
         ManualSleep { clock: self.clone(), ticket }
+    }
+
+    fn is_manual(&self) -> bool {
+        true
     }
 }
 

@@ -16,6 +16,7 @@ mod quanta;
 mod racy;
 mod schedule;
 mod sleep;
+mod wakeup;
 
 // tokio has no clock on the web.
 #[cfg(all(feature = "tokio-time", not(all(target_family = "wasm", target_os = "unknown"))))]
@@ -66,7 +67,8 @@ pub use manual::ManualClock;
 use moment::{Moment, now};
 #[cfg(feature = "diagnostics")]
 pub(crate) use platform::spawn;
-pub(crate) use platform::{Instant, hold_off_forks, park};
+pub(crate) use platform::{HAS_TIMER, Instant, hold_off_forks, park};
 #[cfg(feature = "quanta")]
 pub use quanta::QuantaClock;
 pub(crate) use sleep::Sleep;
+pub(crate) use wakeup::Wakeup;

@@ -35,9 +35,8 @@ macro_rules! assert_flat {
         assert!(matches!(at_once($wait.timeout(MINUTE)), Err(WaitError::Failed(_))));
         assert!(matches!(at_once($wait.deadline(soon)), Err(WaitError::Failed(_))));
         assert!(matches!(at_once($wait.until(never())), Err(WaitError::Failed(_))));
-        let chained = at_once($wait.until(never()).timeout(MINUTE).deadline(soon));
-        assert!(matches!(chained, Err(WaitError::Failed(_))));
-        drop(chained);
+        let chained = $wait.until(never()).timeout(MINUTE).deadline(soon);
+        assert!(matches!(at_once(chained), Err(WaitError::Failed(_))));
     )+};
 }
 

@@ -2,6 +2,7 @@
 
 #![allow(dead_code, reason = "each suite uses a part of this")]
 
+mod leasing;
 mod policies;
 mod probe;
 
@@ -11,7 +12,7 @@ use std::thread;
 use std::time::Duration;
 
 #[allow(unused_imports, reason = "each suite uses a part of this")]
-pub use {policies::*, probe::*};
+pub use {leasing::*, policies::*, probe::*};
 
 pub const FAIRNESSES: [aqs::Fairness; 2] = [aqs::Fairness::Fifo, aqs::Fairness::Barging];
 

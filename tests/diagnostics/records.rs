@@ -103,7 +103,7 @@ fn a_limiter_shows_as_itself() {
     let rate = Rate::new(3, HOUR);
     case!(l = RateLimiter::new(rate), "RateLimiter", [l.try_acquire_many(3), queue(l.acquire_many(2)), queue(l.acquire())], [], [Tokens(2), Tokens(1)]);
     case!(l = RateLimiter::new(rate), "RateLimiter", [l.try_acquire_many(3), queue(l.acquire_within(2, HOUR))], [], [Tokens(2)]);
-    case!(l = RateLimiter::leased(rate), "RateLimiter", [l.try_acquire_many(3), queue(l.acquire_many(2))], [], [Tokens(2)]);
+    case!(l = RateLimiter::new(rate), "RateLimiter", [l.try_acquire_many(3), queue(l.acquire_many(2))], [], [Tokens(2)]);
     case!(l = Arc::<RateLimiter>::from(rate), "RateLimiter", [l.try_acquire_many(3), queue(futures::StreamExt::into_future(l.clone().ticks()))], [], [Tokens(1)]);
 }
 

@@ -28,9 +28,9 @@ fn a_wait_that_would_be_late_fails_at_once_and_one_that_fails_later_pins_no_key(
     let limiter = limiter.with_max_keys(1);
     assert_eq!(at_once(limiter.acquire_within(&0, 5, Duration::ZERO)), Ok(()));
     assert_eq!(at_once(limiter.acquire_within(&0, 3, SECOND * 2)), limited(SECOND * 3));
-    assert_eq!(at_once(limiter.acquire_within(&1, 1, SECOND)), Err(TryRateError::TooManyKeys));
     let [mut served, mut delayed] =
         [1, 2].map(|n| queue(limiter.acquire_within(&0, n, SECOND * 3)));
+    assert_eq!(at_once(limiter.acquire_within(&1, 1, SECOND)), Err(TryRateError::TooManyKeys));
     clock.advance(SECOND);
     assert_eq!(served.woken(), Ok(()));
     limiter.pause_for(&0, SECOND).unwrap();
@@ -57,7 +57,7 @@ fn a_pause_reaches_a_key_in_any_state_and_no_other_key() {
         assert_eq!(limiter.try_acquire("other"), Ok(()));
         clock.advance(SECOND);
     }
-    assert_eq!(keys.map(|key| limiter.available_tokens(key)), [5, 9, 5, 2, 0]);
+    assert_eq!(keys.map(|key| limiter.available_tokens(key)), [1, 1, 1, 1, 0]);
     clock.advance(SECOND);
     assert_eq!(waiter.woken(), Ok(()));
 }
@@ -70,7 +70,7 @@ fn a_paused_key_keeps_its_place_and_its_pause_until_the_pause_is_over() {
     clock.advance(SECOND * 9);
     limiter.set_rate(Rate::per_second(100));
     assert_eq!(limiter.pause_for(&1, SECOND), Err(RateError::TooManyKeys));
-    assert_eq!(limiter.try_acquire_many(&0, 100), limited(SECOND));
+    assert_eq!(limiter.try_acquire(&0), limited(SECOND));
     clock.advance(SECOND);
     assert_eq!(limiter.pause_for(&1, Duration::MAX), Ok(()));
     assert_eq!(limiter.try_acquire(&1), limited(Duration::MAX - SECOND * 10));
@@ -130,4 +130,15 @@ fn no_wait_that_races_closing_is_left_asleep() {
             assert!(limiter.is_empty());
         }
     });
+}
+
+#[test]
+fn setting_the_same_rate_costs_a_reservation_nothing() {
+    let (limiter, clock) = slow();
+    let reservation = limiter.try_reserve(&0, 2).unwrap();
+    limiter.try_acquire_many(&0, 3).unwrap();
+    clock.advance(SECOND * 2);
+    limiter.set_rate(Rate::per_second(1).with_burst(5));
+    drop(reservation);
+    assert_eq!(limiter.available_tokens(&0), 4);
 }

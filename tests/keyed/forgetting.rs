@@ -8,29 +8,45 @@ use crate::common::{assert_panics, at_once, bounded, queue, scaled};
 use crate::{SECOND, limited, slow};
 
 #[test]
-fn a_flood_meets_the_bound_and_resets_nobody() {
-    let (limiter, clock) = slow();
-    let limiter = limiter.with_max_keys(100);
-    limiter.try_acquire_many(&0, 5).unwrap();
-    for second in 0..4 {
-        let flood = (1..=scaled(10_000, 200)).map(|n| limiter.try_acquire(&(second << 20 | n)));
-        let refusals: Vec<_> = flood.filter_map(Result::err).collect();
-        assert_eq!(refusals, vec![TryRateError::TooManyKeys; scaled(10_000, 200) - 99]);
-        assert_eq!(limiter.len(), 100);
-        assert_eq!(limiter.try_acquire_many(&0, 5), limited(SECOND * (5 - second as u32)));
-        clock.advance(SECOND);
+fn a_flood_locks_no_newcomer_out_and_frees_no_spent_key() {
+    for max_keys in [2, 100, scaled(10_000, 150)] {
+        let (limiter, clock) = slow();
+        let limiter = limiter.with_max_keys(max_keys);
+        let spent = 0..max_keys / 2;
+        spent.clone().for_each(|key| limiter.try_acquire_many(&key, 5).unwrap());
+        for second in 0..4 {
+            let flood = (1..=scaled(30_000, 200)).map(|n| ((second + 1) << 20) + n);
+            flood.for_each(|key| assert_eq!(limiter.try_acquire(&key), Ok(())));
+            assert_eq!(limiter.len(), max_keys);
+            let owed = limited(SECOND * (5 - second as u32));
+            spent.clone().for_each(|key| assert_eq!(limiter.try_acquire_many(&key, 5), owed));
+            clock.advance(SECOND);
+        }
     }
 }
 
 #[test]
-fn every_request_for_a_new_key_is_refused_at_the_bound() {
+fn what_a_key_owes_is_time_and_not_tokens() {
+    let limiter = slow().0.with_max_keys(2);
+    let limiter = limiter.with_rates(|&key: &u8| (key == 0).then_some(aqs::Rate::per_second(500)));
+    limiter.try_acquire_many(&0, 400).unwrap();
+    limiter.try_acquire(&1).unwrap();
+    limiter.try_acquire(&2).unwrap();
+    assert_eq!([0, 1, 2].map(|key| limiter.available_tokens(&key)), [500, 4, 4]);
+}
+
+#[test]
+fn every_request_for_a_new_key_is_refused_if_no_key_may_be_forgotten() {
     assert_panics("at least one key", || slow::<u8>().0.with_max_keys(0));
-    let limiter = slow().0.with_max_keys(1);
-    limiter.try_acquire(&0).unwrap();
+    let limiter = slow().0.with_max_keys(3);
+    let _reservation = limiter.try_reserve(&10, 1).unwrap();
+    limiter.pause_for(&11, SECOND).unwrap();
+    limiter.try_acquire_many(&12, 5).unwrap();
+    let _waiter = queue(limiter.acquire(&12));
     assert_eq!(limiter.try_reserve(&1, 1).unwrap_err(), TryRateError::TooManyKeys);
     assert_eq!(at_once(limiter.acquire(&1)), Err(RateError::TooManyKeys));
     assert_eq!(limiter.try_acquire(&1).unwrap_err().retry_after(), None);
-    assert_eq!(limiter.try_acquire(&0), Ok(()));
+    assert_eq!(limiter.try_acquire(&10), Ok(()));
 }
 
 #[test]
@@ -50,15 +66,13 @@ fn a_new_key_is_never_refused_while_all_are_idle() {
 }
 
 #[test]
-fn searches_go_on_where_they_left_off_until_they_find_the_one_idle_key() {
-    let (limiter, clock) = slow();
+fn searches_go_on_where_they_left_off_until_they_find_the_one_key_that_may_go() {
     let keys = scaled(10_000, 100);
-    let limiter = limiter.with_max_keys(keys);
-    limiter.set_rate(aqs::Rate::per_second(10));
-    (0..keys).for_each(|key| limiter.try_acquire_many(&key, 1 + u32::from(key != 7)).unwrap());
-    clock.advance(SECOND / 10);
-    assert!((0..keys).any(|_| limiter.try_acquire(&keys).is_ok()));
-    assert_eq!(limiter.try_acquire(&7), Err(TryRateError::TooManyKeys));
+    let limiter = slow().0.with_max_keys(keys);
+    (1..keys).for_each(|key| limiter.pause_for(&key, SECOND).unwrap());
+    limiter.try_acquire(&0).unwrap();
+    assert!((keys..2 * keys).any(|key| limiter.pause_for(&key, SECOND).is_ok()));
+    assert_eq!(limiter.try_acquire(&0), Err(TryRateError::TooManyKeys));
 }
 
 #[test]
@@ -144,7 +158,7 @@ fn threads_fill_the_map_exactly_to_its_bound() {
             });
             admitted.sort_unstable();
             admitted.dedup();
-            assert_eq!((admitted.len(), limiter.len()), (max_keys, max_keys));
+            assert_eq!((admitted.len(), limiter.len()), (3 * max_keys, max_keys));
             clock.advance(SECOND * 5);
         }
     });

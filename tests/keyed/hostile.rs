@@ -83,6 +83,10 @@ impl Clock for Watched {
     fn sleep_until(&self, deadline: Duration) -> Self::Sleep {
         self.0.sleep_until(deadline)
     }
+
+    fn is_manual(&self) -> bool {
+        true
+    }
 }
 
 struct World {
@@ -124,7 +128,8 @@ impl World {
     fn assert_as_new(&self) {
         assert!(self.mutex.is_empty() && self.mutex.try_lock(&Key(0)).is_ok());
         self.clock.advance(SECOND);
-        let answers = [20, 21, 22, 23].map(|key| self.limiter.try_acquire_many(&Key(key), 10));
+        let reservations = [20, 21, 22, 23].map(|key| self.limiter.try_reserve(&Key(key), 10));
+        let answers = reservations.map(|reservation| reservation.map(drop));
         assert_eq!(answers, [Ok(()), Ok(()), Ok(()), Err(TryRateError::TooManyKeys)]);
     }
 }

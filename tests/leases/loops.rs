@@ -31,7 +31,7 @@ impl Shared {
             1 => Self::RwLock(RwLock::with_fairness((), Leased)),
             2 => Self::Semaphore(Semaphore::with_fairness(1, Leased), 1),
             3 => Self::Semaphore(Semaphore::with_fairness(3, Leased), 3),
-            _ => Self::Limiter(Box::new(RateLimiter::leased(Rate::per_second(1000).with_burst(1)))),
+            _ => Self::Limiter(Box::new(RateLimiter::new(Rate::per_second(1000).with_burst(1)))),
         }
     }
 

@@ -320,8 +320,8 @@ fn giving_up_against_release() {
 #[test]
 fn a_limiters_first_waiter_is_set_aside_while_it_takes_its_token() {
     model(|| {
-        let (clock, rate) = (aqs::ManualClock::new(), aqs::Rate::per_second(1));
-        let limiter = shared(aqs::RateLimiter::leased_with_clock(rate, clock.clone()));
+        let (clock, rate) = (crate::leasing::Leasing::default(), aqs::Rate::per_second(1));
+        let limiter = shared(aqs::RateLimiter::with_clock(rate, clock.clone()));
         limiter.try_acquire().unwrap();
         let mut waiter = Task::queued(limiter.acquire());
         clock.advance(rate.period());

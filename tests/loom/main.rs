@@ -16,6 +16,8 @@ mod queue;
 mod rulings;
 mod shortcuts;
 
+#[path = "../common/leasing.rs"]
+mod leasing;
 #[path = "../common/policies.rs"]
 #[allow(dead_code, reason = "shared with the other suites")]
 mod policies;

@@ -110,7 +110,7 @@ fn a_flood_of_invented_keys_is_held_by_the_overall_limit() {
 #[test]
 fn a_new_key_that_finds_no_room_gets_503_and_spends_nothing() {
     let limits = Limits::new(0, |layer| layer);
-    ["a", "b", "c", "d"].into_iter().for_each(|key| limits.per_key.try_acquire(key).unwrap());
+    ["a", "b", "c", "d"].into_iter().for_each(|key| limits.per_key.pause_for(key, SECOND).unwrap());
     assert_eq!((at_once(limits.send("e")), limits.left("e")), (503, (true, 3)));
     let counts = limits.layer.counts();
     assert_eq!((counts.too_many_keys, counts.refused(), limits.bulkhead.running()), (1, 1, 0));
@@ -249,8 +249,8 @@ fn a_key_pays_for_an_overall_token_that_it_waited_for() {
 #[test]
 fn under_a_lease_a_neglected_waiter_does_not_get_requests_refused_for_ever() {
     bounded(|| {
-        let clock = ManualClock::new();
-        let leased = Arc::new(RateLimiter::leased_with_clock(Rate::per_second(1), clock.clone()));
+        let clock = crate::common::Leasing::default();
+        let leased = Arc::new(RateLimiter::with_clock(Rate::per_second(1), clock.clone()));
         let limits = Limits::new(0, |layer| layer.with_rate(Arc::clone(&leased)));
         leased.try_acquire().unwrap();
         let _neglected = queue(leased.acquire());

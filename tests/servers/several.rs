@@ -204,11 +204,14 @@ fn a_key_that_finds_no_room_spends_nothing_of_other_keys_or_further_in() {
         let clock = ManualClock::new();
         let paths = keyed(Rate::per_hour(2), &clock);
         let keys = KeyedRateLimiter::with_clock(Rate::per_hour(9), clock).with_max_keys(1);
+        let keys = Arc::new(keys);
+        // A key with a reservation is never forgotten.
+        let _kept = keys.try_reserve("ann", 1).unwrap();
         let further_in = Arc::new(frozen(Rate::per_hour(9)));
         let inner = RateLimitLayer::new(Arc::clone(&further_in)).with_backpressure();
         let limits = HttpLimitLayer::new()
             .with_rate_per_key(Arc::clone(&paths), path)
-            .and_rate_per_key(keys, key_in_header);
+            .and_rate_per_key(Arc::clone(&keys), key_in_header);
         let server = serve_hyper(limits.layer(inner.layer(service_fn(hello)))).await;
         for (key, status) in [("ann", 200), ("bob", 503), ("cat", 503), ("ann", 200)] {
             assert_eq!(get_as(server, key, "/").await.status(), status);

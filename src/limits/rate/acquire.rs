@@ -2,9 +2,7 @@
 
 use core::time::Duration;
 
-use super::within::TakeWithin;
-use super::{RateError, RateLimiter, Take, TryRateError};
-use crate::trace::Site;
+use super::{Order, RateError, RateLimiter, Take, TryRateError, unlimited};
 use crate::wait::wrap_wait;
 use crate::{Clock, MonotonicClock};
 
@@ -35,8 +33,12 @@ impl<C: Clock> RateLimiter<C> {
     /// # Fairness
     ///
     /// Waiters are served in the order of their first poll, so a large request holds up smaller
-    /// ones behind it. So does a first waiter that is neither polled nor dropped, unless the
-    /// limiter is [leased](RateLimiter::leased).
+    /// ones behind it. A newcomer goes ahead only if the bucket holds its tokens beyond all that the
+    /// waiters want.
+    ///
+    /// The queue is [leased](crate::Fairness::Leased): a waiter that is neither
+    /// polled nor dropped holds up the others only briefly. The first waiter's lease runs from when
+    /// its tokens are due, the rate changes, or a request of another size arrives.
     ///
     /// # Panics
     ///
@@ -44,7 +46,7 @@ impl<C: Clock> RateLimiter<C> {
     #[inline]
     #[track_caller]
     pub fn acquire_many(&self, tokens: u32) -> RateLimiterAcquire<'_, C> {
-        RateLimiterAcquire { wait: Take::new(self, tokens) }
+        RateLimiterAcquire { wait: Take::new(self, Order::of(tokens)) }
     }
 
     /// Waits for `tokens` only if they can come within `limit`, and otherwise fails at once.
@@ -83,9 +85,9 @@ impl<C: Clock> RateLimiter<C> {
     ///
     /// # Fairness
     ///
-    /// It waits in the same queue as `acquire_many`. When `limit` is over, the bucket may hold
-    /// enough tokens for this request and for all the waiters ahead, who have yet to be polled. The
-    /// request then takes its tokens before they do.
+    /// It waits in the same queue as `acquire_many`. When `limit` is over, the tokens for this
+    /// request and for all the waiters ahead may have been earned, while those waiters have yet to
+    /// be polled. The request then takes its tokens before they do.
     ///
     /// # Panics
     ///
@@ -93,7 +95,7 @@ impl<C: Clock> RateLimiter<C> {
     #[inline]
     #[track_caller]
     pub fn acquire_within(&self, tokens: u32, limit: Duration) -> RateLimiterAcquireWithin<'_, C> {
-        RateLimiterAcquireWithin { wait: TakeWithin::at(Site::caller(), self, tokens, limit) }
+        RateLimiterAcquireWithin { wait: Take::new(self, Order::of(tokens).within(limit)) }
     }
 }
 
@@ -121,7 +123,7 @@ pin_project_lite::pin_project! {
 
 wrap_wait!(
     impl['a, C: Clock] RateLimiterAcquire<'a, C> => Result<(), RateError>,
-    |_, outcome| outcome,
+    |_, outcome| unlimited(outcome),
 );
 
 pin_project_lite::pin_project! {
@@ -143,7 +145,7 @@ pin_project_lite::pin_project! {
         C: Clock,
     {
         #[pin]
-        wait: TakeWithin<&'a RateLimiter<C>, C>,
+        wait: Take<&'a RateLimiter<C>, C>,
     }
 }
 

@@ -18,7 +18,8 @@ pub enum RateError {
     Closed,
     /// The request is for more tokens than the bucket can hold.
     ExceedsBurst,
-    /// The key is new, and the keyed limiter is at its bound on keys and found no key to forget.
+    /// The key is new, and the keyed limiter is at its bound on keys. Every key that it looked at
+    /// has a waiter, a reservation or a pause.
     TooManyKeys,
 }
 
@@ -48,13 +49,14 @@ pub enum TryRateError {
     Closed,
     /// The request is for more tokens than the bucket can hold.
     ExceedsBurst,
-    /// There are too few tokens, others are waiting for them, or the limiter is paused.
+    /// There are too few tokens beyond those that waiters want, or the limiter is paused.
     RateLimited {
-        /// How long it takes to earn the tokens for all who wait and for this request. It reserves
-        /// nothing, and is zero if the waiters have only to be polled.
+        /// How long it takes to earn the tokens for all who wait and for this request. It is never
+        /// zero, and it reserves nothing.
         retry_after: Duration,
     },
-    /// The key is new, and the keyed limiter is at its bound on keys and found no key to forget.
+    /// The key is new, and the keyed limiter is at its bound on keys. Every key that it looked at
+    /// has a waiter, a reservation or a pause.
     TooManyKeys,
 }
 

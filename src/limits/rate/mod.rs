@@ -1,7 +1,7 @@
 //! The rate limiter: a token bucket, and a turnstile in front of it.
 //!
-//! A request that finds its tokens in the bucket, and nobody waiting, takes them and touches
-//! nothing else. Any other leaves a claim in the bucket and queues at the turnstile. The one that
+//! A request that finds its tokens in the bucket, beyond those that waiters have claimed, takes them
+//! and touches nothing else. Any other leaves a claim in the bucket and queues at the turnstile. The one that
 //! has the turn sleeps until its tokens are due, takes them, and lets the next one in.
 
 mod acquire;
@@ -11,12 +11,12 @@ mod error;
 mod keyed;
 mod limiter;
 mod lock;
+mod order;
 mod reservation;
 mod spec;
 mod take;
 mod ticks;
 mod turnstile;
-mod within;
 
 pub use acquire::{RateLimiterAcquire, RateLimiterAcquireWithin};
 pub use error::{RateError, TryRateError};
@@ -27,6 +27,7 @@ pub use keyed::{
     KeyedRateLimiter, KeyedRateLimiterAcquire, KeyedRateLimiterAcquireWithin, KeyedReservation,
 };
 pub use limiter::RateLimiter;
+pub(crate) use order::{Order, unlimited};
 pub use reservation::Reservation;
 #[cfg(feature = "tower")]
 pub(crate) use reservation::Reserved;

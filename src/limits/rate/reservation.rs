@@ -42,7 +42,7 @@ impl<C: Clock> RateLimiter<C> {
 ///
 /// The tokens count as spent from the moment they are reserved. Giving them back never lets the
 /// limiter exceed its rate. So if the bucket has come near to full in the meantime, you may lose as
-/// many tokens as the rate earns in that time. You lose them all if the rate has changed.
+/// many tokens as the rate earns in that time. You lose them all after a pause or a change of rate.
 #[must_use = "the tokens go back as soon as this is dropped"]
 pub struct Reservation<'a, C = MonotonicClock>(Reserved<&'a RateLimiter<C>, C>);
 

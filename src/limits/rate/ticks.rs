@@ -7,8 +7,7 @@ use core::task::{Context, Poll};
 
 use futures_core::Stream;
 
-use super::{RateLimiter, Take};
-use crate::trace::Site;
+use super::{Order, RateLimiter, Take};
 use crate::wait::WaitSlot;
 use crate::{Clock, MonotonicClock};
 
@@ -17,7 +16,7 @@ impl<C: Clock> RateLimiter<C> {
     #[inline]
     #[track_caller]
     pub fn ticks(self: Arc<Self>) -> TickStream<C> {
-        TickStream { limiter: self, slot: WaitSlot::new(), site: Site::caller() }
+        TickStream { limiter: self, slot: WaitSlot::new(), order: Order::of(1) }
     }
 }
 
@@ -41,16 +40,15 @@ impl<C: Clock> RateLimiter<C> {
 /// ```
 ///
 /// Do not `zip` it with another stream. `Zip` polls it while the other has no item, or has ended,
-/// which wastes a token or leaves a wait in the queue that holds up everyone else.
+/// which wastes a token.
 ///
 /// It is `Unpin`, for which it allocates once. A clone shares the limiter, and not the place in
 /// its queue.
 ///
 /// # Cancel safety
 ///
-/// Once polled, the stream keeps its place in the queue until it yields or is dropped, and holds up
-/// those behind it if it is no longer polled, unless the limiter is [leased](RateLimiter::leased).
-/// Dropping it costs no token.
+/// Once polled, the stream keeps its place in the queue until it yields or is dropped. Dropping it
+/// costs no token.
 ///
 /// # Fairness
 ///
@@ -59,15 +57,15 @@ impl<C: Clock> RateLimiter<C> {
 pub struct TickStream<C: Clock = MonotonicClock> {
     limiter: Arc<RateLimiter<C>>,
     slot: WaitSlot<Take<Arc<RateLimiter<C>>, C>>,
-    site: Site,
+    order: Order,
 }
 
 impl<C: Clock> Stream for TickStream<C> {
     type Item = ();
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<()>> {
-        let Self { limiter, slot, site } = self.get_mut();
-        slot.poll(cx, || Take::at(*site, Arc::clone(limiter), 1)).map(Result::ok)
+        let Self { limiter, slot, order } = self.get_mut();
+        slot.poll(cx, || Take::new(Arc::clone(limiter), *order)).map(Result::ok)
     }
 }
 

@@ -7,10 +7,8 @@ use core::task::{Context, Poll};
 
 use super::step::{Lack, Rank, Span, give_up, poll_or_start, prospect};
 use super::{Denial, Permits, Quota, Step};
-use crate::limits::rate::{Reserved, Take};
-use crate::synchronizer::Via;
-use crate::synchronizer::turn::Tally;
-use crate::{Clock, RateLimiter, Request, TryRateError};
+use crate::limits::rate::{Order, Reserved, Take};
+use crate::{Clock, RateLimiter, TryRateError};
 
 pin_project_lite::pin_project! {
     pub struct RateStep<C>
@@ -44,14 +42,7 @@ impl<C: Clock> Step for RateStep<C> {
 
     fn look(self: Pin<&mut Self>) -> Result<(), Lack> {
         let this = self.project();
-        let (limiter, tokens) = (&**this.limiter, *this.tokens);
-        loop {
-            match prospect(limiter.wait_time(tokens), false) {
-                // A look can end in a refusal, so it must get past neglected waiters as a try does.
-                Err(_) if Via(limiter).clear_way_for(Request::Shared(tokens.into())) => {}
-                answer => return answer,
-            }
-        }
+        prospect(this.limiter.wait_time(*this.tokens), false)
     }
 
     fn try_reserve(self: Pin<&mut Self>, _: Span) -> Result<(), Lack> {
@@ -63,7 +54,7 @@ impl<C: Clock> Step for RateStep<C> {
 
     fn poll_wait(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), Denial>> {
         let this = self.project();
-        let start = || Take::new(Arc::clone(this.limiter), *this.tokens);
+        let start = || Take::new(Arc::clone(this.limiter), Order::of(*this.tokens));
         poll_or_start(this.wait, cx, start).map_err(denial)
     }
 

@@ -11,6 +11,7 @@ use crate::queue::list::{Ending, Line, Node, NodeRef, Purpose, Status, Word};
 use crate::queue::steps::{Attempt, Hold};
 use crate::queue::turn::{Busy, finally};
 use crate::queue::{Absence, Queue};
+use crate::runtime::OneYield;
 use crate::trace::{Site, Waiting};
 
 /// Whatever keeps a queue alive for a waiter. It may name another queue each time it is asked.
@@ -39,7 +40,7 @@ pub(crate) struct Waiter<S: Source<Policy = P>, P: Policy = <S as Source>::Polic
 }
 
 enum Stage<P> {
-    Fresh(Request),
+    Fresh(Request, OneYield),
     /// The node's home is the queue that `source` named, kept so that it leaves where it joined.
     Placed {
         node: Node,
@@ -57,7 +58,7 @@ unsafe impl<S: Source<Policy = P> + Sync, P: Policy> Sync for Waiter<S, P> {}
 impl<S: Source> Waiter<S> {
     #[inline]
     pub(crate) const fn new(source: S, request: Request, site: Site) -> Self {
-        Self { source: Some(source), stage: Stage::Fresh(request), site }
+        Self { source: Some(source), stage: Stage::Fresh(request, OneYield::UNUSED), site }
     }
 
     #[inline]
@@ -71,16 +72,23 @@ impl<S: Source> Waiter<S> {
         self.source.as_ref()
     }
 
-    /// Whether it has yet to queue, and a poll would end it without doing so.
-    pub(crate) fn ends_at_once(&self) -> bool {
-        matches!(self.stage, Stage::Fresh(request) if self.queue().settles_at_once(request))
+    /// Takes its one yield, if it has yet to queue and a poll would end it without doing so.
+    pub(crate) fn take_yield(self: Pin<&mut Self>) -> bool {
+        let Stage::Fresh(request, _) = self.stage else { return false };
+        if !self.queue().settles_at_once(request) {
+            return false;
+        }
+        // SAFETY: a `Fresh` stage has no node, so *linked means alive* has nothing to protect yet.
+        let stage = unsafe { &mut self.get_unchecked_mut().stage };
+        let Stage::Fresh(_, one_yield) = stage else { unreachable!() };
+        one_yield.take()
     }
 
     /// Always inlined, so that an uncontended grant reaches its guard in registers.
     #[inline(always)]
     pub(crate) fn poll(mut self: Pin<&mut Self>, waker: &Waker) -> Poll<Outcome<S>> {
         let result = match (&self.source, &self.stage) {
-            (Some(source), &Stage::Fresh(request)) => {
+            (Some(source), &Stage::Fresh(request, _)) => {
                 let queue = source.queue();
                 match queue.acquire_uncontended(request) {
                     Ok(hold) => return Poll::Ready(Ok((self.end(), hold))),
@@ -146,7 +154,7 @@ impl<S: Source> Waiter<S> {
         mut self: Pin<&mut Self>,
         waker: &Waker,
     ) -> Poll<Result<(), Rejection>> {
-        let fresh = if let Stage::Fresh(request) = self.stage { Some(request) } else { None };
+        let fresh = if let Stage::Fresh(request, _) = self.stage { Some(request) } else { None };
         if let Some(request) = fresh {
             self.as_mut().place_with(|queue, site| {
                 let trace = Waiting::begin(&queue.identity, request, site, Some(waker));
@@ -207,7 +215,7 @@ impl<S: Source> Waiter<S> {
     pub(crate) fn give_up(self: Pin<&mut Self>) -> Option<Outcome<S>> {
         let queue = self.queue();
         let result = match (&self.stage, self.placed()) {
-            (&Stage::Fresh(request), _) => match queue.try_acquire(request, &self.reporter()) {
+            (&Stage::Fresh(request, _), _) => match queue.try_acquire(request, &self.reporter()) {
                 Attempt::Granted(hold) => Some(Ok(hold)),
                 Attempt::Rejected(reason) => Some(Err(reason)),
                 Attempt::Wait(_) | Attempt::Enlist => None,
@@ -250,7 +258,7 @@ impl<S: Source> Waiter<S> {
     pub(super) fn queue(&self) -> &Queue<S::Policy> {
         match (&self.source, &self.stage) {
             (None, _) => polled_after_end(),
-            (Some(source), Stage::Fresh(_)) => source.queue(),
+            (Some(source), Stage::Fresh(..)) => source.queue(),
             // SAFETY: by *home*, and `place` was given a node whose home is a `Queue<P>`.
             (Some(_), Stage::Placed { node, .. }) => unsafe { node.home.cast().as_ref() },
         }
@@ -281,7 +289,7 @@ impl<S: Source> Waiter<S> {
     /// Its home must be the queue that `source` has just named.
     #[inline]
     fn place(self: Pin<&mut Self>, node: Node) -> NodeRef {
-        debug_assert!(matches!(self.stage, Stage::Fresh(_)));
+        debug_assert!(matches!(self.stage, Stage::Fresh(..)));
         // SAFETY: a `Fresh` stage has no node, so *linked means alive* has nothing to protect yet.
         let stage = unsafe { &mut self.get_unchecked_mut().stage };
         mem::forget(mem::replace(stage, Stage::Placed { node, _home: PhantomData }));
@@ -293,7 +301,7 @@ impl<S: Source> Waiter<S> {
     /// Starts over with `request`. The node must be unlinked, and hold no grant.
     pub(super) fn restart(self: Pin<&mut Self>, request: Request) {
         // SAFETY: the node is dropped in place, and is unlinked, as *linked means alive* asks.
-        unsafe { self.get_unchecked_mut() }.stage = Stage::Fresh(request);
+        unsafe { self.get_unchecked_mut() }.stage = Stage::Fresh(request, OneYield::UNUSED);
     }
 
     #[inline(never)]

@@ -17,6 +17,10 @@ mod this;
 pub(super) use this::{Alarm, read, timer_id};
 pub(crate) use this::{Instant, hold_off_forks};
 
+/// Whether an alarm can be set at all.
+pub(crate) const HAS_TIMER: bool =
+    !cfg!(all(target_family = "wasm", target_os = "unknown", not(feature = "web")));
+
 /// [`std::thread::park`], which on a target with one thread would return at once for ever.
 pub(crate) fn park() {
     if cfg!(all(target_family = "wasm", target_os = "unknown", not(target_feature = "atomics"))) {

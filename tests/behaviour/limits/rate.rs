@@ -254,6 +254,31 @@ fn tokens_that_come_back_go_to_the_first_waiter() {
     let reservation = limiter.try_reserve(10).unwrap();
     let mut waiter = queue(limiter.acquire_many(9));
     drop(reservation);
-    assert!(limiter.try_reserve(1).is_err());
+    assert!(limiter.try_reserve(2).is_err());
+    assert_eq!(waiter.woken(), Ok(()));
+}
+
+#[test]
+fn a_newcomer_takes_only_the_tokens_that_no_waiter_wants() {
+    let (limiter, clock) = full();
+    limiter.try_acquire_many(10).unwrap();
+    let mut waiter = queue(limiter.acquire_many(8));
+    clock.advance(Duration::from_secs(3600));
+    assert_eq!(limiter.try_acquire(), Ok(()));
+    assert_eq!(at_once(limiter.acquire()), Ok(()));
+    assert!(limiter.try_acquire().unwrap_err().retry_after() > Some(Duration::ZERO));
+    assert_eq!(waiter.woken(), Ok(()));
+}
+
+#[test]
+fn setting_the_same_rate_changes_nothing() {
+    let (limiter, clock) = full();
+    let reservation = limiter.try_reserve(5).unwrap();
+    limiter.try_acquire_many(5).unwrap();
+    let mut waiter = queue(limiter.acquire_many(10));
+    clock.advance(limiter.wait_time(1).unwrap() * 5 / 11);
+    limiter.set_rate(limiter.rate());
+    assert!(!waiter.is_woken());
+    drop(reservation);
     assert_eq!(waiter.woken(), Ok(()));
 }

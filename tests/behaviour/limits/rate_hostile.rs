@@ -24,6 +24,10 @@ impl<F: Fn() -> Duration> Clock for Scripted<F> {
     fn sleep_until(&self, _: Duration) -> Ready<()> {
         ready(())
     }
+
+    fn is_manual(&self) -> bool {
+        true
+    }
 }
 
 #[test]

@@ -8,17 +8,35 @@ use super::{NANOSECOND, SECOND, emptied, limited, slow};
 use crate::common::{at_once, queue};
 
 #[test]
-fn a_paused_bucket_keeps_its_tokens_gives_none_and_earns_none() {
+fn a_paused_bucket_keeps_one_token_gives_none_and_earns_none() {
     let (limiter, clock) = slow();
     clock.advance(SECOND * 2);
     limiter.pause_for(SECOND * 10);
-    assert_eq!((limiter.available_tokens(), limiter.wait_time(3)), (0, Ok(SECOND * 11)));
+    assert_eq!((limiter.available_tokens(), limiter.wait_time(3)), (0, Ok(SECOND * 12)));
     assert_eq!(limiter.try_reserve(1).map(drop), limited(SECOND * 10));
     assert_eq!(at_once(limiter.acquire_many(0)), Ok(()));
     clock.advance(SECOND * 10 - NANOSECOND);
     assert_eq!(limiter.try_acquire(), limited(NANOSECOND));
     clock.advance(NANOSECOND);
-    assert_eq!(limiter.available_tokens(), 2);
+    assert_eq!(limiter.available_tokens(), 1);
+}
+
+#[test]
+fn those_who_wait_through_a_pause_go_on_at_the_rate() {
+    let clock = aqs::ManualClock::new();
+    let limiter = aqs::RateLimiter::with_clock(Rate::per_minute(600), clock.clone());
+    let reservation = limiter.try_reserve(100).unwrap();
+    limiter.pause_for(SECOND * 30);
+    drop(reservation);
+    let waiters: Vec<_> = (0..500).map(|_| queue(limiter.acquire())).collect();
+    clock.advance(SECOND * 30);
+    for (n, mut waiter) in waiters.into_iter().enumerate() {
+        if n > 0 {
+            assert!(waiter.poll().is_pending());
+            clock.advance(SECOND / 10);
+        }
+        assert_eq!(waiter.woken(), Ok(()));
+    }
 }
 
 #[test]
@@ -58,7 +76,7 @@ fn neither_a_new_rate_nor_returned_tokens_end_a_pause_but_closing_does() {
     limiter.pause_for(SECOND * 10);
     drop(reservation);
     limiter.set_rate(Rate::per_second(1000));
-    assert_eq!(limiter.try_acquire(), limited(SECOND * 10));
+    assert_eq!(limiter.try_acquire(), limited(SECOND * 10 + SECOND / 1000));
     let mut wait = queue(limiter.acquire());
     limiter.close();
     assert_eq!(wait.woken(), Err(RateError::Closed));

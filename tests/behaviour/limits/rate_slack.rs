@@ -23,6 +23,10 @@ impl Clock for Sleepy {
     fn slack(&self) -> Duration {
         self.1
     }
+
+    fn is_manual(&self) -> bool {
+        true
+    }
 }
 
 #[test]

@@ -119,7 +119,7 @@ fn the_phaser_follows_its_reference() {
                             Wait::Arrive => phaser.arrive_and_wait(),
                             Wait::Outlast(phase) => phaser.wait_for_advance(phase),
                         };
-                        wait.until(signal).await
+                        aqs::Wait::until(wait, signal).await
                     })
                 },
                 |it, action| {

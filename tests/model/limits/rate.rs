@@ -87,7 +87,7 @@ impl Model {
             Some(Err(TryRateError::Closed))
         } else if tokens > self.rate.burst() {
             Some(Err(TryRateError::ExceedsBurst))
-        } else if (has_turn && self.paused_for == 0) || tokens == 0 {
+        } else if (has_turn && self.paused_for == 0) || tokens <= self.available() {
             self.sevenths = self.sevenths.checked_sub(tokens * PERIOD)?;
             Some(Ok(()))
         } else {
@@ -147,7 +147,7 @@ impl Model {
         }
         let ahead = self.wanted_by(self.queue.iter().take_while(|&&other| other != slot));
         self.leave(slot);
-        let may_pass = self.available() >= wants || promised.is_some_and(|due| due <= self.now);
+        let may_pass = promised.is_some_and(|due| due <= self.now);
         let outcome = self.try_take(wants, may_pass);
         assert!(outcome.is_err() || self.sevenths >= ahead * PERIOD, "it took another's tokens");
         Some(outcome)
@@ -199,13 +199,14 @@ impl Machine<Request, Action> for Model {
             Action::SetRate(rate) => {
                 if std::mem::replace(&mut self.rate, rate) != rate {
                     self.break_promises();
+                    self.earn(0);
+                    self.tell_of_change();
                 }
-                self.earn(0);
-                self.tell_of_change();
             }
             Action::Pause(nanos) => {
                 if nanos > self.paused_for {
                     self.paused_for = nanos;
+                    self.sevenths = self.sevenths.min(PERIOD);
                     self.break_promises();
                 }
                 self.tell_of_change();

@@ -8,8 +8,8 @@ use core::time::Duration;
 use pin_project_lite::pin_project;
 
 use super::KeyedRateLimiter;
-use super::wait::{Ask, KeyTake, KeyTakeWithin, KeyWait};
-use crate::trace::Site;
+use super::wait::KeyWait;
+use crate::limits::rate::{Order, unlimited};
 use crate::wait::wrap_wait;
 use crate::{Clock, MonotonicClock, RateError, TryRateError};
 
@@ -54,8 +54,8 @@ impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiter<K, C> {
         K: Borrow<Q>,
         Q: ToOwned<Owned = K> + ?Sized,
     {
-        let ask = Ask { tokens, limit: Duration::MAX, site: Site::caller() };
-        KeyedRateLimiterAcquire { wait: KeyWait::new(self, key.to_owned(), ask) }
+        let order = Order::of(tokens);
+        KeyedRateLimiterAcquire { wait: KeyWait::new(self, key.to_owned(), order) }
     }
 
     /// Waits for `tokens` of `key` only if they can come within `limit`, and otherwise fails at
@@ -81,8 +81,8 @@ impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiter<K, C> {
         K: Borrow<Q>,
         Q: ToOwned<Owned = K> + ?Sized,
     {
-        let ask = Ask { tokens, limit, site: Site::caller() };
-        KeyedRateLimiterAcquireWithin { wait: KeyWait::new(self, key.to_owned(), ask) }
+        let order = Order::of(tokens).within(limit);
+        KeyedRateLimiterAcquireWithin { wait: KeyWait::new(self, key.to_owned(), order) }
     }
 }
 
@@ -104,14 +104,14 @@ pin_project! {
         C: Clock,
     {
         #[pin]
-        wait: KeyWait<'a, K, C, KeyTake<C>>,
+        wait: KeyWait<'a, K, C>,
     }
 }
 
 wrap_wait!(
     impl['a, K: Hash + Eq + Clone, C: Clock] KeyedRateLimiterAcquire<'a, K, C>
         => Result<(), RateError>,
-    |_, outcome| outcome,
+    |_, outcome| unlimited(outcome),
 );
 
 pin_project! {
@@ -133,7 +133,7 @@ pin_project! {
         C: Clock,
     {
         #[pin]
-        wait: KeyWait<'a, K, C, KeyTakeWithin<C>>,
+        wait: KeyWait<'a, K, C>,
     }
 }
 

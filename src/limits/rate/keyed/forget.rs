@@ -1,5 +1,5 @@
-//! The three ways in which an idle key is forgotten: by a sweep of its shard, by a new key's search
-//! for a place, and by its last visitor.
+//! The three ways in which a key is forgotten. An idle key goes by a sweep of its shard, or with its
+//! last visitor. At the bound on keys, a new key searches for the key that owes least.
 //!
 //! A request sweeps its own shard. A few steady clients reach only a few shards, so requests also
 //! sweep all shards in turn, one for each second that passes.
@@ -14,7 +14,7 @@ use super::KeyedRateLimiter;
 use super::census::Place;
 use super::state::{Common, KeyLimiter, State};
 use crate::Rate;
-use crate::keyed::map::{Map, SHARDS};
+use crate::keyed::map::{Address, Map, SHARDS};
 use crate::keyed::shard::{self, Slot};
 use crate::keyed::visit::Host;
 use crate::limits::rate::bucket::Nanos;
@@ -24,7 +24,7 @@ use crate::shim::AtomicU64;
 const SWEEP_INTERVAL: Nanos = Duration::from_secs(1).as_nanos();
 /// The most shards that one request sweeps in turn, which bounds the delay to that request.
 const MOST_IN_TURN: u64 = 16;
-/// How many keys a new one looks at before it is refused.
+/// How many keys a new one looks at, for one to replace.
 const SEARCH: usize = 64;
 
 type Shard<K, C> = shard::Shard<K, State<C>, Upkeep>;
@@ -54,18 +54,16 @@ impl Upkeep {
     }
 }
 
-/// Where the sweeps and searches that go from shard to shard have got to.
+/// Where the sweeps that go from shard to shard have got to.
 pub(super) struct Rounds {
     /// The clock's reading at the latest sweep in turn, in whole sweep intervals.
     swept_at: AtomicU64,
     next_sweep: AtomicUsize,
-    next_search: AtomicUsize,
 }
 
 impl Rounds {
     pub(super) fn new() -> Self {
-        let [next_sweep, next_search] = [0; 2].map(AtomicUsize::new);
-        Self { swept_at: AtomicU64::new(0), next_sweep, next_search }
+        Self { swept_at: AtomicU64::new(0), next_sweep: AtomicUsize::new(0) }
     }
 }
 
@@ -97,29 +95,57 @@ impl<K, C> KeyedRateLimiter<K, C> {
         state.is_idle(common) || (self.is_closed() && state.limiter().is_none())
     }
 
-    /// Looks through the shards for an idle key, and takes its place.
+    /// Forgets a key to make room for the key at `newcomer`, and takes its place.
     #[cold]
-    pub(super) fn search(&self, now: Nanos) -> Option<Place<'_>> {
-        let (first, mut looks) = (self.rounds.next_search.fetch_add(1, Relaxed) % SHARDS, 0);
+    pub(super) fn search(&self, newcomer: Address, now: Nanos) -> Option<Place<'_>> {
+        loop {
+            let least = self.least_debtor(newcomer, now)?;
+            let mut shard = self.map.lock_nth(least.shard);
+            let common = shard.shared.common;
+            // Another thread may have used or removed the key while its shard was unlocked.
+            let debt = shard.get(least.slot).and_then(|state| state.debt(common));
+            if debt.is_some_and(|debt| debt <= least.debt) {
+                let key = shard.remove(least.slot);
+                let place = self.census.vacated_place();
+                drop(shard);
+                drop(key);
+                return Some(place);
+            }
+        }
+    }
+
+    /// It begins in the newcomer's shard, so that a flood leaves each shard as large as it was.
+    fn least_debtor(&self, newcomer: Address, now: Nanos) -> Option<Debtor> {
+        let first = newcomer.shard as usize % SHARDS;
+        let mut least: Option<Debtor> = None;
+        let mut looks_left = SEARCH;
         for n in first..first + SHARDS {
             let mut shard = self.map.lock_nth(n);
             let common = shard.shared.advance(now);
-            for _ in 0..shard.len() {
-                let slot = shard.next_in_turn();
-                if shard.value(slot).is_idle(common) {
-                    let (key, place) = (shard.remove(slot), self.census.vacated_place());
-                    drop(shard);
-                    drop(key);
-                    return Some(place);
+            for slot in shard.sample(looks_left) {
+                looks_left -= 1;
+                let Some(debt) = shard.value(slot).debt(common) else { continue };
+                if least.is_none_or(|least| debt < least.debt) {
+                    least = Some(Debtor { shard: n, slot, debt });
                 }
-                looks += 1;
-                if looks == SEARCH {
-                    return None;
+                if debt == 0 {
+                    return least;
                 }
             }
+            if looks_left == 0 {
+                break;
+            }
         }
-        None
+        least
     }
+}
+
+/// A key that may be forgotten, and how long its bucket takes to fill.
+#[derive(Clone, Copy)]
+struct Debtor {
+    shard: usize,
+    slot: Slot,
+    debt: Nanos,
 }
 
 impl<K, C> Host for KeyedRateLimiter<K, C> {
