@@ -399,8 +399,9 @@ pub enum Fairness {
     ///   waiters asked for different things, such as a read and a write.
     /// - A slow runtime is not taken for neglect. A wait is set aside only if a wait that was woken
     ///   at least a lease later has been polled, or if no waiter is polled at all.
-    /// - A wait that is set aside again and again is given more time, so a slow task is served in
-    ///   the end.
+    /// - A wait that is set aside again and again is given more time, up to 1.28 s. So a task that
+    ///   answers up to a second late is served in the end, and one neglected wait never stalls the
+    ///   others for more than 1.5 s. A later task is served only when no other waiter answers first.
     /// - A waiter may be woken before its turn, to see whether it is still being polled.
     ///
     /// Leases cannot help against a neglected future that already has its guard.

@@ -115,6 +115,19 @@ fn warm_leases_allocate_nothing() {
     assert!(kept.bytes_allocated <= kept.bytes_deallocated + KEPT + (32 << 10), "{kept:?}");
 }
 
+fn the_last_waiter_of_a_leased_burst_keeps_little() {
+    let empty = Semaphore::with_fairness(0, Fairness::Leased);
+    for survivor in [0, MILLION / 10 - 1] {
+        let mut last = None;
+        let kept = measure(|| {
+            let mut waits: Vec<_> = (0..MILLION / 10).map(|_| Box::pin(empty.acquire())).collect();
+            assert!(waits.iter_mut().all(|wait| poll(wait.as_mut()).is_pending()));
+            last = Some(waits.swap_remove(survivor));
+        });
+        assert!(kept.bytes_allocated <= kept.bytes_deallocated + KEPT + (32 << 10), "{kept:?}");
+    }
+}
+
 /// Neither the oldest nor the newest of a million may pin the memory of the rest.
 fn survivors_keep_only_their_own_memory() {
     let empty = Semaphore::new(0);
@@ -139,6 +152,7 @@ fn survivors_keep_only_their_own_memory() {
 fn waiting_allocates_nothing_and_cancelled_timeouts_leave_nothing() {
     bounded(warm_timeouts_allocate_nothing);
     bounded(warm_leases_allocate_nothing);
+    bounded(the_last_waiter_of_a_leased_burst_keeps_little);
     bounded(survivors_keep_only_their_own_memory);
 
     // The first timeout starts the timer thread, and the first `block` makes the thread's waker.

@@ -7,6 +7,8 @@ mod common;
 
 #[cfg(feature = "tokio-time")]
 mod calls;
+#[cfg(feature = "tokio-time")]
+mod careless;
 mod limiter;
 #[cfg(feature = "tokio-time")]
 mod loops;

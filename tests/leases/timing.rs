@@ -191,7 +191,7 @@ fn waiters_who_answer_within_their_lease_keep_their_order() {
 }
 
 /// Polls `wait` only `delay` after each wake, give or take a millisecond.
-async fn answering_after<F: Future>(delay: Duration, wait: F) -> F::Output {
+pub async fn answering_after<F: Future>(delay: Duration, wait: F) -> F::Output {
     let mut wait = Probe::new(wait);
     loop {
         if let std::task::Poll::Ready(output) = wait.poll() {
@@ -206,8 +206,8 @@ async fn answering_after<F: Future>(delay: Duration, wait: F) -> F::Output {
 
 #[test]
 fn a_task_that_always_answers_late_is_not_starved() {
-    // Five lapses double a term to 32 leases. The 64th makes it 128, and the 256th 512.
-    for (leases_late, most_answers) in [(20, 10), (100, 70), (300, 260)] {
+    // Five lapses double a term to 32 leases. The 64th makes it 128.
+    for (leases_late, most_answers) in [(20, 10), (100, 70)] {
         paused(async move || {
             let mutex = Arc::new(Mutex::with_fairness((), Leased));
             for mutex in [(); 3].map(|()| Arc::clone(&mutex)) {
@@ -248,5 +248,25 @@ fn a_task_that_always_answers_late_is_not_starved_by_neglected_offers() {
             () = neglect_offers => {}
             served = slow => assert!(served.is_ok()),
         }
+    });
+}
+
+#[test]
+fn a_mixed_queue_does_not_run_a_paused_clock_to_its_end() {
+    bounded(|| {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        builder.enable_time().start_paused(true).build().unwrap().block_on(async {
+            let lock = Arc::new(RwLock::with_fairness((), Leased));
+            let _held = lock.write().await;
+            tokio::spawn(Arc::clone(&lock).write_owned());
+            tokio::spawn(Arc::clone(&lock).read_owned());
+            let (answer, answered) = tokio::sync::oneshot::channel();
+            std::thread::spawn(move || {
+                std::thread::sleep(20 * LEASE);
+                answer.send(())
+            });
+            assert!(time_of(answered).await < 2 * HOUR);
+            assert_eq!(time_of(Event::new().wait().timeout(HOUR)).await, HOUR);
+        });
     });
 }

@@ -17,16 +17,13 @@ use core::cell::RefCell;
 use core::sync::atomic::Ordering::Relaxed;
 use core::task::Waker;
 
-use super::platform::POOLED_WATCHES;
-use super::rule::{Slot, Ticks};
+use super::platform::{POOLED_WATCHES, SPARE_LEASES};
+use super::rule::{MOST_LAPSES, Slot, Ticks};
 use super::watch::{Relay, Roll, Watch};
 use crate::policy::Request;
 use crate::queue::list::{Ending, Links, NodeRef, Status};
 use crate::queue::turn::Place;
 use crate::shim::Cell;
-
-/// A ledger with more leases than this is not pooled.
-const POOLED_LEASES: usize = 128;
 
 // A waiter's place. Those who jump the queue count down from `RETURNED`, those who return count up
 // from it by their tickets, and the rest count up from `ARRIVED`. Waiters are set aside only from
@@ -47,7 +44,6 @@ std::thread_local! {
 pub struct Lease {
     ledger: Rc<Ledger>,
     pub(super) slot: Arc<Slot>,
-    slot_index: usize,
     /// What the waiter asked for as it joined.
     request: Request,
     /// The argument that an offer gave it.
@@ -99,10 +95,10 @@ struct Standing {
 impl Lease {
     #[cold]
     fn new(ledger: Rc<Ledger>, request: Request) -> Box<Self> {
-        let (slot, slot_index) = ledger.watch.add_slot();
+        let slot = ledger.watch.add_slot();
         let (offered_arg, is_spoiled) = (Cell::new(0), Cell::new(false));
         let past = Cell::new(Past::default());
-        Box::new(Self { ledger, slot, slot_index, request, offered_arg, past, is_spoiled })
+        Box::new(Self { ledger, slot, request, offered_arg, past, is_spoiled })
     }
 
     /// Lets a call reach `waker`. For the waiter's own future, once it no longer owns the queue.
@@ -191,7 +187,9 @@ impl Links<'_> {
         let Some(lease) = (unsafe { node.replace_lease(None) }) else { return Past::default() };
         let (past, ledger) = (lease.past.get(), Rc::clone(&lease.ledger));
         let mut books = ledger.books.borrow_mut();
-        if !lease.is_spoiled.get() {
+        if lease.is_spoiled.get() || books.spare.len() == SPARE_LEASES {
+            ledger.watch.remove_slot(&lease.slot);
+        } else {
             books.spare.push(lease);
         }
         books.lent -= 1;
@@ -304,6 +302,9 @@ impl Links<'_> {
         self.remove(first);
 
         let (mut past, books) = (lease.past.get(), &mut *lease.ledger.books.borrow_mut());
+        if past.lapses == MOST_LAPSES {
+            past = Past::default();
+        }
         let ticket = *past.ticket.get_or_insert_with(|| TICKETS.fetch_add(1, Relaxed) as u64);
         if books.oldest_set_aside.is_none_or(|oldest| ticket < oldest) {
             books.oldest_set_aside = Some(ticket);
@@ -335,7 +336,7 @@ impl Links<'_> {
         let (lease, is_at_stake) = (lease_of(&first), self.first_at_stake().is_some());
         let (watch, books) = (&lease.ledger.watch, &mut *lease.ledger.books.borrow_mut());
         let is_mixed = is_at_stake && books.differences > 0;
-        watch.set_front(is_at_stake.then_some(lease.slot_index), is_mixed);
+        watch.set_front(is_at_stake.then(|| lease.slot.index.load(Relaxed)), is_mixed);
 
         let standing = is_mixed.then(|| Standing { first_place: lease.slot.place(), state });
         let has_moved = core::mem::replace(&mut books.standing, standing) != standing && is_mixed;
@@ -371,7 +372,7 @@ fn first_lease(request: Request) -> Box<Lease> {
 fn retire(leases: Leases) {
     let _ = POOL.try_with(|pool| {
         let mut pool = pool.borrow_mut();
-        if (..POOLED_WATCHES).contains(&pool.len()) && leases.len() <= POOLED_LEASES {
+        if (..POOLED_WATCHES).contains(&pool.len()) && !leases.is_empty() {
             pool.push(leases);
         }
     });

@@ -22,6 +22,8 @@ mod machine {
 
     /// How many unused watches a thread keeps.
     pub const POOLED_WATCHES: usize = 4;
+    /// How many unused leases a ledger keeps. It frees the rest, so memory follows the waiters.
+    pub const SPARE_LEASES: usize = 128;
 }
 
 #[cfg(aqs_loom)]
@@ -35,6 +37,8 @@ mod model {
 
     /// Loom's atomics belong to one run of a model.
     pub const POOLED_WATCHES: usize = 0;
+    /// So that a model of a few waiters both keeps a lease and frees one.
+    pub const SPARE_LEASES: usize = 1;
 
     pub fn hold_off_forks() -> impl Sized {}
 

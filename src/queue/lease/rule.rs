@@ -25,8 +25,10 @@
 //!    The watch stops, and the silence is a verdict for the next newcomer or `try_` call to apply.
 //! 7. **A waiter that is set aside counts a *lapse*, if it is the oldest to be set aside since
 //!    anyone last returned.** From then on its term is [`term_after`] its lapses. So the oldest slow
-//!    task always gains time, and is served in the end. The rest count none, or a loop that
-//!    neglects many waits at once would sit out all their long terms on every pass.
+//!    task always gains time. The rest count none, or a loop that neglects many waits at once would
+//!    sit out all their long terms on every pass.
+//! 8. **A waiter that misses the longest term starts again, as the youngest.** So the right to
+//!    long terms goes round, and a loop cannot keep it from a task that is only slow.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -46,15 +48,18 @@ const WIDENING: usize = 32;
 /// After so long with nobody overdue, the calls begin with one at each end again.
 const CALM: Ticks = 4 * LEASE;
 
+/// After so many lapses a waiter has the longest term, which is 128 leases.
+pub const MOST_LAPSES: u64 = 64;
+
 /// How long a waiter has to answer, once it has lapsed so often.
 ///
-/// Terms must grow without bound, or a task that always answers late would starve. But a wait that
-/// a loop neglects lapses on every pass, so their mean must be bounded. Hence five doublings, which
-/// serve most slow tasks soon, and then ever longer terms ever more rarely.
+/// Terms must grow, or a task that always answers late would starve. But a wait that a loop
+/// neglects lapses on every pass, and stalls the others for each of its terms. Hence five
+/// doublings, which serve most slow tasks soon, and then two longer terms far apart.
 fn term_after(lapses: u64) -> Ticks {
     match lapses {
         ..=5 => LEASE << lapses,
-        32.. if lapses.is_power_of_two() => LEASE * 2 * lapses,
+        32 | MOST_LAPSES => LEASE * 2 * lapses,
         _ => LEASE,
     }
 }
@@ -70,6 +75,8 @@ pub struct Slot {
     term: AtomicU64,
     /// The tick of the call that it has not answered, or `ANSWERED`, or `EXPECTED`.
     called_at: AtomicU64,
+    /// Where the watch keeps it. Only the queue's owner uses this, so loom need not see it.
+    pub index: core::sync::atomic::AtomicUsize,
 }
 
 const VACANT: u64 = 0;
@@ -77,8 +84,9 @@ const ANSWERED: Ticks = Ticks::MAX;
 const EXPECTED: Ticks = Ticks::MAX - 1;
 
 impl Slot {
-    pub fn new() -> Self {
+    pub fn new(index: usize) -> Self {
         Self {
+            index: index.into(),
             waker: AtomicWaker::new(),
             place: AtomicU64::new(VACANT),
             term: AtomicU64::new(LEASE),

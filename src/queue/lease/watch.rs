@@ -70,11 +70,32 @@ impl Watch {
         })
     }
 
-    /// A new slot, and its index.
-    pub fn add_slot(&self) -> (Arc<Slot>, usize) {
-        let (slot, slots) = (Arc::new(Slot::new()), &mut lock(&self.state).slots);
+    pub fn add_slot(&self) -> Arc<Slot> {
+        let slots = &mut lock(&self.state).slots;
+        let slot = Arc::new(Slot::new(slots.len()));
         slots.push(Arc::clone(&slot));
-        (slot, slots.len() - 1)
+        slot
+    }
+
+    /// Forgets a vacant slot. The last slot takes its index, and may be the first waiter's.
+    #[cold]
+    pub fn remove_slot(&self, slot: &Slot) {
+        let slots = &mut lock(&self.state).slots;
+        let index = slot.index.load(Relaxed);
+        slots.swap_remove(index);
+        if let Some(moved) = slots.get(index) {
+            moved.index.store(index, Relaxed);
+        }
+        // Under the lock, so that no tick takes another waiter for the first.
+        let front = self.front.load(Relaxed);
+        if front / 2 == index {
+            self.set_front(None, false);
+        } else if front / 2 == slots.len() {
+            self.set_front(Some(index), front % 2 == 1);
+        }
+        if slots.capacity() > 4 * slots.len() {
+            slots.shrink_to(2 * slots.len());
+        }
     }
 
     /// `first` is the index of the first waiter's slot, if that waiter can be set aside.
