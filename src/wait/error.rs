@@ -21,7 +21,8 @@ use super::Interrupted;
 /// wait already has one of those limits. So one `?` stops at every bad end.
 ///
 /// `E` is the wait's own error, or [`Infallible`] if the wait has none. `K` is the guard that a
-/// condition wait or an upgrade was given. An error that holds a guard **keeps the lock**.
+/// condition wait or an upgrade was given. A value that can hold a guard is not an
+/// [`Error`](core::error::Error), so that `?` cannot carry the lock off by accident.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum WaitError<E, K = ()> {
     /// The wait failed, as it would have with no limit.
@@ -55,11 +56,11 @@ impl<E: fmt::Display, K> fmt::Display for WaitError<E, K> {
 pub(super) const TIMED_OUT: &str = "the wait timed out";
 
 /// `Failed` prints its error, so that error is not also its source.
-impl<E: core::error::Error, K> core::error::Error for WaitError<E, K> {
+impl<E: core::error::Error> core::error::Error for WaitError<E> {
     fn source(&self) -> Option<&(dyn core::error::Error + 'static)> {
         match self {
             Self::Failed(error) => error.source(),
-            Self::TimedOut(_) | Self::Interrupted(_) => None,
+            Self::TimedOut(()) | Self::Interrupted(()) => None,
         }
     }
 }

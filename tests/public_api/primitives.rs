@@ -71,3 +71,8 @@ impls!(<MonotonicClock as Clock>::Sleep, <ManualClock as Clock>::Sleep: Send, Sy
 plain!(QuantaClock, RateLimiter<QuantaClock>);
 #[cfg(feature = "quanta")]
 impls!(<QuantaClock as Clock>::Sleep: Send, Sync, Unpin);
+
+// `?` would box these, and the lock would stay held for as long as the error lived.
+assert_not_impl_any!(TimedOut<OwnedMutexGuard<u8>>: std::error::Error);
+assert_not_impl_any!(Interrupted<OwnedMutexGuard<u8>>: std::error::Error);
+assert_not_impl_any!(WaitError<Rejection, OwnedMutexGuard<u8>>: std::error::Error);
