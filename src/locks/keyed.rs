@@ -13,7 +13,7 @@ use crate::keyed::pool::{Pool, Pooled, ViaKey, via_key};
 use crate::locks::{granted, try_hold};
 use crate::trace::Identity;
 use crate::wait::wrap_wait;
-use crate::{Acquire, Guard, Mutex, Request, TryLockError};
+use crate::{Acquire, Fairness, Guard, Mutex, Request, TryLockError};
 
 const LOCK: Request = Request::Exclusive(1);
 
@@ -42,6 +42,7 @@ type Handle<D> = ViaKey<D, Mutex<()>>;
 /// any keyed lock or limit.
 pub struct KeyedMutex<K> {
     pool: Pool<K, Mutex<()>>,
+    fairness: Fairness,
     pub(crate) identity: Identity,
 }
 
@@ -49,7 +50,13 @@ impl<K> KeyedMutex<K> {
     /// A lock with every key free.
     #[track_caller]
     pub fn new() -> Self {
-        Self { pool: Pool::new(()), identity: Identity::new(false) }
+        Self::with_fairness(Fairness::Fifo)
+    }
+
+    /// As [`new`](Self::new), with a choice of [`Fairness`] among the waiters for each key.
+    #[track_caller]
+    pub fn with_fairness(fairness: Fairness) -> Self {
+        Self { pool: Pool::new(()), fairness, identity: Identity::new(false) }
     }
 
     /// Waits for the lock of `key`.
@@ -61,7 +68,8 @@ impl<K> KeyedMutex<K> {
     ///
     /// # Fairness
     ///
-    /// The waiters for a key get it in the order of their first poll. No key holds up another.
+    /// The waiters for a key get it in the order of their first poll, unless you choose another
+    /// [`Fairness`]. No key holds up another.
     ///
     /// # Panics
     ///
@@ -138,7 +146,7 @@ impl<K> Pooled for KeyedMutex<K> {
     }
 
     fn fresh(&self) -> Mutex<()> {
-        Mutex::new(()).for_key(&self.identity)
+        Mutex::with_fairness((), self.fairness).for_key(&self.identity)
     }
 }
 

@@ -52,8 +52,19 @@ impl<H: Handle> Guard<H> {
     #[inline]
     #[track_caller]
     pub fn try_new(handle: H, request: Request) -> Result<Self, Refusal> {
+        Self::try_at(Site::caller(), handle, request, None)
+    }
+
+    /// As [`try_new`](Self::try_new), for a wait that the user asked for at `site`.
+    #[inline]
+    pub(crate) fn try_at(
+        site: Site,
+        handle: H,
+        request: Request,
+        waker: Option<&Waker>,
+    ) -> Result<Self, Refusal> {
         match handle.queue().try_acquire(request, &|_, _| ()) {
-            Attempt::Granted(hold) => Ok(Self::traced(handle, hold, Site::caller(), None)),
+            Attempt::Granted(hold) => Ok(Self::traced(handle, hold, site, waker)),
             Attempt::Rejected(reason) => Err(Refusal::Rejected(reason)),
             Attempt::Wait(_) | Attempt::Enlist => Err(Refusal::WouldWait),
         }
@@ -133,7 +144,6 @@ impl<H: Handle> Guard<H> {
     }
 
     /// Records that a handle with something to drop is a borrow nonetheless.
-    #[cfg(feature = "keyed")]
     #[inline]
     pub(crate) fn borrowed(mut self, was_tried: bool) -> Self {
         self.trace.set_borrowed(was_tried);

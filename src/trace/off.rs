@@ -62,7 +62,6 @@ impl Held {
     #[inline(always)]
     pub(crate) fn change<'a>(&mut self, _: impl FnOnce() -> &'a Identity, _: Request) {}
 
-    #[cfg(feature = "keyed")]
     #[inline(always)]
     pub(crate) fn set_borrowed(&mut self, _: bool) {}
 

@@ -59,6 +59,22 @@ fn the_other_branch_of_a_select_locks_again() {
         let held = permits.acquire().await;
         select_and_wait_again(host, held, permits.acquire(), permits.acquire()).await;
 
+        let bulkhead = Bulkhead::with_fairness(1, 1, Leased);
+        let held = bulkhead.acquire().await;
+        let admitted = || bulkhead.acquire().map_output(Result::unwrap);
+        select_and_wait_again(host, held, admitted(), admitted()).await;
+        assert_eq!((bulkhead.running(), bulkhead.waiting()), (0, 0));
+
+        #[cfg(feature = "keyed")]
+        {
+            let mutex = KeyedMutex::with_fairness(Leased);
+            select_and_wait_again(host, mutex.lock(&7).await, mutex.lock(&7), mutex.lock(&7)).await;
+            let permits = KeyedSemaphore::with_fairness(1, Leased);
+            let held = permits.acquire(&7).await;
+            select_and_wait_again(host, held, permits.acquire(&7), permits.acquire(&7)).await;
+            assert!(mutex.is_empty() && permits.is_empty());
+        }
+
         let [mut a, mut b] = [(); 2].map(|()| Owner::new());
         let lock = ReentrantLock::with_fairness((), Leased);
         let held = lock.lock(&mut a).await;

@@ -226,3 +226,19 @@ fn many_offers_are_collected_in_any_order_in_linear_time() {
         assert_eq!(seats.state(), count as u64);
     });
 }
+
+#[test]
+fn a_bulkheads_waiter_that_is_set_aside_keeps_its_seat_and_no_permit() {
+    let bulkhead = Bulkhead::with_fairness(1, 1, Leased);
+    let held = bulkhead.try_acquire().unwrap();
+    let mut neglected = queue(bulkhead.acquire());
+    drop(held);
+    let held = eventually(|| bulkhead.try_acquire().ok());
+    assert_eq!((bulkhead.running(), bulkhead.waiting()), (1, 1));
+    assert_eq!(Probe::new(bulkhead.acquire()).ready().unwrap_err(), BulkheadError::Full);
+
+    assert!(neglected.poll().is_pending());
+    drop(held);
+    drop(neglected.woken().unwrap());
+    assert_eq!((bulkhead.running(), bulkhead.waiting()), (0, 0));
+}

@@ -334,3 +334,37 @@ fn a_limiters_first_waiter_is_set_aside_while_it_takes_its_token() {
         assert_eq!(limiter.wait_time(1), Ok(rate.period()));
     });
 }
+
+/// The second lease to be given back is freed, and the first waiter's slot moves into its place.
+#[test]
+fn freeing_a_lease_races_a_tick() {
+    model(|| {
+        let permits = shared(Semaphore::with_fairness(0, Fairness::Leased));
+        let [kept, freed] = [(); 2].map(|()| Task::queued(permits.acquire()));
+        let healthy = Arc::clone(&permits).acquire_owned();
+        let _neglected = Task::queued(permits.acquire());
+        drop(kept);
+        permits.add_permits(1);
+        let ticker = tick_elsewhere(0);
+        drop(freed);
+        ticker.join().unwrap();
+        assert!(pass_the_neglected(Task::queued(healthy)).is_ok());
+    });
+}
+
+#[test]
+fn taking_back_a_bulkheads_permit_races_a_drop() {
+    model(|| {
+        let bulkhead = shared(aqs::Bulkhead::with_fairness(1, 1, Fairness::Leased));
+        let held = bulkhead.try_acquire().unwrap();
+        let waiter = Task::queued(bulkhead.acquire());
+        drop(held);
+        neglect();
+        let taker = spawn(&bulkhead, |bulkhead| drop(bulkhead.try_acquire()));
+        drop(waiter);
+        taker.join().unwrap();
+        assert_eq!((bulkhead.running(), bulkhead.waiting()), (0, 0));
+        let _held = bulkhead.try_acquire().unwrap();
+        drop(Task::queued(bulkhead.acquire()));
+    });
+}

@@ -59,7 +59,8 @@ fn tries_that_race_a_pause_come_wholly_before_or_after_it() {
         let left = match answers {
             [Ok(()), Ok(())] => 0,
             [Ok(()), Err(error)] if error == paused => 1,
-            [Err(first), Err(second)] if [first, second] == [paused; 2] => 2,
+            // A pause leaves at most one token.
+            [Err(first), Err(second)] if [first, second] == [paused; 2] => 1,
             _ => panic!("{answers:?}"),
         };
         clock.advance(SECOND * 5);

@@ -1,9 +1,10 @@
 //! Entering a bulkhead through a reference.
 
+use super::enter::{Enter, try_enter};
 use super::{Bulkhead, BulkheadError};
+use crate::Guard;
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
-use crate::{Acquire, Guard};
 
 impl Bulkhead {
     /// Waits for a permit to run, if there is room to wait.
@@ -28,7 +29,8 @@ impl Bulkhead {
     ///
     /// # Fairness
     ///
-    /// Waiters are served in the order of their first poll.
+    /// Waiters are served in the order of their first poll, unless you choose another
+    /// [`Fairness`](crate::Fairness).
     ///
     /// # Panics
     ///
@@ -36,7 +38,7 @@ impl Bulkhead {
     #[inline]
     #[track_caller]
     pub fn acquire(&self) -> BulkheadAcquire<'_> {
-        BulkheadAcquire { wait: Acquire::new(Via(self), self.request()) }
+        BulkheadAcquire { wait: Enter::new(self) }
     }
 
     /// Takes a permit if [`acquire`](Self::acquire) would not wait.
@@ -47,7 +49,7 @@ impl Bulkhead {
     #[inline]
     #[track_caller]
     pub fn try_acquire(&self) -> Result<BulkheadPermit<'_>, BulkheadError> {
-        Guard::try_new(Via(self), self.request()).map(BulkheadPermit).map_err(BulkheadError::of)
+        try_enter(self).map(BulkheadPermit)
     }
 }
 
@@ -66,13 +68,13 @@ pin_project_lite::pin_project! {
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct BulkheadAcquire<'a> {
         #[pin]
-        wait: Acquire<Via<&'a Bulkhead>>,
+        wait: Enter<&'a Bulkhead>,
     }
 }
 
 wrap_wait!(
     impl['a] BulkheadAcquire<'a> => Result<BulkheadPermit<'a>, BulkheadError>,
-    |_, outcome| outcome.map(BulkheadPermit).map_err(BulkheadError::rejected),
+    |_, outcome| outcome.map(BulkheadPermit),
 );
 
 /// The right to run one request in a [`Bulkhead`]. Dropping the permit lets the next waiter run.

@@ -1,6 +1,7 @@
 //! The bulkhead: its limits and its counts.
 
 mod borrowed;
+pub(crate) mod enter;
 mod error;
 #[cfg(feature = "alloc")]
 mod owned;
@@ -20,7 +21,7 @@ use portable_atomic::AtomicU32;
 
 use crate::synchronizer::Primitive;
 use crate::trace::Kind;
-use crate::{Request, Synchronizer};
+use crate::{Fairness, Synchronizer};
 use policy::{Admission, CLOSED, Counts, MAX_COUNT};
 
 /// A limit on how many requests run at once, and on how many wait for their turn. Any further
@@ -62,9 +63,18 @@ impl Bulkhead {
     /// If `max_running` is zero, or either is above [`MAX_LIMIT`](Self::MAX_LIMIT).
     #[track_caller]
     pub const fn new(max_running: usize, max_waiting: usize) -> Self {
+        Self::with_fairness(max_running, max_waiting, Fairness::Fifo)
+    }
+
+    /// As [`new`](Self::new), with a choice of [`Fairness`].
+    ///
+    /// Under [`Leased`](Fairness::Leased), a waiter that is set aside holds up nobody. It still
+    /// counts against `max_waiting`, until it is served or dropped.
+    #[track_caller]
+    pub const fn with_fairness(max_running: usize, max_waiting: usize, fairness: Fairness) -> Self {
         let state = Counts(0).with_max_running(running_limit(max_running));
         let max_waiting = AtomicU32::new(limit(max_waiting));
-        let sync = Synchronizer::new(Admission, state).known_as(Kind::Bulkhead);
+        let sync = Synchronizer::with_fairness(Admission, state, fairness).known_as(Kind::Bulkhead);
         Self { sync: sync.admitting(max_running as u64), max_waiting }
     }
 
@@ -127,11 +137,6 @@ impl Bulkhead {
 
     fn counts(&self) -> Counts {
         Counts(self.sync.state())
-    }
-
-    #[inline]
-    fn request(&self) -> Request {
-        Request::Shared(self.max_waiting() as u64)
     }
 }
 

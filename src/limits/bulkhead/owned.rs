@@ -3,10 +3,11 @@
 use alloc::sync::Arc;
 use core::fmt;
 
+use super::enter::{Enter, try_enter};
 use super::{Bulkhead, BulkheadError};
+use crate::Guard;
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
-use crate::{Acquire, Guard};
 
 impl Bulkhead {
     /// As [`acquire`](Self::acquire), with a wait and a permit that own the `Arc`. Its errors,
@@ -14,16 +15,14 @@ impl Bulkhead {
     #[inline]
     #[track_caller]
     pub fn acquire_owned(self: Arc<Self>) -> OwnedBulkheadAcquire {
-        let request = self.request();
-        OwnedBulkheadAcquire { wait: Acquire::new(Via(self), request) }
+        OwnedBulkheadAcquire { wait: Enter::new(self) }
     }
 
     /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
     #[inline]
     #[track_caller]
     pub fn try_acquire_owned(self: Arc<Self>) -> Result<OwnedBulkheadPermit, BulkheadError> {
-        let request = self.request();
-        Guard::try_new(Via(self), request).map(OwnedBulkheadPermit).map_err(BulkheadError::of)
+        try_enter(self).map(OwnedBulkheadPermit)
     }
 }
 
@@ -38,13 +37,13 @@ pin_project_lite::pin_project! {
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedBulkheadAcquire {
         #[pin]
-        wait: Acquire<Via<Arc<Bulkhead>>>,
+        wait: Enter<Arc<Bulkhead>>,
     }
 }
 
 wrap_wait!(
     impl[] OwnedBulkheadAcquire => Result<OwnedBulkheadPermit, BulkheadError>,
-    |_, outcome| outcome.map(OwnedBulkheadPermit).map_err(BulkheadError::rejected),
+    |_, outcome| outcome.map(OwnedBulkheadPermit),
 );
 
 /// A [`BulkheadPermit`](crate::BulkheadPermit) that owns an `Arc` of its [`Bulkhead`]. Dropping the

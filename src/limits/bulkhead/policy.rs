@@ -2,6 +2,10 @@
 //!
 //! The fourth number, how many may wait, is needed only when a request arrives. So it travels as
 //! that request's argument, which leaves the word more room for the others.
+//!
+//! An arrival is never queued: it is granted a permit, or a *seat* among the waiters, or is refused.
+//! Whoever has a seat then waits to exchange it for a permit. Releasing that grant gives the seat
+//! back, so a lease can take the grant from a waiter that nobody polls.
 
 use crate::{Policy, Rejection, Request, Verdict};
 
@@ -13,8 +17,23 @@ const WAITING: u64 = 1 << BITS;
 const MAX_RUNNING: u64 = 1 << (2 * BITS);
 pub(super) const CLOSED: u64 = 1 << (3 * BITS);
 
-/// The argument of a request that is counted as waiting.
-const ENLISTED: u64 = u64::MAX;
+// These arguments are above any `max_waiting`.
+pub(super) const PERMIT: Request = Request::Shared(u64::MAX);
+pub(super) const SEAT: Request = Request::Shared(u64::MAX - 1);
+/// A permit for a seat.
+pub(super) const EXCHANGE: Request = Request::Shared(u64::MAX - 2);
+
+/// Asks for a permit, or else a seat.
+#[inline]
+pub(super) const fn arrival(max_waiting: u64) -> Request {
+    Request::Shared(max_waiting)
+}
+
+/// Asks for a permit, and takes no seat.
+#[inline]
+pub(super) const fn attempt(max_waiting: u64) -> Request {
+    Request::Exclusive(max_waiting)
+}
 
 #[derive(Clone, Copy)]
 pub(super) struct Counts(pub(super) u64);
@@ -36,7 +55,7 @@ impl Counts {
     }
 
     #[inline]
-    const fn enlisted(self) -> u64 {
+    const fn seated(self) -> u64 {
         self.field(WAITING)
     }
 
@@ -45,9 +64,26 @@ impl Counts {
         self.max_running().saturating_sub(self.running())
     }
 
-    /// Leaves out those for whom a place is free already, and is on its way.
+    /// Whether there is a vacancy that none of the seated needs.
+    #[inline]
+    const fn has_spare_permit(self) -> bool {
+        self.vacancies() > self.seated()
+    }
+
+    /// Whether one more request is within the bounds.
+    #[inline]
+    fn has_room(self, max_waiting: u64) -> bool {
+        self.seated() < (max_waiting + self.vacancies()).min(MAX_COUNT)
+    }
+
+    /// Whether an arrival would have to wait.
+    pub(super) fn would_seat(self, max_waiting: u64) -> bool {
+        self.0 < CLOSED && !self.has_spare_permit() && self.has_room(max_waiting)
+    }
+
+    /// Leaves out those whose answer is on its way: a permit, or the news that it is closed.
     pub(super) const fn waiting(self) -> u64 {
-        self.enlisted().saturating_sub(self.vacancies())
+        if self.0 >= CLOSED { 0 } else { self.seated().saturating_sub(self.vacancies()) }
     }
 
     /// `limit` must be at most [`MAX_COUNT`].
@@ -64,31 +100,37 @@ impl Policy for Admission {
         if state >= CLOSED {
             return Verdict::reject(Rejection::Closed);
         }
-        let (enlisted, vacancies) = (Counts(state).enlisted(), Counts(state).vacancies());
-        match request.arg() {
-            ENLISTED if vacancies > 0 => Verdict::grant(state - WAITING + RUNNING),
-            ENLISTED => Verdict::wait(),
-            _ if vacancies > 0 && enlisted == 0 => Verdict::grant(state + RUNNING),
-            max_waiting if enlisted < (max_waiting + vacancies).min(MAX_COUNT) => {
-                Verdict::enlist(state + WAITING).with_arg(ENLISTED)
-            }
-            _ => Verdict::reject(Rejection::Full),
+        let counts = Counts(state);
+        let permit = Verdict::grant(state + RUNNING).with_arg(PERMIT.arg());
+        match request {
+            EXCHANGE if counts.vacancies() > 0 => Verdict::grant(state - WAITING + RUNNING),
+            EXCHANGE => Verdict::wait(),
+            _ if counts.has_spare_permit() => permit,
+            _ if !counts.has_room(request.arg()) => Verdict::reject(Rejection::Full),
+            Request::Shared(_) => Verdict::grant(state + WAITING).with_arg(SEAT.arg()),
+            // The seated may have lost their leases. If they still queue, this does not overtake.
+            Request::Exclusive(_) if counts.vacancies() > 0 => permit,
+            Request::Exclusive(_) => Verdict::wait(),
         }
     }
 
     #[inline]
-    fn release(&self, state: u64, _: Request) -> u64 {
-        state - RUNNING
+    fn release(&self, state: u64, request: Request) -> u64 {
+        match request {
+            SEAT => state - WAITING,
+            EXCHANGE => state - RUNNING + WAITING,
+            _ => state - RUNNING,
+        }
     }
 
-    /// A newcomer is granted only when the count says that nobody waits. Sent to the queue while a
-    /// dispatch is finishing there, it would wait without being counted.
-    fn overtakes(&self, _: u64, request: Request) -> bool {
-        request.arg() != ENLISTED
-    }
-
-    fn withdraw(&self, state: u64, _: Request) -> u64 {
-        state - WAITING
+    /// A seat takes nothing from those who wait, and nor does a permit that none of them needs.
+    #[inline]
+    fn overtakes(&self, state: u64, request: Request) -> bool {
+        match request {
+            EXCHANGE => false,
+            Request::Shared(_) => true,
+            Request::Exclusive(_) => Counts(state).has_spare_permit(),
+        }
     }
 
     #[inline]
@@ -100,26 +142,26 @@ impl Policy for Admission {
 #[cfg(all(test, feature = "alloc"))]
 mod tests {
     use super::*;
-    use crate::Checker;
+    use crate::{CheckSnapshot, Checker};
+
+    fn holding(now: &CheckSnapshot, what: Request) -> u64 {
+        now.holders.iter().filter(|held| held.arg() == what.arg()).count() as u64
+    }
 
     #[test]
     fn the_counts_are_exact_through_resizing_and_closing() {
         let report = Checker::new(Admission, Counts(0).with_max_running(2))
-            .request(Request::Shared(0))
-            .request(Request::Shared(2))
+            .request(arrival(0))
+            .request(arrival(2))
+            .request(attempt(2))
             .update("shrink", |state| Some(Counts(state).with_max_running(1)))
             .update("grow", |state| Some(Counts(state).with_max_running(3)))
             .update("close", |state| Some(state | CLOSED))
-            .invariant("holders are counted", |now| {
-                Counts(now.state).running() == now.holders.len() as u64
+            .invariant("permits are counted", |now| {
+                Counts(now.state).running() == holding(now, PERMIT)
             })
-            .invariant("waiters are counted", |now| {
-                Counts(now.state).enlisted() == now.enlisted.len() as u64
-            })
-            .invariant("the limits hold", |now| now.holders.len() <= 3 && now.enlisted.len() <= 2)
-            .invariant("nobody waits beside a vacancy", |now| {
-                now.enlisted.is_empty() || Counts(now.state).vacancies() == 0
-            })
+            .invariant("seats are counted", |now| Counts(now.state).seated() == holding(now, SEAT))
+            .invariant("the limits hold", |now| holding(now, PERMIT) <= 3 && now.holders.len() <= 5)
             .max_tasks(6)
             .run()
             .unwrap();

@@ -13,7 +13,7 @@ use crate::keyed::pool::{Pool, Pooled, ViaKey, via_key};
 use crate::locks::granted;
 use crate::trace::Identity;
 use crate::wait::wrap_wait;
-use crate::{Acquire, Guard, Request, Semaphore, TryAcquireError};
+use crate::{Acquire, Fairness, Guard, Request, Semaphore, TryAcquireError};
 
 type Handle<D> = ViaKey<D, Semaphore>;
 
@@ -42,6 +42,7 @@ type Handle<D> = ViaKey<D, Semaphore>;
 pub struct KeyedSemaphore<K> {
     pool: Pool<K, Semaphore>,
     permits: usize,
+    fairness: Fairness,
     pub(crate) identity: Identity,
 }
 
@@ -53,9 +54,15 @@ impl<K> KeyedSemaphore<K> {
     /// If `permits` is zero, or above [`Semaphore::MAX_PERMITS`].
     #[track_caller]
     pub fn new(permits: usize) -> Self {
+        Self::with_fairness(permits, Fairness::Fifo)
+    }
+
+    /// As [`new`](Self::new), with a choice of [`Fairness`] among the waiters for each key.
+    #[track_caller]
+    pub fn with_fairness(permits: usize, fairness: Fairness) -> Self {
         assert!(permits > 0, "each key needs at least one permit, not zero");
         assert!(permits <= Semaphore::MAX_PERMITS, "more permits than Semaphore::MAX_PERMITS");
-        Self { pool: Pool::new(()), permits, identity: Identity::new(false) }
+        Self { pool: Pool::new(()), permits, fairness, identity: Identity::new(false) }
     }
 
     /// Waits for one permit. In every other way, including cancel safety, fairness and panics, this
@@ -80,7 +87,7 @@ impl<K> KeyedSemaphore<K> {
     /// # Fairness
     ///
     /// The waiters for a key are served in the order of their first poll, so a large request holds
-    /// up smaller ones behind it. No key holds up another.
+    /// up smaller ones behind it. You can choose another [`Fairness`]. No key holds up another.
     ///
     /// # Panics
     ///
@@ -212,7 +219,7 @@ impl<K> Pooled for KeyedSemaphore<K> {
     }
 
     fn fresh(&self) -> Semaphore {
-        Semaphore::new(self.permits).for_key(&self.identity)
+        Semaphore::with_fairness(self.permits, self.fairness).for_key(&self.identity)
     }
 }
 

@@ -73,7 +73,6 @@ impl Held {
     }
 
     /// Its guard borrows the primitive after all. It `was_tried` if it was taken without a waker.
-    #[cfg(feature = "keyed")]
     pub(crate) fn set_borrowed(&mut self, was_tried: bool) {
         if let Some(slot) = self.0.slot() {
             slot.set_role(borrowed_by(slot.who(), was_tried));

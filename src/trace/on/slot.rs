@@ -121,7 +121,6 @@ impl Slot {
     }
 
     /// For the slot's one owner.
-    #[cfg(feature = "keyed")]
     pub(super) fn set_role(&self, role: Role) {
         let tags = Tags(self.tags.load(Relaxed));
         self.tags.store(tags.of_primitive().for_record(role, tags.has(Flag::Shared)).0, Relaxed);
