@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
-use aqs::{Policy, Rejection, Request, Synchronizer, Verdict, Wait};
+use aqs::{Fallible, Policy, Rejection, Request, Synchronizer, Verdict, Wait};
 use async_std::task;
 use futures::FutureExt;
 use futures::future::{BoxFuture, Either, join_all, select};
@@ -73,11 +73,12 @@ impl<T> FutureTask<T> {
     }
 
     /// Waits for the task to end.
-    fn get(&self) -> impl Wait<Output = Result<&T, Cancelled>, Kept = ()> {
-        self.outcome.acquire_shared(1).map_output(|ended| match ended {
+    fn get(&self) -> Fallible<impl Wait<Output = Result<&T, Cancelled>, Kept = ()>> {
+        let value = self.outcome.acquire_shared(1).map_output(|ended| match ended {
             Ok(_) => Ok(self.value.get().expect("the value is stored before the task is done")),
             Err(_) => Err(Cancelled),
-        })
+        });
+        value.fallible()
     }
 
     /// The first outcome stands.

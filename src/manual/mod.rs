@@ -33,7 +33,6 @@ page!(performance, "performance.md");
 page!(rate_limiting, "rate-limiting.md");
 page!(servers, "servers.md", feature = "http");
 page!(time, "time.md", feature = "tokio-time");
-page!(upgrading, "upgrading.md");
 page!(verification, "verification.md");
 
 #[cfg(all(doctest, feature = "http", feature = "diagnostics"))]
