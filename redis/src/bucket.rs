@@ -63,6 +63,16 @@ impl Scale {
         micros * 1000 * u128::from(self.rate.tokens())
     }
 
+    /// The whole tokens in a bucket that has `debt`.
+    pub(crate) fn available(self, debt: u128) -> u32 {
+        (self.capacity().saturating_sub(debt) / self.cost(1)) as u32
+    }
+
+    /// How long an empty bucket takes to fill.
+    pub(crate) fn fill_time(self) -> Duration {
+        Duration::from_micros((self.capacity() / self.grains_in(1)) as u64)
+    }
+
     /// The script's step. If `request` can be served in time, it adds the cost to `debt` and gives
     /// `Ok`. Either way it gives the time until the tokens are there.
     pub(crate) fn take(self, debt: &mut u128, request: Request) -> Result<Duration, Duration> {

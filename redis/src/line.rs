@@ -1,280 +1,170 @@
 //! Lets the callers of one key share their calls to the server.
 //!
-//! A key that has callers has a *line*. The line has at most one call in flight. Callers who come
-//! meanwhile take seats in a batch, which becomes the next call.
-//!
-//! The call belongs to the line, and not to any caller. Its waker wakes all the callers, and the
-//! first of them to run moves the line on. So nothing is spawned, and a caller that is dropped or
+//! A key that has callers has a *line*, and a task that serves it. Callers who come while a call is
+//! in flight share the next call. A caller only waits for its answer, so one that is dropped or
 //! never polled again holds up nobody.
-//!
-//! If all callers give up sooner than the timeout, no call ever times out, and a silent server would
-//! go unnoticed. So one line that has lost its callers is kept, and later requests look at its call.
 
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};
-use std::pin::pin;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Arc, Mutex, OnceLock};
-use std::task::{Context, Poll, Wake, Waker};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use aqs::{Clock, Notify};
-use redis::RedisResult;
+use futures_channel::oneshot;
 
-use crate::bucket::{Request, Scale};
-use crate::deadline::Deadline;
-use crate::script::Reply;
-use crate::server::{Call, Server, Start};
-use crate::{Answer, CLOCK, lock};
+use crate::background::{sleep, spawn};
+use crate::bucket::Scale;
+use crate::connection::Turn;
+use crate::question::{Answer, Failure, Question};
+use crate::server::Server;
+use crate::{lock, now};
 
 /// The server does nothing else while a script runs, so one call must stay short.
 const MAX_BATCH: usize = 4096;
 
-#[derive(Default)]
+/// The least time between two calls of a line that are in flight together.
+const SHORTEST_SPACING: Duration = Duration::from_millis(1);
+
+/// The room for lines that is kept after a surge of keys.
+const KEPT_CAPACITY: usize = 1024;
+
 pub(crate) struct Lines {
-    /// The line of each key that has callers.
-    by_key: Mutex<HashMap<Arc<[u8]>, Arc<Line>>>,
-    /// A line whose last caller left without an answer.
-    deserted: Mutex<Option<Arc<Line>>>,
+    pub(crate) server: Server,
+    /// The callers of each line whose questions have not been sent, oldest first.
+    by_key: Mutex<HashMap<Box<[u8]>, VecDeque<Caller>>>,
 }
 
-struct Line {
-    key: Arc<[u8]>,
-    /// Changed only under the lock of `by_key`.
-    callers: AtomicUsize,
-    bell: Arc<Bell>,
-    state: Mutex<State>,
-}
-
-#[derive(Default)]
-struct State {
-    flight: Option<Flight>,
-    /// Oldest first. There is more than one only if a batch filled up or the key's rate changed.
-    unsent: VecDeque<Batch>,
-}
-
-/// The waker of a line's calls.
-#[derive(Default)]
-struct Bell {
-    has_rung: AtomicBool,
-    callers: Notify,
-}
-
-struct Batch {
+struct Caller {
     scale: Scale,
-    /// Each request, and when it was made. `None` is a caller that has left, and pays nothing.
-    seats: Vec<Option<(Request, Duration)>>,
-    answers: Answers,
+    question: Question,
+    asked_at: Duration,
+    answer: oneshot::Sender<Answer>,
 }
 
-/// One answer for each seat of a batch. They are set once, under the line's lock.
-type Answers = Arc<OnceLock<Vec<Option<Answer>>>>;
-
-struct Flight {
-    call: Call,
-    batch: Batch,
-    deadline: Deadline,
-}
-
-/// A caller's place in a line. Dropping it leaves the line.
-struct Seat<'a> {
-    lines: &'a Lines,
-    line: Arc<Line>,
-    answers: Answers,
-    index: usize,
+/// A task's hold on its entry in [`Lines`].
+struct Line {
+    lines: Arc<Lines>,
+    /// The server's name for the key.
+    stored: Vec<u8>,
+    is_closed: bool,
 }
 
 impl Lines {
-    /// Gets the answer to a request that was made at `start`, within the server's timeout.
+    pub(crate) fn new(server: Server) -> Self {
+        Self { server, by_key: Mutex::default() }
+    }
+
+    /// Gets the server's answer. The time since `asked_at` counts against a request's longest wait.
     pub(crate) async fn ask(
-        &self,
-        server: &Server,
+        self: &Arc<Self>,
         key: &[u8],
         scale: Scale,
-        request: Request,
-        start: Duration,
+        question: Question,
+        asked_at: Duration,
     ) -> Answer {
-        self.look_at_deserted(server, start);
-        let seat = self.join(key, scale, request, start);
-        let mut deadline = Deadline::new(start, server.timeout);
-        let mut timer = pin!(CLOCK.sleep_until(deadline.next_look()));
-        let mut now = start;
-        loop {
-            // Made before the line is looked at, so that it hears whatever happens after the look.
-            let news = seat.line.bell.callers.notified();
-            seat.line.advance(server, now);
-            if let Some(answer) = seat.answer() {
-                return answer;
-            }
-            let is_look_due = now >= deadline.next_look();
-            if deadline.has_passed(now) {
-                // An earlier call used up part of this caller's time. Its own call may yet succeed.
-                server.health.set_last_error(server.timed_out());
-                return Answer::Outage;
-            }
-            if is_look_due {
-                timer.set(CLOCK.sleep_until(deadline.next_look()));
-            }
-            let _ = news.until(timer.as_mut()).await;
-            if let Some(answer) = seat.answer() {
-                return answer;
-            }
-            now = CLOCK.now();
+        let (sender, receiver) = oneshot::channel();
+        match self.join(key, Caller { scale, question, asked_at, answer: sender }) {
+            Ok(()) => receiver.await.unwrap_or(Answer::Failed(Failure::Lost)),
+            Err(failure) => Answer::Failed(failure),
         }
     }
 
-    fn join(&self, key: &[u8], scale: Scale, request: Request, now: Duration) -> Seat<'_> {
-        let line = self.enter(key);
-        let mut state = lock(&line.state);
-        let has_room = |batch: &Batch| batch.scale == scale && batch.seats.len() < MAX_BATCH;
-        if !state.unsent.back().is_some_and(has_room) {
-            state.unsent.push_back(Batch { scale, seats: Vec::new(), answers: Arc::default() });
+    fn join(self: &Arc<Self>, key: &[u8], caller: Caller) -> Result<(), Failure> {
+        if let Some(callers) = lock(&self.by_key).get_mut(key) {
+            callers.push_back(caller);
+            return Ok(());
         }
-        let batch = state.unsent.back_mut().expect("a batch has room");
-        let (answers, index) = (Arc::clone(&batch.answers), batch.seats.len());
-        batch.seats.push(Some((request, now)));
-        drop(state);
-        Seat { lines: self, line, answers, index }
-    }
-
-    fn enter(&self, key: &[u8]) -> Arc<Line> {
-        let mut lines = lock(&self.by_key);
-        if let Some(line) = lines.get(key) {
-            line.callers.fetch_add(1, Relaxed);
-            return Arc::clone(line);
+        let stored = self.server.stored(key);
+        if self.server.connection.down_since(&stored).is_some() {
+            return Err(Failure::Down);
         }
-        let (key, callers) = (key.into(), AtomicUsize::new(1));
-        let line = Arc::new(Line { key, callers, bell: Arc::default(), state: Mutex::default() });
-        lines.insert(Arc::clone(&line.key), Arc::clone(&line));
-        line
+        match lock(&self.by_key).entry(key.into()) {
+            Entry::Occupied(mut line) => {
+                line.get_mut().push_back(caller);
+                return Ok(());
+            }
+            Entry::Vacant(place) => place.insert(VecDeque::from([caller])),
+        };
+        spawn(Line { lines: Arc::clone(self), stored, is_closed: false }.serve());
+        Ok(())
     }
 
-    /// Says whether this caller was the last.
-    fn leave(&self, line: &Line) -> bool {
-        let mut lines = lock(&self.by_key);
-        line.callers.fetch_sub(1, Relaxed) == 1 && lines.remove(&line.key).is_some()
-    }
-
-    fn look_at_deserted(&self, server: &Server, now: Duration) {
-        lock(&self.deserted).take_if(|line| !line.is_in_doubt(server, now));
+    async fn answer(&self, turn: Option<Turn>, stored: &[u8], batch: Vec<Caller>) {
+        let Some(&Caller { scale, .. }) = batch.first() else { return };
+        let answers = match turn {
+            Some(turn) => {
+                let now = now();
+                let left = |caller: &Caller| caller.question.after(now - caller.asked_at);
+                let questions = Vec::from_iter(batch.iter().map(left));
+                self.server.answer(turn, stored, scale, &questions).await
+            }
+            None => vec![Answer::Failed(Failure::Down); batch.len()],
+        };
+        for (caller, answer) in batch.into_iter().zip(answers) {
+            let _ = caller.answer.send(answer);
+        }
     }
 }
 
 impl Line {
-    /// For a line with no callers: fails its call if that has timed out, and says whether it still
-    /// may. The call is never polled, since that could spend tokens long after they were wanted.
-    fn is_in_doubt(&self, server: &Server, now: Duration) -> bool {
-        if self.bell.has_rung.load(Acquire) {
-            return false;
-        }
-        let mut state = lock(&self.state);
-        if let Some(flight) = state.flight.take_if(|flight| flight.deadline.has_passed(now)) {
-            server.finish(&self.key, flight.call, Err(server.timed_out()), now);
-        }
-        state.flight.is_some()
-    }
-
-    /// Finishes the call in flight if it is over, and starts the next.
-    fn advance(&self, server: &Server, mut now: Duration) {
-        let mut state = lock(&self.state);
-        let mut has_answered = false;
-        loop {
-            // Taken out while it is polled, so that a connection which panics is not polled again.
-            if let Some(mut flight) = state.flight.take() {
-                let Poll::Ready(result) = flight.poll(&self.bell, server, now) else {
-                    state.flight = Some(flight);
-                    break;
-                };
-                now = CLOCK.now();
-                flight.batch.answer(server.finish(&self.key, flight.call, result, now));
-                has_answered = true;
-            }
-            let Some(batch) = state.unsent.pop_front() else { break };
-            match server.start(&self.key, batch.scale, batch.requests(now), now) {
-                Start::Answered(answers) => {
-                    batch.answer(answers);
-                    has_answered = true;
-                }
-                Start::Called(call) => {
-                    let deadline = Deadline::new(now, server.timeout);
-                    state.flight = Some(Flight { call, batch, deadline });
-                    self.bell.has_rung.store(true, Release);
+    async fn serve(mut self) {
+        while !self.close_if_empty() {
+            let turn = self.lines.server.connection.turn(&self.stored).await;
+            let batch = self.next_batch();
+            match spacing(turn.as_ref(), &batch) {
+                None => self.lines.answer(turn, &self.stored, batch).await,
+                Some(spacing) => {
+                    let lines = Arc::clone(&self.lines);
+                    let stored = self.stored.clone();
+                    spawn(async move { lines.answer(turn, &stored, batch).await });
+                    sleep(spacing).await;
                 }
             }
         }
-        drop(state);
-        if has_answered {
-            self.bell.callers.notify_waiters();
-        }
     }
-}
 
-impl Flight {
-    fn poll(
-        &mut self,
-        bell: &Arc<Bell>,
-        server: &Server,
-        now: Duration,
-    ) -> Poll<RedisResult<Reply>> {
-        if bell.has_rung.swap(false, Acquire) {
-            let waker = Waker::from(Arc::clone(bell));
-            let reply = self.call.reply.as_mut().poll(&mut Context::from_waker(&waker));
-            if reply.is_ready() {
-                return reply;
-            }
-            if now.saturating_sub(self.deadline.next_look()) >= server.timeout / 2 {
-                // The call was ready to go on, and nobody polled it. That is not the server's fault.
-                self.deadline = Deadline::new(now, server.timeout);
+    fn key(&self) -> &[u8] {
+        self.lines.server.key_in(&self.stored)
+    }
+
+    fn close_if_empty(&mut self) -> bool {
+        let mut by_key = lock(&self.lines.by_key);
+        self.is_closed = by_key[self.key()].is_empty();
+        if self.is_closed {
+            by_key.remove(self.key());
+            if by_key.len() < by_key.capacity() / 8 {
+                let room = KEPT_CAPACITY.max(by_key.len() * 2);
+                by_key.shrink_to(room);
             }
         }
-        if self.deadline.has_passed(now) {
-            Poll::Ready(Err(server.timed_out()))
-        } else {
-            Poll::Pending
-        }
+        self.is_closed
+    }
+
+    /// Takes the oldest callers that can share a call. Those who have left pay nothing.
+    fn next_batch(&self) -> Vec<Caller> {
+        let mut by_key = lock(&self.lines.by_key);
+        let callers = by_key.get_mut(self.key()).expect("an open line has an entry");
+        let scale = callers[0].scale;
+        let can_join = |it: &&Caller| it.scale == scale && !matches!(it.question, Question::Reset);
+        let len = 1 + callers.iter().take(MAX_BATCH).skip(1).take_while(can_join).count();
+        let mut batch = Vec::from_iter(callers.drain(..len));
+        drop(by_key);
+        batch.retain(|caller| !caller.answer.is_canceled());
+        batch
     }
 }
 
-impl Wake for Bell {
-    fn wake(self: Arc<Self>) {
-        self.has_rung.store(true, Release);
-        self.callers.notify_waiters();
-    }
-}
-
-impl Batch {
-    /// The requests of the callers who are still there.
-    fn requests(&self, now: Duration) -> Vec<Request> {
-        let seats = self.seats.iter().flatten();
-        seats.map(|&(request, made)| request.after(now.saturating_sub(made))).collect()
-    }
-
-    /// Takes one answer for each of the [`requests`](Self::requests).
-    fn answer(self, answers: Vec<Answer>) {
-        let mut answers = answers.into_iter();
-        let by_seat = self.seats.iter().map(|seat| seat.and_then(|_| answers.next()));
-        self.answers.get_or_init(|| by_seat.collect());
-    }
-}
-
-impl Seat<'_> {
-    fn answer(&self) -> Option<Answer> {
-        self.answers.get()?[self.index]
-    }
-}
-
-impl Drop for Seat<'_> {
+/// A caller's waker may panic on the line's task. The line must not outlive that task.
+impl Drop for Line {
     fn drop(&mut self) {
-        let is_unanswered = self.answers.get().is_none();
-        if is_unanswered {
-            let mut state = lock(&self.line.state);
-            let is_mine = |batch: &&mut Batch| Arc::ptr_eq(&batch.answers, &self.answers);
-            if let Some(batch) = state.unsent.iter_mut().find(is_mine) {
-                batch.seats[self.index] = None;
-            }
-        }
-        if self.lines.leave(&self.line) && is_unanswered {
-            lock(&self.lines.deserted).get_or_insert_with(|| Arc::clone(&self.line));
+        if !self.is_closed {
+            let _callers = lock(&self.lines.by_key).remove(self.key());
         }
     }
+}
+
+/// How soon to send the next call, if waiting for this one's reply would waste tokens. A call gets
+/// at most one burst, so a small bucket on a distant server would overflow between calls.
+fn spacing(turn: Option<&Turn>, batch: &[Caller]) -> Option<Duration> {
+    let spacing = SHORTEST_SPACING.max(batch.first()?.scale.fill_time() / 2);
+    (turn?.shortest_round_trip() > spacing).then_some(spacing)
 }

@@ -10,25 +10,32 @@ use std::time::Duration;
 use lru::LruCache;
 
 use crate::bucket::{Request, Scale};
-use crate::health::REST;
-use crate::script::Reply;
-use crate::{Answer, lock};
+use crate::lock;
+use crate::question::{Answer, Failure};
+use crate::script::{Reply, Timing};
+
+/// How long a sighting refuses requests without a call. Somebody may have reset the key since.
+const TRUSTED_FOR: Duration = Duration::from_secs(1);
+
+/// How long a key is left alone after the server has answered its call with an error.
+pub(crate) const REST: Duration = Duration::from_millis(250);
 
 /// What a key's calls have shown.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Memory {
     /// From the last call that succeeded.
     pub(crate) sighting: Option<Sighting>,
-    /// Set if the last call failed.
+    /// Set if the server answered the last call with an error.
     pub(crate) rests_until: Option<Duration>,
 }
 
 impl Memory {
     /// The answer to `request`, if it can be given without a call.
     pub(crate) fn answer(&self, scale: Scale, request: Request, now: Duration) -> Option<Answer> {
-        match self.sighting.and_then(|sighting| sighting.retry_after(scale, request, now)) {
+        let trusted = self.sighting.filter(|sighting| now < sighting.latest + TRUSTED_FOR);
+        match trusted.and_then(|sighting| sighting.retry_after(scale, request, now)) {
             Some(retry_after) => Some(Answer::Refused { retry_after }),
-            None => (now < self.rests_until?).then_some(Answer::Outage),
+            None => (now < self.rests_until?).then_some(Answer::Failed(Failure::Rejected)),
         }
     }
 
@@ -45,7 +52,7 @@ impl Memory {
     }
 }
 
-/// A bucket as a call left it. Other processes can only have added to its debt since then.
+/// A bucket as a call left it. Other processes' requests can only have added to its debt since.
 #[derive(Clone, Copy)]
 pub(crate) struct Sighting {
     scale: Scale,
@@ -59,27 +66,21 @@ pub(crate) struct Sighting {
 }
 
 impl Sighting {
-    /// `debt` is what the batch left, and the call lasted from `sent` to `received`.
-    pub(crate) fn new(
-        scale: Scale,
-        debt: u128,
-        reply: &Reply,
-        (sent, received): (Duration, Duration),
-        previous: Option<Sighting>,
-    ) -> Self {
+    /// `debt` is what the batch left.
+    pub(crate) fn new(scale: Scale, debt: u128, reply: &Reply, previous: Option<Sighting>) -> Self {
+        let Timing { sent, server_time, received } = reply.timing;
         // Counting from `sent` alone would often send the next call a moment before its token. The
         // server's clock carries over the closest estimate that any call for this key has given.
         // Drift between the clocks can make that estimate late by up to a round trip, so a bucket
         // that fills within a round trip does without it.
         let earliest = match previous {
             Some(last) if last.latest < last.earliest + last.full_in => {
-                let carried = last.earliest + reply.server_time.saturating_sub(last.server_time);
+                let carried = last.earliest + server_time.saturating_sub(last.server_time);
                 carried.min(received).max(sent)
             }
             _ => sent,
         };
-        let Reply { server_time, full_in, .. } = *reply;
-        Self { scale, debt, full_in, server_time, earliest, latest: received }
+        Self { scale, debt, full_in: reply.full_in, server_time, earliest, latest: received }
     }
 
     /// The least debt that the bucket can have, and how soon it can be full. `None` if the bucket
@@ -150,8 +151,9 @@ mod tests {
     fn emptied(sent: u64, received: u64, server_time: u64, last: Option<Sighting>) -> Sighting {
         let [sent, received, server_time, full_in] =
             [sent, received, server_time, 100].map(Duration::from_millis);
-        let reply = Reply { server_time, debt: 0, full_in };
-        Sighting::new(scale(), scale().cost(1), &reply, (sent, received), last)
+        let timing = Timing { sent, server_time, received };
+        let reply = Reply { timing, debt: 0, full_in, met_version_1: false };
+        Sighting::new(scale(), scale().cost(1), &reply, last)
     }
 
     fn retry_after(sighting: Sighting, now: u64) -> Option<u128> {

@@ -10,8 +10,12 @@ use crate::RedisRateError;
 
 pub(crate) type Rates = Arc<dyn Fn(&[u8]) -> Option<Rate> + Send + Sync>;
 
-/// What a [`RedisRateLimiter`](crate::RedisRateLimiter) does with a request when the server is too
-/// slow, cannot be reached, or answers with an error.
+/// A fall-back that can admit requests is there to keep the service up. So requests wait for the
+/// server only while the outage is young enough to be a pause or a quick failover.
+const SHORT_OUTAGE: Duration = Duration::from_secs(5);
+
+/// What a [`RedisRateLimiter`](crate::RedisRateLimiter) does with a request when the server is
+/// silent, cannot be reached, or answers with an error.
 ///
 /// ```
 /// use aqs::Rate;
@@ -19,9 +23,10 @@ pub(crate) type Rates = Arc<dyn Fn(&[u8]) -> Option<Rate> + Send + Sync>;
 ///
 /// # #[tokio::main] async fn main() {
 /// # let mut server = aqs_redis_testbed::Server::start();
-/// # let connection = server.connect().await;
+/// # let client = server.client();
 /// let rate = Rate::per_second(1).with_burst(100);
-/// let limiter = RedisRateLimiter::new(connection, "api", rate, Outage::Share { replicas: 10 });
+/// let outage = Outage::Share { replicas: 10 };
+/// let limiter = RedisRateLimiter::from_client(client, "api", rate, outage);
 ///
 /// server.kill();
 /// assert!(limiter.try_acquire_many("ada", 10).await.is_ok());
@@ -43,8 +48,7 @@ pub enum Outage {
     /// The share of the burst is rounded down, but is at least one token.
     ///
     /// A request fails with [`Unavailable`](RedisRateError::Unavailable) if it is larger than the
-    /// share of the burst, or if that limiter has no room for
-    /// [another key](crate::RedisRateLimiter::with_max_keys).
+    /// share of the burst. That limiter keeps [a bounded number of keys](crate::RedisRateLimiter::with_max_keys).
     Share {
         /// How many processes share the limit. It must not be zero.
         replicas: u32,
@@ -76,6 +80,14 @@ impl Fallback {
             limiter = limiter.with_rates(move |key: &Vec<u8>| Some(share(rates(key)?, replicas)));
         }
         Self::Share(Box::new(limiter))
+    }
+
+    /// How old an outage may be before requests stop spending their own time on it.
+    pub(crate) fn longest_awaited_outage(&self) -> Duration {
+        match self {
+            Self::Refuse => Duration::MAX,
+            Self::Allow | Self::Share(_) => SHORT_OUTAGE,
+        }
     }
 
     pub(crate) async fn acquire_within(

@@ -1,109 +1,187 @@
-//! Running `take.lua` on any of the `redis` crate's connections.
+//! Calling `take.lua`: its argument and its reply.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 use std::time::Duration;
 
-use redis::aio::ConnectionLike;
-use redis::{ErrorKind, RedisFuture, RedisResult, Script, ServerErrorKind};
+use redis::aio::MultiplexedConnection;
+use redis::{Cmd, ErrorKind, RedisResult, Script, ServerErrorKind};
 
 use crate::bucket::{Request, Scale};
+use crate::format::Versions;
+use crate::now;
 
 const SOURCE: &str = include_str!("take.lua");
 
 static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(SOURCE));
 
+/// Five doubles: the deadline, the rate, and the cost of a burst. Three bytes: whether to reset the
+/// bucket, and the [`Versions`].
+const HEADER_LEN: usize = 43;
+const RESETS_AT: usize = 40;
+
+/// A header, and then four doubles for each run of equal requests: their number, their cost, and
+/// their longest wait. A cost is whole microseconds, and the grains that are left over.
+pub(crate) struct Argument(Vec<u8>);
+
+/// When a call was sent and answered, and what the server's clock read in between.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Timing {
+    pub(crate) sent: Duration,
+    pub(crate) server_time: Duration,
+    pub(crate) received: Duration,
+}
+
+/// What a run of the script gave.
+pub(crate) struct Outcome {
+    pub(crate) timing: Timing,
+    /// The debt in two parts, `full_in`, and the bucket's version. A late call finds nothing.
+    found: Option<[u64; 4]>,
+}
+
 /// What the script found. The verdicts are not sent back, since they follow from the debt.
 pub(crate) struct Reply {
-    /// The server's clock.
-    pub(crate) server_time: Duration,
+    pub(crate) timing: Timing,
     /// In grains, before the first request of the batch.
     pub(crate) debt: u128,
     /// How long after the batch the bucket will be full. That is sooner than the debt says while
     /// the bucket follows another process's faster rate.
     pub(crate) full_in: Duration,
+    pub(crate) met_version_1: bool,
 }
 
-/// A connection with its type hidden, so that the limiter has no type parameter.
-pub(crate) trait Connection: Send + Sync {
-    fn take(&self, key: Vec<u8>, scale: Scale, batch: &[Request]) -> RedisFuture<'static, Reply>;
-}
+impl Argument {
+    pub(crate) fn new(
+        scale: Scale,
+        versions: Versions,
+        requests: impl IntoIterator<Item = Request>,
+    ) -> Self {
+        let micro = scale.grains_in(1);
+        let mut argument = Self(Vec::with_capacity(HEADER_LEN + 32));
+        argument.push([
+            0,
+            micro,
+            scale.cost(1),
+            scale.capacity() / micro,
+            scale.capacity() % micro,
+        ]);
+        argument.0.extend([0, versions.usual, versions.after_1]);
 
-pub(crate) type AnyConnection = Arc<dyn Connection>;
-
-impl<T: Transport> Connection for T {
-    fn take(&self, key: Vec<u8>, scale: Scale, batch: &[Request]) -> RedisFuture<'static, Reply> {
-        let (mut connection, argument) = (self.clone(), pack(scale, batch));
-        Box::pin(async move {
-            let mut result = connection.run(&key, &argument).await;
-            // A connection that was closed while it was idle fails once, and only then reconnects.
-            // If the script did run, its tokens are taken twice, which errs on the safe side.
-            if result.as_ref().is_err_and(|error| error.is_connection_dropped()) {
-                result = connection.run(&key, &argument).await;
+        let mut requests = requests.into_iter().peekable();
+        while let Some(request) = requests.next() {
+            let mut count = 1;
+            while requests.next_if_eq(&request).is_some() {
+                count += 1;
             }
-            let [server_time, micros, grains, full_in] = result?;
-            Ok(Reply {
-                server_time: Duration::from_micros(server_time),
-                debt: scale.grains_in(micros.into()) + u128::from(grains),
-                full_in: Duration::from_micros(full_in),
-            })
-        })
+            let cost = scale.cost(request.tokens);
+            argument.push([count, cost / micro, cost % micro, request.longest_wait_micros.into()]);
+        }
+        argument
     }
-}
 
-/// What [`Reply`] is made from: the server's clock, the debt in two parts, and `full_in`.
-pub(crate) type RawReply = [u64; 4];
+    /// An argument that is always late, and so only reads the server's clock.
+    pub(crate) fn late() -> Self {
+        Self(vec![0; HEADER_LEN])
+    }
 
-/// Runs the script once.
-pub(crate) trait Transport: Clone + Send + Sync + 'static {
-    fn run(
-        &mut self,
+    /// Makes the script delete the bucket first.
+    pub(crate) fn set_reset(&mut self) {
+        self.0[RESETS_AT] = 1;
+    }
+
+    /// After `deadline`, on the server's clock, the script does nothing.
+    pub(crate) fn set_deadline(&mut self, deadline: Duration) {
+        self.0[..8].copy_from_slice(&(deadline.as_micros() as f64).to_le_bytes());
+    }
+
+    pub(crate) async fn run(
+        &self,
+        connection: &mut MultiplexedConnection,
+        key: Option<&[u8]>,
+    ) -> RedisResult<Outcome> {
+        let sent = now();
+        let result = self.command("EVALSHA", SCRIPT.get_hash(), key).query_async(connection).await;
+        match result {
+            Err(error) if is_unknown_script(&error) => self.load_and_run(connection, key).await,
+            result => Outcome::new(sent, result?),
+        }
+    }
+
+    /// `EVAL` loads the script where the key is, even behind a proxy. `SCRIPT LOAD` would not.
+    pub(crate) async fn load_and_run(
+        &self,
+        connection: &mut MultiplexedConnection,
+        key: Option<&[u8]>,
+    ) -> RedisResult<Outcome> {
+        let sent = now();
+        Outcome::new(sent, self.command("EVAL", SOURCE, key).query_async(connection).await?)
+    }
+
+    /// Runs the script on a node of a cluster to which `key` is being moved.
+    pub(crate) async fn run_on_importer(
+        &self,
+        connection: &mut MultiplexedConnection,
         key: &[u8],
-        argument: &[u8],
-    ) -> impl Future<Output = RedisResult<RawReply>> + Send;
+    ) -> RedisResult<Outcome> {
+        let sent = now();
+        let mut pipeline = redis::pipe();
+        pipeline.cmd("ASKING").add_command(self.command("EVAL", SOURCE, Some(key)));
+        let (asking, reply): (RedisResult<()>, RedisResult<Vec<u8>>) =
+            pipeline.ignore_errors().query_async(connection).await?;
+        Outcome::new(sent, asking.and(reply)?)
+    }
+
+    fn command(&self, name: &str, script: &str, key: Option<&[u8]>) -> Cmd {
+        let mut command = Cmd::with_capacity(5, 64 + key.map_or(0, <[u8]>::len) + self.0.len());
+        command.arg(name).arg(script);
+        match key {
+            Some(key) => command.arg("1").arg(key),
+            None => command.arg("0"),
+        };
+        command.arg(&self.0[..]);
+        command
+    }
+
+    fn push<const N: usize>(&mut self, numbers: [u128; N]) {
+        self.0.extend(numbers.map(|number| (number as f64).to_le_bytes()).as_flattened());
+    }
 }
 
-impl<C: ConnectionLike + Clone + Send + Sync + 'static> Transport for C {
-    async fn run(&mut self, key: &[u8], argument: &[u8]) -> RedisResult<RawReply> {
-        let command = |name: &str, script: &str| {
-            let mut command = redis::Cmd::with_capacity(5, 64 + key.len() + argument.len());
-            command.arg(name).arg(script).arg("1").arg(key).arg(argument);
-            command
+fn is_unknown_script(error: &redis::RedisError) -> bool {
+    error.kind() == ErrorKind::Server(ServerErrorKind::NoScript)
+}
+
+impl Outcome {
+    /// `bytes` are doubles: the server's clock, and then what was found.
+    fn new(sent: Duration, bytes: Vec<u8>) -> RedisResult<Self> {
+        let number = |bytes| f64::from_le_bytes(bytes) as u64;
+        let (clock, found) = match bytes.as_chunks() {
+            (&[clock], []) => (clock, None),
+            (&[clock, a, b, c, d], []) => (clock, Some([a, b, c, d].map(number))),
+            _ => return Err((ErrorKind::UnexpectedReturnType, "not the script's reply").into()),
         };
-        let reply: Vec<u8> = match command("EVALSHA", SCRIPT.get_hash()).query_async(self).await {
-            // `EVAL` loads the script on the key's own node. `SCRIPT LOAD` would need every node.
-            Err(error) if error.kind() == ErrorKind::Server(ServerErrorKind::NoScript) => {
-                command("EVAL", SOURCE).query_async(self).await?
-            }
-            result => result?,
-        };
-        unpack(&reply).ok_or_else(|| {
-            (ErrorKind::UnexpectedReturnType, "the script's reply is not four numbers").into()
+        let server_time = Duration::from_micros(number(clock));
+        Ok(Self { timing: Timing { sent, server_time, received: now() }, found })
+    }
+
+    /// `None` if the call came after its deadline.
+    pub(crate) fn reply(&self, scale: Scale) -> Option<Reply> {
+        let [micros, grains, full_in, version] = self.found?;
+        Some(Reply {
+            timing: self.timing,
+            debt: scale.grains_in(micros.into()) + u128::from(grains),
+            full_in: Duration::from_micros(full_in),
+            met_version_1: version == 1,
         })
     }
 }
 
-/// The script's reply is one row of four doubles.
-fn unpack(reply: &[u8]) -> Option<RawReply> {
-    let (numbers, []) = reply.as_chunks() else { return None };
-    let numbers: [[u8; 8]; 4] = numbers.try_into().ok()?;
-    Some(numbers.map(|bytes| f64::from_le_bytes(bytes) as u64))
-}
-
-/// The script's argument, as rows of four doubles. The first row is the rate and the cost of a
-/// burst. Each later row is a run of equal requests: their number, cost and longest wait.
-fn pack(scale: Scale, batch: &[Request]) -> Vec<u8> {
-    let micro = scale.grains_in(1);
-    let micros_and_grains = |grains: u128| (grains / micro, grains % micro);
-    let mut argument = Vec::with_capacity(64);
-    let mut push = |row: [u128; 4]| {
-        argument.extend_from_slice(row.map(|number| (number as f64).to_le_bytes()).as_flattened());
-    };
-
-    let (micros, grains) = micros_and_grains(scale.capacity());
-    push([micro, scale.cost(1), micros, grains]);
-    for run in batch.chunk_by(Request::eq) {
-        let (micros, grains) = micros_and_grains(scale.cost(run[0].tokens));
-        push([run.len() as u128, micros, grains, run[0].longest_wait_micros.into()]);
+impl Timing {
+    pub(crate) fn round_trip(self) -> Duration {
+        self.received - self.sent
     }
-    argument
+
+    /// The least that the server's clock will read at the local time `then`.
+    pub(crate) fn server_time_at(self, then: Duration) -> Duration {
+        self.server_time.saturating_add(then.saturating_sub(self.received))
+    }
 }

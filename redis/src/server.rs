@@ -1,132 +1,134 @@
-//! One call: whether it is needed, and what its outcome means for each request.
+//! One call: whether it is needed, and what its outcome means for each question.
 
-use std::io;
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use redis::{RedisError, RedisFuture, RedisResult};
-
-use crate::Answer;
-use crate::bucket::{Request, Scale};
-use crate::health::{Health, REST};
-use crate::memory::{Memories, Memory, Sighting};
-use crate::script::{AnyConnection, Reply};
+use crate::bucket::Scale;
+use crate::connection::{Connection, Deployment, Turn};
+use crate::counts::Counters;
+use crate::format::Format;
+use crate::memory::{Memories, Memory, REST, Sighting};
+use crate::now;
+use crate::question::{Answer, Failure, Question};
+use crate::script::{Argument, Reply};
 
 /// The server, and all that this process knows about it.
 pub(crate) struct Server {
-    connection: AnyConnection,
+    pub(crate) connection: Connection,
     /// What goes before each key. It holds the length of the limiter's name, so no two pairs of a
     /// name and a key give the same bytes.
     prefix: String,
-    pub(crate) timeout: Duration,
+    format: Format,
     pub(crate) memories: Memories,
     /// Set once an HTTP layer uses the limiter, since its quota headers come from the memories.
     pub(crate) remembers_every_key: AtomicBool,
-    pub(crate) health: Health,
-}
-
-/// How a batch of requests is to be decided.
-pub(crate) enum Start {
-    Answered(Vec<Answer>),
-    Called(Call),
-}
-
-/// A call that has no reply yet.
-pub(crate) struct Call {
-    pub(crate) reply: RedisFuture<'static, Reply>,
-    scale: Scale,
-    batch: Vec<Request>,
-    sent: Duration,
-    previous: Memory,
+    pub(crate) counters: Arc<Counters>,
 }
 
 impl Server {
     pub(crate) fn new(
-        connection: AnyConnection,
+        deployment: Arc<dyn Deployment>,
         name: &str,
         timeout: Duration,
         max_keys: NonZeroUsize,
     ) -> Self {
+        let counters = Arc::<Counters>::default();
         Self {
-            connection,
+            connection: Connection::new(deployment, timeout, Arc::clone(&counters)),
             prefix: format!("aqs:{}:{name}:", name.len()),
-            timeout,
+            format: Format::new(now()),
             memories: Memories::new(max_keys),
             remembers_every_key: AtomicBool::new(false),
-            health: Health::default(),
+            counters,
         }
     }
 
-    /// Calls the server, unless it is resting or the key's memory answers the whole batch.
-    pub(crate) fn start(
+    /// The server's name for `key`.
+    pub(crate) fn stored(&self, key: &[u8]) -> Vec<u8> {
+        [self.prefix.as_bytes(), key].concat()
+    }
+
+    /// The key that the server names `stored`.
+    pub(crate) fn key_in<'a>(&self, stored: &'a [u8]) -> &'a [u8] {
+        &stored[self.prefix.len()..]
+    }
+
+    /// Answers each question, in their order. It makes a call unless the key's memory answers them
+    /// all. Only the first question may be a reset.
+    pub(crate) async fn answer(
+        &self,
+        turn: Turn,
+        stored: &[u8],
+        scale: Scale,
+        questions: &[Question],
+    ) -> Vec<Answer> {
+        let key = self.key_in(stored);
+        let start = now();
+        let previous = self.memories.recall(key).recent(start);
+        let recalled = questions.iter().map(|question| match *question {
+            Question::Take(request) => previous.answer(scale, request, start),
+            Question::Count | Question::Reset => None,
+        });
+        if let Some(answers) = recalled.collect() {
+            return answers;
+        }
+
+        let requests = questions.iter().filter_map(|question| match *question {
+            Question::Take(request) => Some(request),
+            Question::Count | Question::Reset => None,
+        });
+        let mut argument = Argument::new(scale, self.format.versions(start), requests);
+        if let [Question::Reset, ..] = questions {
+            argument.set_reset();
+        }
+        self.counters.count_call();
+        match self.connection.call(turn, stored, scale, argument).await {
+            Ok(reply) => self.read(key, scale, questions, &reply, previous),
+            Err(failure) => {
+                if failure == Failure::Rejected {
+                    let rests_until = Some(now() + REST);
+                    self.memories.remember(key, Memory { rests_until, ..previous });
+                }
+                vec![Answer::Failed(failure); questions.len()]
+            }
+        }
+    }
+
+    /// Works out what the script did for each question, and remembers the bucket.
+    fn read(
         &self,
         key: &[u8],
         scale: Scale,
-        batch: Vec<Request>,
-        now: Duration,
-    ) -> Start {
-        let previous = self.memories.recall(key).recent(now);
-        let recalled = || batch.iter().map(|&request| previous.answer(scale, request, now));
-        if let Some(answers) = recalled().collect() {
-            return Start::Answered(answers);
-        }
-        if !self.health.try_call(previous.has_failed(), now) {
-            return Start::Answered(recalled().map(|it| it.unwrap_or(Answer::Outage)).collect());
-        }
-        if previous.has_failed() {
-            // This call is a probe. Later requests should not wait for it.
-            self.rest(key, previous, now);
-        }
-        let reply = self.connection.take([self.prefix.as_bytes(), key].concat(), scale, &batch);
-        Start::Called(Call { reply, scale, batch, sent: now, previous })
-    }
-
-    /// Gives the answer to each request of the call, in their order.
-    pub(crate) fn finish(
-        &self,
-        key: &[u8],
-        call: Call,
-        result: RedisResult<Reply>,
-        now: Duration,
+        questions: &[Question],
+        reply: &Reply,
+        previous: Memory,
     ) -> Vec<Answer> {
-        let Call { scale, batch, sent, previous, .. } = call;
-        let reply = match result {
-            Ok(reply) => reply,
-            Err(error) => {
-                self.health.call_failed(error, previous.has_failed(), (sent, now));
-                self.rest(key, previous, now);
-                return vec![Answer::Outage; batch.len()];
-            }
-        };
-        self.health.call_succeeded(now);
-
+        if reply.met_version_1 {
+            self.format.met_version_1();
+        }
         let mut debt = reply.debt;
-        let answer = |&request| match scale.take(&mut debt, request) {
-            Ok(Duration::ZERO) => Answer::Granted,
-            Ok(wait) => Answer::Booked { due: now + wait },
-            Err(wait) => Answer::Refused { retry_after: wait.min(reply.full_in) },
+        let answer = |question: &Question| match *question {
+            Question::Take(request) => match scale.take(&mut debt, request) {
+                Ok(Duration::ZERO) => Answer::Granted,
+                Ok(wait) => Answer::Booked { due: reply.timing.received + wait },
+                Err(wait) => Answer::Refused { retry_after: wait.min(reply.full_in) },
+            },
+            Question::Count => Answer::Counted { tokens: scale.available(debt) },
+            Question::Reset => Answer::Granted,
         };
-        let answers: Vec<_> = batch.iter().map(answer).collect();
+        let answers: Vec<_> = questions.iter().map(answer).collect();
 
         // Keys that are far from their limit would only push out those whose refusals save calls.
-        let is_near_limit =
-            debt * 2 > scale.capacity() || answers.iter().any(|it| !matches!(it, Answer::Granted));
+        let had_to_wait =
+            |it: &Answer| matches!(it, Answer::Booked { .. } | Answer::Refused { .. });
+        let is_near_limit = debt * 2 > scale.capacity() || answers.iter().any(had_to_wait);
         let is_known = previous.sighting.is_some() || previous.has_failed();
-        if !is_near_limit && !is_known && !self.remembers_every_key.load(Relaxed) {
-            return answers;
+        if is_near_limit || is_known || self.remembers_every_key.load(Relaxed) {
+            let sighting = Some(Sighting::new(scale, debt, reply, previous.sighting));
+            self.memories.remember(key, Memory { sighting, rests_until: None });
         }
-        let sighting = Sighting::new(scale, debt, &reply, (sent, now), previous.sighting);
-        self.memories.remember(key, Memory { sighting: Some(sighting), rests_until: None });
         answers
-    }
-
-    pub(crate) fn timed_out(&self) -> RedisError {
-        let message = format!("the server did not answer within {:?}", self.timeout);
-        io::Error::new(io::ErrorKind::TimedOut, message).into()
-    }
-
-    fn rest(&self, key: &[u8], memory: Memory, now: Duration) {
-        self.memories.remember(key, Memory { rests_until: Some(now + REST), ..memory });
     }
 }

@@ -5,34 +5,52 @@
 -- the same there are only sums and comparisons of whole numbers below 2^53, so doubles are exact.
 
 local batch = ARGV[1]
-local n, d, burst_q, burst_r, next_run = struct.unpack('<dddd', batch)
+local deadline, n, d, burst_q, burst_r, resets, version, version_after_1, next_run =
+  struct.unpack('<dddddBBB', batch)
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
+-- The requests of a late call may have fallen back already, so it must spend nothing.
+if now > deadline then return struct.pack('<d', now) end
+
+local key = KEYS[1]
+if resets == 1 then redis.call('PEXPIRE', key, '0') end
 
 local q, r = 0, 0 -- The debt.
 local full_in = 0
 local must_write = false
+local found_version = 0
 
-local stored = redis.call('GET', KEYS[1])
+local stored = redis.call('GET', key)
 if stored then
-  local head, full_at, rest, old_n, old_d
-  if #stored == 36 then
-    head, full_at, rest, old_n, old_d = struct.unpack('<c4dddd', stored)
+  local head, full_at, rest, old_n, old_d, written_at
+  if #stored == 44 then
+    head, full_at, rest, old_n, old_d, written_at = struct.unpack('<c4ddddd', stored)
   else
     head = stored:sub(1, 4)
   end
-  if head ~= 'aqs\1' then
-    if #head < 4 or head:sub(1, 3) ~= 'aqs' then
-      return redis.error_reply('AQSFORMAT the key holds a value that is not a bucket')
-    end
+  if head == 'aqs\2' then
+    found_version = 2
+  elseif head == 'aqs\1' then
+    found_version, version = 1, version_after_1
+    full_at, written_at = nil, 0
+    if #stored == 36 then full_at, rest, old_n, old_d = struct.unpack('<dddd', stored, 5) end
+  elseif #head == 4 and head:sub(1, 3) == 'aqs' then
     return redis.error_reply('AQSFORMAT the bucket has format version ' .. head:byte(4) ..
-      ', and this release reads only version 1')
+      ', and this release reads only versions 1 and 2')
+  else
+    return redis.error_reply('AQSFORMAT the key holds a value that is not a bucket')
   end
   -- A NaN fails every comparison.
-  if not (full_at and full_at >= 0 and full_at < 2 ^ 53 and rest >= 0 and rest < old_n
-      and old_n >= 1 and old_n < 2 ^ 53 and old_d >= 1 and old_d <= 2 ^ 64
-      and full_at % 1 + rest % 1 + old_n % 1 + old_d % 1 == 0) then
+  if not (full_at and written_at >= 0 and full_at >= written_at and full_at < 2 ^ 53
+      and rest >= 0 and rest < old_n and old_n >= 1 and old_n < 2 ^ 53
+      and old_d >= 1 and old_d <= 2 ^ 64
+      and full_at % 1 + rest % 1 + old_n % 1 + old_d % 1 + written_at % 1 == 0) then
     return redis.error_reply('AQSFORMAT the bucket is damaged')
+  end
+
+  if written_at > now then
+    -- The clock has gone back. Go on from the debt that was written, on the new clock.
+    full_at, must_write = full_at - (written_at - now), true
   end
 
   if full_at >= now then
@@ -47,7 +65,7 @@ if stored then
       if r >= n then q, r = q + 1, 0 end
       -- A faster rate takes over even if it is refused, or it would wait at the slower one. A
       -- slower rate does not, or it could stretch the debt of one second over days.
-      must_write = stretch < 1
+      must_write = must_write or stretch < 1
     end
   end
 end
@@ -71,7 +89,18 @@ if must_write then
   -- %.0f, but may hold only 32 bits.
   local ttl = math.ceil(full_in / 1000) + 1000
   ttl = string.format(ttl < 2 ^ 31 and '%d' or '%.0f', ttl)
-  redis.call('SET', KEYS[1], struct.pack('<c4dddd', 'aqs\1', now + q, r, n, d), 'PX', ttl)
+  local value
+  if version == 2 then
+    value = struct.pack('<c4ddddd', 'aqs\2', now + q, r, n, d, now)
+  else
+    value = struct.pack('<c4dddd', 'aqs\1', now + q, r, n, d)
+  end
+  if redis.pcall('SET', key, value, 'PX', ttl).err then
+    -- A full server refuses SET only as a script's first write. Replacing a bucket takes no more
+    -- memory, so write something else first. Any other error comes again, and ends the script.
+    if stored then redis.pcall('PEXPIRE', key, ttl) end
+    redis.call('SET', key, value, 'PX', ttl)
+  end
 end
 -- One string costs the server and the client less than an array.
-return struct.pack('<dddd', now, found_q, found_r, full_in)
+return struct.pack('<ddddd', now, found_q, found_r, full_in, found_version)

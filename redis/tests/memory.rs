@@ -33,7 +33,7 @@ async fn memory_stays_within_the_bound_with_and_without_a_server() {
     let mut server = Server::start();
     let rate = Rate::new(1, Duration::from_secs(3600));
     let limiter =
-        RedisRateLimiter::new(server.connect().await, "api", rate, Outage::Share { replicas: 2 })
+        RedisRateLimiter::from_client(server.client(), "api", rate, Outage::Share { replicas: 2 })
             .with_timeout(PATIENCE)
             .with_max_keys(100);
     flood(&limiter, 0..500).await;

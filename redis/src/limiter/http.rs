@@ -3,17 +3,17 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use aqs::{Clock, Quota, RemoteLimit, RemoteLimitError};
+use aqs::{Quota, RemoteLimit, RemoteLimitError};
 
-use crate::bucket::{Request, Scale};
-use crate::memory::Sighting;
-use crate::{CLOCK, RedisRateError, RedisRateLimiter};
+use crate::bucket::Request;
+use crate::question::Answer;
+use crate::{RedisRateError, RedisRateLimiter, now};
 
 /// Lets [`HttpLimitLayer::and_remote_rate_per_key`](aqs::HttpLimitLayer::and_remote_rate_per_key)
 /// take the limiter. Needs the feature `http`.
 impl<K: AsRef<[u8]> + Sync> RemoteLimit<K> for RedisRateLimiter {
     async fn take(&self, key: &K, tokens: u32, max_wait: Duration) -> Result<(), RemoteLimitError> {
-        let remembers_every_key = &self.0.server.remembers_every_key;
+        let remembers_every_key = &self.server().remembers_every_key;
         if !remembers_every_key.load(Relaxed) {
             remembers_every_key.store(true, Relaxed);
         }
@@ -30,30 +30,27 @@ impl<K: AsRef<[u8]> + Sync> RemoteLimit<K> for RedisRateLimiter {
     }
 
     fn known_wait(&self, key: &K, tokens: u32) -> Duration {
+        let key = key.as_ref();
         let request = Request::new(tokens, Duration::ZERO);
-        self.sighting_of(key.as_ref())
-            // No wait helps a request above the burst, and `take` says so.
-            .filter(|(scale, _)| tokens <= scale.rate.burst())
-            .and_then(|(scale, sighting)| sighting.retry_after(scale, request, CLOCK.now()))
-            .unwrap_or_default()
+        // No wait helps a request above the burst, and `take` says so.
+        let scale = self.scale_of(key).ok().filter(|scale| tokens <= scale.rate.burst());
+        match scale.and_then(|it| self.server().memories.recall(key).answer(it, request, now())) {
+            Some(Answer::Refused { retry_after }) => retry_after,
+            _ => Duration::ZERO,
+        }
     }
 
     fn known_quota(&self, key: &K) -> Option<Quota> {
-        let (server, key) = (&self.0.server, key.as_ref());
+        let key = key.as_ref();
+        let server = self.server();
+        let memory = server.memories.recall(key);
+        let sighting = memory.sighting?;
         // The server's bucket says nothing about a request that falls back.
-        if server.health.is_resting() || server.memories.recall(key).has_failed() {
+        if memory.has_failed() || server.connection.down_since(&server.stored(key)).is_some() {
             return None;
         }
-        let (scale, sighting) = self.sighting_of(key)?;
-        let (debt, full_in) = sighting.project(scale, CLOCK.now()).unwrap_or_default();
-        let remaining = scale.capacity().saturating_sub(debt) / scale.cost(1);
-        Some(Quota::new(scale.rate, remaining.try_into().ok()?, full_in))
-    }
-}
-
-impl RedisRateLimiter {
-    fn sighting_of(&self, key: &[u8]) -> Option<(Scale, Sighting)> {
-        let sighting = self.0.server.memories.recall(key).sighting?;
-        Some((self.scale_of(key).ok()?, sighting))
+        let scale = self.scale_of(key).ok()?;
+        let (debt, full_in) = sighting.project(scale, now()).unwrap_or_default();
+        Some(Quota::new(scale.rate, scale.available(debt), full_in))
     }
 }

@@ -1,27 +1,26 @@
 //! The limiter, and the way that a request takes through it.
 
+mod build;
 #[cfg(feature = "http")]
 mod http;
 
 use std::fmt;
-use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Duration;
 
-use aqs::{Clock, Rate};
-use redis::aio::ConnectionLike;
-use redis::{Client, RedisError};
+use aqs::{Clock, MonotonicClock};
+use redis::{RedisError, RedisResult};
 
 use crate::bucket::{Request, Scale};
-use crate::dialer::Dialer;
 use crate::line::Lines;
-use crate::outage::{Fallback, Rates};
-use crate::script::AnyConnection;
+use crate::outage::Fallback;
+use crate::question::{Answer, Failure, Question};
 use crate::server::Server;
-use crate::{Answer, CLOCK, Outage, RedisRateCounts, RedisRateError};
+use crate::{RedisRateCounts, RedisRateError, now};
+use build::Settings;
 
-const DEFAULT_TIMEOUT: Duration = Duration::from_millis(100);
-const DEFAULT_MAX_KEYS: NonZeroUsize = NonZeroUsize::new(1 << 16).unwrap();
+/// A request is sent again after one lost reply, and so spends at most twice its cost.
+const MAX_LOST_CALLS: u32 = 2;
 
 /// A token bucket for each key, which any number of processes share through Redis or Valkey.
 ///
@@ -32,7 +31,7 @@ const DEFAULT_MAX_KEYS: NonZeroUsize = NonZeroUsize::new(1 << 16).unwrap();
 ///
 /// # #[tokio::main] async fn main() {
 /// # let server = aqs_redis_testbed::Server::start();
-/// # let client = redis::Client::open(server.url()).unwrap();
+/// # let client = server.client();
 /// let rate = Rate::new(2, Duration::from_secs(3600));
 /// let here = RedisRateLimiter::from_client(client.clone(), "logins", rate, Outage::Refuse);
 /// // This limiter could be in another process.
@@ -47,156 +46,23 @@ const DEFAULT_MAX_KEYS: NonZeroUsize = NonZeroUsize::new(1 << 16).unwrap();
 ///
 /// Every key starts with a full bucket. In no stretch of the server's time do all processes
 /// together get more tokens of a key than the burst plus the rate times that stretch. Only an
-/// [`Outage`], or a server that loses its data, lets more through.
+/// [`Outage`](crate::Outage), or a server that loses its data, lets more through.
 ///
-/// Make one limiter for each limit in a process, and clone it. Clones share their calls to the
-/// server, the refusals that they remember, and their [counts](Self::counts). A `with_` method gives
-/// a new limiter that shares none of these with earlier clones, so call those methods first.
+/// Make one limiter for each limit in a process, and clone it. Clones share their connection,
+/// their calls, the refusals that they remember, and their [counts](Self::counts). A `with_` method
+/// gives a new limiter that shares none of these with earlier clones, so call those methods first.
 #[derive(Clone)]
 pub struct RedisRateLimiter(Arc<Shared>);
 
 struct Shared {
     settings: Settings,
-    server: Server,
-    lines: Lines,
+    lines: Arc<Lines>,
     fallback: Fallback,
-}
-
-#[derive(Clone)]
-struct Settings {
-    connection: AnyConnection,
-    name: String,
-    rate: Rate,
-    rates: Option<Rates>,
-    outage: Outage,
-    timeout: Duration,
-    max_keys: NonZeroUsize,
 }
 
 impl RedisRateLimiter {
     /// The length of the longest key, in bytes. Hash a key that may be longer.
     pub const MAX_KEY_LEN: usize = 1024;
-
-    /// Gives each key `rate`. Limiters that have the same server and the same `name` share their
-    /// buckets, and limiters with different names never do. Nothing is sent until the first request.
-    ///
-    /// `connection` is any cloneable async connection of the `redis` crate. An outage lasts until
-    /// that connection works again. A `ClusterConnection` and a `ConnectionManager` reconnect when
-    /// a socket is closed, and a bare `MultiplexedConnection` never does. For a single server,
-    /// prefer [`from_client`](Self::from_client).
-    ///
-    /// # Panics
-    ///
-    /// If an empty bucket takes more than 71 years to fill at `rate`, or if `outage` is a share
-    /// among zero replicas.
-    #[track_caller]
-    pub fn new(
-        connection: impl ConnectionLike + Clone + Send + Sync + 'static,
-        name: impl Into<String>,
-        rate: Rate,
-        outage: Outage,
-    ) -> Self {
-        Self::with_defaults(Arc::new(connection), name.into(), rate, outage)
-    }
-
-    /// The same as [`new`](Self::new), but the limiter makes its own connection to a single server.
-    /// Use this unless you have a cluster.
-    ///
-    /// ```
-    /// # use {aqs::Rate, aqs_redis::{Outage, RedisRateLimiter}};
-    /// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    /// # let server = aqs_redis_testbed::Server::start();
-    /// # let url = server.url();
-    /// let client = redis::Client::open(url)?;
-    /// let limiter = RedisRateLimiter::from_client(client, "api", Rate::per_second(9), Outage::Allow);
-    /// limiter.try_acquire("ada").await?;
-    /// # Ok(()) }
-    /// ```
-    ///
-    /// The first request connects, so a service can start while the server is down. The limiter
-    /// connects again when its socket is closed or an attempt has failed. It also leaves a server
-    /// that has been silent or read-only for two seconds and four calls. So the limiter follows an
-    /// address that moves to another server, and comes back when a rejected password is accepted
-    /// again. A `ConnectionManager` does neither.
-    ///
-    /// # Panics
-    ///
-    /// As `new` does.
-    #[track_caller]
-    pub fn from_client(
-        client: Client,
-        name: impl Into<String>,
-        rate: Rate,
-        outage: Outage,
-    ) -> Self {
-        Self::with_defaults(Arc::new(Dialer::new(client)), name.into(), rate, outage)
-    }
-
-    /// Asks `rates` for the rate of a key. It returns a [`Rate`], or an `Option` whose `None` stands
-    /// for the limiter's own rate.
-    ///
-    /// ```
-    /// # use {aqs::Rate, aqs_redis::{Outage, RedisRateLimiter}};
-    /// # #[tokio::main] async fn main() {
-    /// # let server = aqs_redis_testbed::Server::start();
-    /// # let connection = server.connect().await;
-    /// let limiter = RedisRateLimiter::new(connection, "api", Rate::per_second(10), Outage::Allow)
-    ///     .with_rates(|key| key.starts_with(b"paid-").then_some(Rate::per_second(500)));
-    /// assert!(limiter.try_acquire_many("paid-ada", 500).await.is_ok());
-    /// assert!(limiter.try_acquire_many("grace", 500).await.is_err());
-    /// # }
-    /// ```
-    ///
-    /// `rates` is asked at every request, with no lock held, so a new answer applies at once. When a
-    /// key's rate changes, the key still owes the tokens that it has taken and not yet earned back.
-    #[must_use]
-    pub fn with_rates<R: Into<Option<Rate>>>(
-        self,
-        rates: impl Fn(&[u8]) -> R + Send + Sync + 'static,
-    ) -> Self {
-        let rates: Rates = Arc::new(move |key| rates(key).into());
-        Self::build(Settings { rates: Some(rates), ..self.0.settings.clone() })
-    }
-
-    /// Lets a request wait `timeout` for the server's decision. The default is 100 ms. After that the
-    /// [`Outage`] decides. Time spent waiting for booked tokens does not count.
-    ///
-    /// A request may have to wait for another caller's call before its own is sent, so allow at
-    /// least two round trips. A connection that you passed to [`new`](Self::new) has a response
-    /// timeout of its own, which also applies.
-    ///
-    /// In a stalled process or a saturated runtime, a reply may lie unread when the time is up. So a
-    /// request that is polled late gives the connection up to four more turns. Those turns add at
-    /// most half of `timeout` to the runtime's own delays.
-    ///
-    /// # Panics
-    ///
-    /// If `timeout` is zero.
-    #[must_use]
-    #[track_caller]
-    pub fn with_timeout(self, timeout: Duration) -> Self {
-        assert!(!timeout.is_zero(), "the server needs a timeout longer than zero");
-        Self::build(Settings { timeout, ..self.0.settings.clone() })
-    }
-
-    /// Remembers at most `max_keys` keys in this process. The default is 65,536.
-    ///
-    /// The limiter remembers what the server last said of the keys that are near their limit, so that
-    /// it can refuse them without a call. At the bound it forgets the key that was asked for least
-    /// recently. That resets no limit, because the bucket is on the server.
-    ///
-    /// [`Outage::Share`] keeps up to `max_keys` buckets besides, and forgets only those that are full.
-    ///
-    /// # Panics
-    ///
-    /// If `max_keys` is zero.
-    #[must_use]
-    #[track_caller]
-    pub fn with_max_keys(self, max_keys: usize) -> Self {
-        let max_keys =
-            NonZeroUsize::new(max_keys).expect("a limiter needs room for at least one key");
-        Self::build(Settings { max_keys, ..self.0.settings.clone() })
-    }
 
     /// Takes one token of `key` if it is there. This is [`acquire_within`](Self::acquire_within)
     /// with a limit of zero, and has the same errors, cancel safety, fairness and panics.
@@ -224,8 +90,9 @@ impl RedisRateLimiter {
     ///
     /// # #[tokio::main] async fn main() {
     /// # let server = aqs_redis_testbed::Server::start();
-    /// # let connection = server.connect().await;
-    /// let limiter = RedisRateLimiter::new(connection, "mail", Rate::per_second(20), Outage::Refuse);
+    /// # let client = server.client();
+    /// let rate = Rate::per_second(20);
+    /// let limiter = RedisRateLimiter::from_client(client, "mail", rate, Outage::Refuse);
     /// # let limiter = limiter.with_timeout(Duration::from_secs(30));
     /// let start = Instant::now();
     /// limiter.try_acquire_many("ada", 20).await.unwrap();
@@ -237,11 +104,15 @@ impl RedisRateLimiter {
     /// The server applies `limit`, so the round trip to the server comes on top of it. A `limit`
     /// above 35 years counts as 35 years. A request for no tokens succeeds without a call.
     ///
+    /// If the server is down, the request waits for it within `limit`, and only then falls back.
+    /// Under [`Allow`](crate::Outage::Allow) and [`Share`](crate::Outage::Share), it waits only
+    /// during the first five seconds of an outage.
+    ///
     /// # Errors
     ///
     /// If the tokens would not come in time, `tokens` is above the key's burst, the key is
     /// [too long](Self::MAX_KEY_LEN) or its rate [too slow](RedisRateError::RateTooSlow). In an
-    /// outage, as the [`Outage`] says.
+    /// outage, as the [`Outage`](crate::Outage) says.
     ///
     /// # Cancel safety
     ///
@@ -254,11 +125,12 @@ impl RedisRateLimiter {
     /// The requests for a key get their tokens in the order in which they reach the server, from
     /// whichever process. Within a process, that is the order of their first polls. Two requests
     /// whose tokens are due less than a round trip apart can wake in either order.
+    /// Requests that wait through an outage may reach the server in any order.
     ///
     /// # Panics
     ///
-    /// If the connection or the function of [`with_rates`](Self::with_rates) panics, or as an
-    /// [`aqs::Timeout`](aqs::waits::Timeout) does when there is no timer to be had.
+    /// If the function of [`with_rates`](Self::with_rates) panics, if the system cannot start a
+    /// thread, or as an [`aqs::Timeout`](aqs::waits::Timeout) does when there is no timer to be had.
     pub async fn acquire_within(
         &self,
         key: impl AsRef<[u8]>,
@@ -269,7 +141,7 @@ impl RedisRateLimiter {
         #[cfg(feature = "tokio")]
         tokio::task::coop::consume_budget().await;
 
-        let (Shared { server, lines, fallback, .. }, key) = (&*self.0, key.as_ref());
+        let key = key.as_ref();
         let scale = self.scale_of(key)?;
         if tokens > scale.rate.burst() {
             return Err(RedisRateError::ExceedsBurst);
@@ -277,56 +149,159 @@ impl RedisRateLimiter {
         if tokens == 0 {
             return Ok(());
         }
-        let (request, start) = (Request::new(tokens, limit), CLOCK.now());
-        let recalled = server.memories.recall(key).answer(scale, request, start);
-        let answer = match recalled {
-            Some(answer) => answer,
-            None => lines.ask(server, key, scale, request, start).await,
+        let request = Request::new(tokens, limit);
+        let start = now();
+        let answer = match self.server().memories.recall(key).answer(scale, request, start) {
+            Some(Answer::Failed(_)) | None => {
+                self.ask(key, scale, Question::Take(request), start).await
+            }
+            Some(refusal) => refusal,
         };
         match answer {
-            Answer::Granted => Ok(()),
+            Answer::Granted | Answer::Counted { .. } => Ok(()),
             Answer::Booked { due } => {
-                CLOCK.sleep_until(due).await;
+                let clock = MonotonicClock::new();
+                let wait = due.saturating_sub(now());
+                clock.sleep_until(clock.now() + wait).await;
                 Ok(())
             }
             Answer::Refused { retry_after } => Err(RedisRateError::RateLimited { retry_after }),
-            Answer::Outage => {
-                server.health.count_fallback();
-                let left = limit.saturating_sub(CLOCK.now().saturating_sub(start));
-                fallback.acquire_within(key, tokens, left).await
+            Answer::Failed(_) => {
+                self.server().counters.count_fallback();
+                let left = limit.saturating_sub(now() - start);
+                Box::pin(self.0.fallback.acquire_within(key, tokens, left)).await
             }
         }
     }
 
+    /// Asks the server how many tokens `key` has, and takes none. A key with booked tokens has zero.
+    ///
+    /// ```
+    /// # use {aqs::Rate, aqs_redis::{Outage, RedisRateLimiter}, std::time::Duration};
+    /// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// # let server = aqs_redis_testbed::Server::start();
+    /// # let client = server.client();
+    /// let rate = Rate::new(5, Duration::from_secs(3600));
+    /// let limiter = RedisRateLimiter::from_client(client, "logins", rate, Outage::Refuse);
+    /// # let limiter = limiter.with_timeout(Duration::from_secs(30));
+    /// limiter.try_acquire_many("ada", 2).await?;
+    /// assert_eq!(limiter.available_tokens("ada").await?, 3);
+    /// limiter.reset("ada").await?;
+    /// assert_eq!(limiter.available_tokens("ada").await?, 5);
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// It is cancel safe, and has the fairness and panics of [`acquire_within`](Self::acquire_within).
+    ///
+    /// # Errors
+    ///
+    /// If the key is too long or its rate too slow. In an outage it fails with
+    /// [`Unavailable`](RedisRateError::Unavailable), whichever [`Outage`](crate::Outage) you chose.
+    pub async fn available_tokens(&self, key: impl AsRef<[u8]>) -> Result<u32, RedisRateError> {
+        let key = key.as_ref();
+        match self.ask(key, self.scale_of(key)?, Question::Count, now()).await {
+            Answer::Counted { tokens } => Ok(tokens),
+            _ => Err(RedisRateError::Unavailable),
+        }
+    }
+
+    /// Fills the bucket of `key` for the whole fleet, as after a successful login.
+    ///
+    /// This limiter admits the key at once. Another process that knows the key to be empty goes on
+    /// refusing it for up to a second. Waiters keep the tokens that they have booked.
+    ///
+    /// It has the errors of [`available_tokens`](Self::available_tokens), and the fairness and
+    /// panics of [`acquire_within`](Self::acquire_within).
+    ///
+    /// # Cancel safety
+    ///
+    /// If it is dropped or fails, the bucket may have been filled or not.
+    pub async fn reset(&self, key: impl AsRef<[u8]>) -> Result<(), RedisRateError> {
+        let key = key.as_ref();
+        match self.ask(key, self.scale_of(key)?, Question::Reset, now()).await {
+            Answer::Granted => Ok(()),
+            _ => Err(RedisRateError::Unavailable),
+        }
+    }
+
+    /// Connects if the limiter has not yet, and waits until the server can decide requests. In a
+    /// cluster, that means every primary. Use it in a readiness check.
+    ///
+    /// ```
+    /// # use {aqs::Rate, aqs_redis::{Outage, RedisRateLimiter}};
+    /// # #[tokio::main] async fn main() {
+    /// # let server = aqs_redis_testbed::Server::start();
+    /// # let client = server.client();
+    /// let limiter = RedisRateLimiter::from_client(client, "api", Rate::per_second(9), Outage::Allow);
+    /// while let Err(error) = limiter.ready().await {
+    ///     eprintln!("waiting for the rate limit's server: {error}");
+    /// }
+    /// # }
+    /// ```
+    ///
+    /// While the limiter is connected, this returns at once and sends nothing. It is cancel safe,
+    /// holds up no request, and has the panics of [`acquire_within`](Self::acquire_within).
+    ///
+    /// # Errors
+    ///
+    /// If the server is down, and does not come back within [the timeout](Self::with_timeout). The
+    /// error is the [latest](Self::last_error), and the limiter goes on trying.
+    pub async fn ready(&self) -> RedisResult<()> {
+        self.server().connection.ready().await
+    }
+
     /// How many calls, errors and fall-backs there have been. Alert on the last two: under
-    /// [`Outage::Allow`] and [`Outage::Share`], requests succeed while the server is down.
+    /// [`Allow`](crate::Outage::Allow) and [`Share`](crate::Outage::Share), requests succeed while
+    /// the server is down.
     pub fn counts(&self) -> RedisRateCounts {
-        self.0.server.health.counts()
+        self.server().counters.read()
     }
 
     /// The cause of the latest failure, or `None` if there has been none. A later success does not
     /// clear it.
     pub fn last_error(&self) -> Option<RedisError> {
-        self.0.server.health.last_error()
+        self.server().counters.last_error()
     }
 
-    #[track_caller]
-    fn with_defaults(connection: AnyConnection, name: String, rate: Rate, outage: Outage) -> Self {
-        assert!(Scale::of(rate).is_some(), "{}", RedisRateError::RateTooSlow);
-        assert!(outage != Outage::Share { replicas: 0 }, "a share needs at least one replica");
-        let (timeout, max_keys) = (DEFAULT_TIMEOUT, DEFAULT_MAX_KEYS);
-        Self::build(Settings { connection, name, rate, rates: None, outage, timeout, max_keys })
+    /// Asks the server. After a failure it asks once more if the server is not down, and then for as
+    /// long as the question may wait.
+    async fn ask(&self, key: &[u8], scale: Scale, question: Question, start: Duration) -> Answer {
+        let mut is_first_try = true;
+        let mut lost_calls = 0;
+        loop {
+            let failure = match self.0.lines.ask(key, scale, question, start).await {
+                Answer::Failed(failure) => failure,
+                answer => return answer,
+            };
+            if let Some(refusal) = self.known_refusal(key, scale, question.after(now() - start)) {
+                return refusal;
+            }
+            lost_calls += u32::from(failure == Failure::Lost);
+            let end = start + question.longest_wait();
+            let may_try_again = failure != Failure::Rejected
+                && lost_calls < MAX_LOST_CALLS
+                && (is_first_try || now() < end);
+            if !may_try_again || !Box::pin(self.outlast_outage(key, end)).await {
+                return Answer::Failed(failure);
+            }
+            is_first_try = false;
+        }
     }
 
-    fn build(settings: Settings) -> Self {
-        let Settings { connection, name, rate, rates, outage, timeout, max_keys } =
-            settings.clone();
-        Self(Arc::new(Shared {
-            settings,
-            server: Server::new(connection, &name, timeout, max_keys),
-            lines: Lines::default(),
-            fallback: Fallback::new(outage, rate, rates, max_keys),
-        }))
+    /// With no server to ask, even an old sighting is the best that is known.
+    fn known_refusal(&self, key: &[u8], scale: Scale, question: Question) -> Option<Answer> {
+        let Question::Take(request) = question else { return None };
+        let sighting = self.server().memories.recall(key).sighting?;
+        Some(Answer::Refused { retry_after: sighting.retry_after(scale, request, now())? })
+    }
+
+    async fn outlast_outage(&self, key: &[u8], end: Duration) -> bool {
+        let longest_outage = self.0.fallback.longest_awaited_outage();
+        self.server().connection.outlast(&self.server().stored(key), end, longest_outage).await
+    }
+
+    fn server(&self) -> &Server {
+        &self.0.lines.server
     }
 
     fn scale_of(&self, key: &[u8]) -> Result<Scale, RedisRateError> {
@@ -342,12 +317,12 @@ impl RedisRateLimiter {
 /// Shows no key and nothing of the connection, since both often hold secrets.
 impl fmt::Debug for RedisRateLimiter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Shared { settings, server, .. } = &*self.0;
+        let settings = &self.0.settings;
         f.debug_struct("RedisRateLimiter")
             .field("name", &settings.name)
             .field("rate", &settings.rate)
             .field("outage", &settings.outage)
-            .field("remembered_keys", &server.memories.len())
+            .field("remembered_keys", &self.server().memories.len())
             .field("counts", &self.counts())
             .finish_non_exhaustive()
     }

@@ -5,7 +5,6 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::process::{Child, Command};
 
-use redis::aio::{ConnectionManager, ConnectionManagerConfig};
 use redis::{Client, Cmd, FromRedisValue};
 use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
 use socket2::{Domain, Socket, Type};
@@ -13,8 +12,24 @@ use tempfile::TempDir;
 
 use crate::{PATIENCE, wait_until};
 
+/// A program that speaks the protocol.
+#[derive(Clone, Copy)]
+pub(crate) struct Kind {
+    pub(crate) programs: &'static [&'static str],
+    pub(crate) package: &'static str,
+    /// What it logs once it is listening.
+    pub(crate) ready: &'static str,
+}
+
+const SERVER: Kind = Kind {
+    programs: &["redis-server", "valkey-server"],
+    package: "redis-server",
+    ready: "Ready to accept connections",
+};
+
 /// A running server that saves nothing unless it is told to.
 pub struct Server {
+    kind: Kind,
     process: Child,
     port: Port,
     folder: TempDir,
@@ -29,10 +44,23 @@ impl Server {
 
     /// The same, with more options for its command line.
     pub fn start_with(options: &[&str]) -> Self {
-        let (port, folder) = (Port::reserve(), TempDir::new().unwrap());
+        Self::start_kind(SERVER, "save \"\"\nrepl-diskless-sync-delay 0", options)
+    }
+
+    /// Starts a replica of `primary`, and waits until it has copied the data.
+    pub fn start_replica_of(primary: &Server) -> Self {
+        let replica = Self::start_with(&["--replicaof", "127.0.0.1", &primary.port().to_string()]);
+        replica.wait_until_it_follows(primary);
+        replica
+    }
+
+    pub(crate) fn start_kind(kind: Kind, config: &str, options: &[&str]) -> Self {
+        let port = Port::reserve();
+        let folder = TempDir::new().unwrap();
+        fs::write(folder.path().join("config"), config).unwrap();
         let options: Vec<_> = options.iter().map(|&option| option.to_owned()).collect();
-        let process = spawn(&port, &folder, &options);
-        let mut server = Self { process, port, folder, options };
+        let process = spawn(kind, &port, &folder, &options);
+        let mut server = Self { kind, process, port, folder, options };
         server.wait_until_ready();
         server
     }
@@ -47,27 +75,41 @@ impl Server {
         format!("redis://127.0.0.1:{}", self.port())
     }
 
-    /// A new connection, as [`connect`] makes it.
-    pub async fn connect(&self) -> ConnectionManager {
-        connect(&self.url()).await
+    /// A client for it.
+    pub fn client(&self) -> Client {
+        Client::open(self.url()).unwrap()
     }
 
     /// Runs `command` on a connection of its own, and blocks until the reply.
     pub fn query<T: FromRedisValue>(&self, command: &Cmd) -> T {
-        let mut connection = Client::open(self.url()).unwrap().get_connection().unwrap();
+        let mut connection = self.client().get_connection().unwrap();
         connection.set_read_timeout(Some(PATIENCE)).unwrap();
         command.query(&mut connection).unwrap()
     }
 
-    /// How many scripts it has run, by its own count.
+    /// How many calls have read a bucket, by its own count.
     pub fn script_calls(&self) -> u64 {
         let report: String = self.query(redis::cmd("INFO").arg("commandstats"));
-        let count = |line: &str, name: &str| -> u64 {
-            let value = line.split([':', ',']).find_map(|field| field.strip_prefix(name));
-            value.unwrap().parse().unwrap()
-        };
-        let lines = report.lines().filter(|line| line.starts_with("cmdstat_eval"));
-        lines.map(|line| count(line, "calls=") - count(line, "failed_calls=")).sum()
+        let Some((_, rest)) = report.split_once("cmdstat_get:calls=") else { return 0 };
+        rest.split_once(',').unwrap().0.parse().unwrap()
+    }
+
+    /// Whether it is not a replica.
+    pub fn is_primary(&self) -> bool {
+        self.replication().contains("role:master")
+    }
+
+    /// Blocks until it is a replica that has copied `primary`.
+    pub fn wait_until_it_follows(&self, primary: &Server) {
+        wait_until("the replica has copied its primary", || {
+            let report = self.replication();
+            report.contains(&format!("master_port:{}\r", primary.port()))
+                && report.contains("master_link_status:up")
+        });
+    }
+
+    fn replication(&self) -> String {
+        self.query(redis::cmd("INFO").arg("replication"))
     }
 
     /// Stops the process, and leaves its sockets open.
@@ -96,7 +138,7 @@ impl Server {
     /// Kills the process, and starts another on the same port and with the same files.
     pub fn restart(&mut self) {
         self.kill();
-        self.process = spawn(&self.port, &self.folder, &self.options);
+        self.process = spawn(self.kind, &self.port, &self.folder, &self.options);
         self.wait_until_ready();
     }
 
@@ -106,7 +148,7 @@ impl Server {
             let has_ended = self.process.try_wait().unwrap().is_some();
             let log = fs::read_to_string(self.folder.path().join("log")).unwrap();
             assert!(!has_ended, "the server did not start:\n{log}");
-            log.contains("Ready to accept connections")
+            log.contains(self.kind.ready)
         });
     }
 }
@@ -117,19 +159,11 @@ impl Drop for Server {
     }
 }
 
-/// A connection that reconnects at each call, and whose own timeouts are out of the way.
-pub async fn connect(url: &str) -> ConnectionManager {
-    let config = ConnectionManagerConfig::new()
-        .set_number_of_retries(0)
-        .set_connection_timeout(Some(PATIENCE))
-        .set_response_timeout(Some(PATIENCE));
-    ConnectionManager::new_with_config(Client::open(url).unwrap(), config).await.unwrap()
-}
-
-fn spawn(port: &Port, folder: &TempDir, options: &[String]) -> Child {
+fn spawn(kind: Kind, port: &Port, folder: &TempDir, options: &[String]) -> Child {
     let log = File::create(folder.path().join("log")).unwrap();
-    Command::new(program())
-        .args(["--bind", "127.0.0.1", "--port", &port.number.to_string(), "--save", ""])
+    Command::new(program(kind.programs, kind.package))
+        .arg(folder.path().join("config"))
+        .args(["--bind", "127.0.0.1", "--port", &port.number.to_string()])
         .args(options)
         .current_dir(folder.path())
         .stdout(log.try_clone().unwrap())
@@ -138,25 +172,28 @@ fn spawn(port: &Port, folder: &TempDir, options: &[String]) -> Child {
         .unwrap()
 }
 
-fn program() -> PathBuf {
+/// The first of `names` on the `PATH`, or where Debian puts daemons.
+pub(crate) fn program(names: &[&str], package: &str) -> PathBuf {
     let path = std::env::var_os("PATH").unwrap_or_default();
-    let programs = |folder: PathBuf| ["redis-server", "valkey-server"].map(|it| folder.join(it));
-    std::env::split_paths(&path).flat_map(programs).find(|program| program.is_file()).expect(
-        "neither redis-server nor valkey-server is on the PATH. Install version 7 or later of one: \
-         `apt-get install redis-server` on Debian or Ubuntu, or `brew install valkey` on macOS",
-    )
+    let folders = std::env::split_paths(&path).chain([PathBuf::from("/usr/sbin")]);
+    let mut programs = folders.flat_map(|folder| names.iter().map(move |name| folder.join(name)));
+    programs.find(|program| program.is_file()).unwrap_or_else(|| {
+        panic!("none of {names:?} is on the PATH. On Debian or Ubuntu: `apt-get install {package}`")
+    })
 }
 
 /// A free loopback port.
-pub(crate) struct Port {
-    pub(crate) number: u16,
+pub struct Port {
+    /// Its number.
+    pub number: u16,
     /// Linux lets a server listen beside a socket that is only bound. That socket keeps the port from
     /// being given to anyone else, also while the server is dead.
     _reservation: Option<Socket>,
 }
 
 impl Port {
-    pub(crate) fn reserve() -> Self {
+    /// Finds a port, and keeps it until this is dropped.
+    pub fn reserve() -> Self {
         let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
         socket.set_reuse_address(true).unwrap();
         socket.bind(&SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into()).unwrap();

@@ -2,7 +2,7 @@
 
 use std::pin::pin;
 use std::task::Poll;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use aqs::{ManualClock, Rate, RateLimiter};
 use aqs_redis::RedisRateError;
@@ -10,8 +10,8 @@ use fastrand::Rng;
 use futures::executor::block_on;
 use futures::future::join_all;
 
-use crate::puppet::{Puppet, poll_once, started};
-use crate::{HOUR, SECOND, is_limited, patient};
+use crate::puppet::{Puppet, decided, started};
+use crate::{HOUR, SECOND, connected, is_limited, patient};
 
 /// A bucket that counts what it holds, where the script counts what it lacks. A token is as many
 /// units as the period has nanoseconds, and bookings take the level below zero.
@@ -90,6 +90,28 @@ fn for_random_rates(count: u64, case: impl Fn(&Puppet, &str, Rate, &mut Rng)) {
     }
 }
 
+/// Each millisecond before a request is sent counts against its limit. A refusal books nothing, so
+/// a request that was refused for such a delay is made again.
+fn with_whole_limit(
+    puppet: &Puppet,
+    rate: Rate,
+    key: &str,
+    tokens: u32,
+    limit: Duration,
+) -> Poll<Result<(), RedisRateError>> {
+    for _ in 0..100 {
+        let limiter = block_on(connected(patient(puppet.client(), rate)));
+        let start = Instant::now();
+        let seen = decided(&limiter, key, pin!(limiter.acquire_within(key, tokens, limit)));
+        match seen {
+            Poll::Ready(Err(RedisRateError::RateLimited { retry_after }))
+                if retry_after <= limit && start.elapsed().as_millis() > 0 => {}
+            _ => return seen,
+        }
+    }
+    panic!("{key}: tokens that came within the limit were refused each time");
+}
+
 #[test]
 fn bookings_refusals_and_ttls_agree_with_the_model() {
     for_random_rates(200, |puppet, key, rate, rng| {
@@ -101,8 +123,7 @@ fn bookings_refusals_and_ttls_agree_with_the_model() {
             model.advance(pause);
 
             let limit = around(rng, model.wait_for(tokens));
-            let limiter = patient(puppet.clone(), rate);
-            let seen = poll_once(pin!(limiter.acquire_within(key, tokens, limit)));
+            let seen = with_whole_limit(puppet, rate, key, tokens, limit);
             match (model.take(tokens, limit), seen) {
                 (Err(refusal), seen) => {
                     assert_eq!(seen, Poll::Ready(Err(refusal)), "{key}, {rate:?}");
@@ -141,16 +162,19 @@ fn requests_that_share_a_call_are_decided_one_by_one_in_order() {
         for _ in 0..5 {
             let sizes = [(); 3].map(|()| any_tokens(rng, rate.burst()));
             let costs: Vec<_> = (0..20).map(|_| rng.choice(sizes).unwrap()).collect();
-            let limiter = patient(puppet.clone(), rate);
-            puppet.close_gate();
+            let limiter = patient(puppet.client(), rate);
+            let ask = |&n| limiter.try_acquire_many(key, n);
+            let first = puppet.held(ask(&costs[0]));
             let requests =
-                join_all(costs.iter().map(|&n| started(limiter.try_acquire_many(key, n))));
+                join_all([first].into_iter().chain(costs[1..].iter().map(ask).map(started)));
             puppet.open_gate();
 
             let seen: Vec<_> = block_on(requests).into_iter().map(is_limited).collect();
             let expected = costs.iter().map(|&n| model.take(n, Duration::ZERO).is_err());
             assert_eq!(seen, Vec::from_iter(expected), "{key}, {rate:?}");
-            assert!(limiter.counts().calls <= 2);
+            // A bucket that fills within two round trips does not wait for the call that is held.
+            let fills_slowly = Model { rate, level: 0 }.wait_for(rate.burst()) > SECOND * 10;
+            assert!(limiter.counts().calls <= 2 || !fills_slowly, "{key}, {rate:?}");
 
             let pause = around(rng, model.wait_for(rate.burst()));
             puppet.advance(pause);
@@ -164,19 +188,12 @@ fn the_slowest_rate_and_the_longest_wait_are_exact() {
     let (puppet, year) = (Puppet::start(), HOUR * 24 * 365);
     let rate = Rate::new(3, year * 70 + Duration::from_nanos(1));
     let mut model = Model::full(rate);
-    let limiter = patient(puppet.clone(), rate);
+    let limiter = patient(puppet.client(), rate);
     for tokens in [3, 1] {
         model.take(tokens, Duration::MAX).unwrap();
-        let _ = poll_once(pin!(limiter.acquire_within("ada", tokens, Duration::MAX)));
+        let _ =
+            decided(&limiter, "ada", pin!(limiter.acquire_within("ada", tokens, Duration::MAX)));
     }
     assert_eq!(puppet.take(rate, "ada", 3), model.take(3, Duration::ZERO).map(drop));
     assert!(is_limited(block_on(limiter.acquire_within("ada", 1, Duration::MAX))));
-}
-
-#[test]
-fn a_clock_that_goes_back_earns_nothing() {
-    let (puppet, rate) = (Puppet::start(), Rate::per_second(1));
-    puppet.take(rate, "ada", 1).unwrap();
-    puppet.set_clock(Puppet::START - 5_000_000);
-    assert_eq!(puppet.take(rate, "ada", 1).unwrap_err().retry_after(), Some(SECOND * 6));
 }

@@ -10,7 +10,7 @@ use axum::{Router, routing::get};
 use futures::future::join_all;
 use tokio::net::TcpListener;
 
-use crate::{HOUR, TIMEOUT, hourly, patient};
+use crate::{HOUR, TIMEOUT, connected, hourly, patient};
 
 /// A server that runs until the test's runtime ends.
 struct Replica {
@@ -46,7 +46,7 @@ impl Replica {
 async fn replicas_share_one_limit_and_say_when_to_retry() {
     let (server, mut replicas) = (Server::start(), Vec::new());
     for _ in 0..3 {
-        let limiter = patient(server.connect().await, hourly(10));
+        let limiter = patient(server.client(), hourly(10));
         replicas.push(Replica::start(HttpLimitLayer::new(), &limiter).await);
     }
     let mut statuses = join_all((0..30).map(|n| replicas[n % 3].status("ada"))).await;
@@ -62,8 +62,8 @@ async fn replicas_share_one_limit_and_say_when_to_retry() {
 #[tokio::test]
 async fn local_limits_are_asked_first_and_get_their_tokens_back() {
     let server = Server::start();
-    patient(server.connect().await, hourly(1)).try_acquire("ada").await.unwrap();
-    let limiter = patient(server.connect().await, hourly(1));
+    patient(server.client(), hourly(1)).try_acquire("ada").await.unwrap();
+    let limiter = patient(server.client(), hourly(1));
     let replica = Replica::start(HttpLimitLayer::new().with_rate(hourly(1)), &limiter).await;
 
     assert_eq!(replica.status("ada").await, 429);
@@ -75,15 +75,14 @@ async fn local_limits_are_asked_first_and_get_their_tokens_back() {
 #[tokio::test]
 async fn an_outage_is_answered_as_the_user_chose() {
     let mut server = Server::start();
-    let connection = server.connect().await;
     server.kill();
     for (outage, expected) in [
         (Outage::Refuse, [503, 503]),
         (Outage::Allow, [200, 200]),
         (Outage::Share { replicas: 2 }, [200, 429]),
     ] {
-        let limiter = RedisRateLimiter::new(connection.clone(), "api", hourly(2), outage);
-        let replica = Replica::start(HttpLimitLayer::new(), &limiter.with_timeout(TIMEOUT)).await;
+        let limiter = RedisRateLimiter::from_client(server.client(), "api", hourly(2), outage);
+        let replica = Replica::start(HttpLimitLayer::new(), &limiter).await;
         assert_eq!([replica.status("ada").await, replica.status("ada").await], expected);
     }
 }
@@ -91,8 +90,9 @@ async fn an_outage_is_answered_as_the_user_chose() {
 #[tokio::test]
 async fn an_outage_is_noticed_behind_a_layer_that_gives_up_sooner_than_the_limiter() {
     let server = Server::start();
-    let limiter = RedisRateLimiter::new(server.connect().await, "api", hourly(2), Outage::Allow)
-        .with_timeout(TIMEOUT * 5);
+    let limiter = RedisRateLimiter::from_client(server.client(), "api", hourly(2), Outage::Allow)
+        .with_timeout(TIMEOUT * 2);
+    let limiter = connected(limiter).await;
     let replica = Replica::start(HttpLimitLayer::new().with_timeout(TIMEOUT / 10), &limiter).await;
     server.freeze();
     let start = Instant::now();
@@ -105,7 +105,7 @@ async fn an_outage_is_noticed_behind_a_layer_that_gives_up_sooner_than_the_limit
 #[tokio::test]
 async fn a_request_may_wait_for_a_token_of_the_fleet() {
     let server = Server::start();
-    let limiter = patient(server.connect().await, Rate::per_second(10).with_burst(1));
+    let limiter = patient(server.client(), Rate::per_second(10).with_burst(1));
     let replica = Replica::start(HttpLimitLayer::new().with_token_wait(PATIENCE), &limiter).await;
     let start = Instant::now();
     assert_eq!(join_all([(); 4].map(|()| replica.status("ada"))).await, [200; 4]);
@@ -115,7 +115,7 @@ async fn a_request_may_wait_for_a_token_of_the_fleet() {
 #[tokio::test]
 async fn an_overlong_key_and_a_cost_above_the_burst_are_the_clients_fault() {
     let server = Server::start();
-    let limiter = patient(server.connect().await, hourly(2));
+    let limiter = patient(server.client(), hourly(2));
     let limits =
         HttpLimitLayer::new().with_cost(|request| 1 + 2 * u32::from(request.uri.query().is_some()));
     let replica = Replica::start(limits, &limiter).await;
@@ -127,13 +127,13 @@ async fn an_overlong_key_and_a_cost_above_the_burst_are_the_clients_fault() {
 #[tokio::test]
 async fn the_layer_learns_what_the_server_last_said() {
     let server = Server::start();
-    let limiter = patient(server.connect().await, hourly(5));
+    let limiter = patient(server.client(), hourly(5));
     assert_eq!(
         (limiter.known_quota(&"ada"), limiter.known_wait(&"ada", 5)),
         (None, Duration::ZERO)
     );
 
-    patient(server.connect().await, hourly(5)).try_acquire_many("ada", 2).await.unwrap();
+    patient(server.client(), hourly(5)).try_acquire_many("ada", 2).await.unwrap();
     let replica = Replica::start(HttpLimitLayer::new().with_quota_headers(), &limiter).await;
     assert_eq!(replica.get("ada").await.headers()["x-ratelimit-remaining"], "2");
 
@@ -147,7 +147,7 @@ async fn the_layer_learns_what_the_server_last_said() {
 async fn a_request_that_falls_back_is_told_of_no_quota() {
     let mut server = Server::start();
     let (rate, outage) = (hourly(4), Outage::Share { replicas: 4 });
-    let limiter = RedisRateLimiter::new(server.connect().await, "api", rate, outage);
+    let limiter = RedisRateLimiter::from_client(server.client(), "api", rate, outage);
     let limits = HttpLimitLayer::new().with_quota_headers();
     let replica = Replica::start(limits, &limiter.with_timeout(PATIENCE)).await;
     let answer = async |key| {
@@ -163,4 +163,14 @@ async fn a_request_that_falls_back_is_told_of_no_quota() {
     for key in keys {
         assert_eq!([answer(key).await, answer(key).await], [(200, false), (429, false)], "{key}");
     }
+}
+
+#[tokio::test]
+async fn the_layer_admits_a_key_that_an_operator_has_deleted() {
+    let server = Server::start();
+    let replica = Replica::start(HttpLimitLayer::new(), &patient(server.client(), hourly(1))).await;
+    assert_eq!([replica.status("ada").await, replica.status("ada").await], [200, 429]);
+    server.query::<()>(redis::cmd("DEL").arg(crate::stored("ada")));
+    tokio::time::sleep(crate::SECOND).await;
+    assert_eq!(replica.status("ada").await, 200);
 }

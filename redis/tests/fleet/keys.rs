@@ -1,18 +1,17 @@
 //! Keys: what they may hold, and what they leave behind.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use aqs::Rate;
 use aqs_redis::{Outage, RedisRateError, RedisRateLimiter};
 use aqs_redis_testbed::{PATIENCE, Server, wait_until};
 use redis::cmd;
 
-use crate::{HOUR, hourly, is_limited, patient, stored};
+use crate::{HOUR, assert_calls, hourly, is_limited, patient, stored};
 
 #[tokio::test]
 async fn any_bytes_are_a_key_and_no_two_names_or_keys_run_together() {
     let server = Server::start();
-    let connection = server.connect().await;
     let names = ["", ":", "a", "a:", "a:b", "1:a", "A", "é", "{a}"];
     let keys: [&[u8]; 13] = [
         b"",
@@ -32,7 +31,7 @@ async fn any_bytes_are_a_key_and_no_two_names_or_keys_run_together() {
     for is_first_round in [true, false] {
         for name in names {
             let limiter =
-                RedisRateLimiter::new(connection.clone(), name, hourly(1), Outage::Refuse)
+                RedisRateLimiter::from_client(server.client(), name, hourly(1), Outage::Refuse)
                     .with_timeout(PATIENCE);
             for key in keys {
                 let result = limiter.try_acquire(key).await;
@@ -49,7 +48,7 @@ async fn any_bytes_are_a_key_and_no_two_names_or_keys_run_together() {
 #[tokio::test]
 async fn a_request_that_could_never_be_served_is_an_error_even_if_outages_allow() {
     let server = Server::start();
-    let limiter = RedisRateLimiter::new(server.connect().await, "api", hourly(2), Outage::Allow)
+    let limiter = RedisRateLimiter::from_client(server.client(), "api", hourly(2), Outage::Allow)
         .with_rates(|key| (key == b"slow").then(|| hourly(u32::MAX)))
         .with_timeout(PATIENCE);
     let too_long = limiter.try_acquire([0; 1025]).await.unwrap_err();
@@ -67,7 +66,7 @@ async fn a_request_that_could_never_be_served_is_an_error_even_if_outages_allow(
 #[tokio::test]
 async fn a_key_lives_until_its_bucket_is_full_and_then_expires() {
     let server = Server::start();
-    let limiter = patient(server.connect().await, Rate::per_second(100))
+    let limiter = patient(server.client(), Rate::per_second(100))
         .with_rates(|key| (key == b"slow").then(|| Rate::new(1, Duration::from_secs(99_999))));
     limiter.try_acquire("slow").await.unwrap();
     limiter.try_acquire("quick").await.unwrap();
@@ -80,7 +79,8 @@ async fn a_key_lives_until_its_bucket_is_full_and_then_expires() {
 #[tokio::test]
 async fn at_its_bound_it_forgets_the_coldest_key_and_resets_no_limit() {
     let server = Server::start();
-    let limiter = patient(server.connect().await, hourly(1)).with_max_keys(2);
+    let limiter = patient(server.client(), hourly(1)).with_max_keys(2);
+    let start = Instant::now();
     for key in ["hot", "cold"] {
         limiter.try_acquire(key).await.unwrap();
     }
@@ -88,25 +88,26 @@ async fn at_its_bound_it_forgets_the_coldest_key_and_resets_no_limit() {
         assert!(is_limited(limiter.try_acquire("hot").await));
         limiter.try_acquire([newcomer]).await.unwrap();
     }
-    assert_eq!(limiter.counts().calls, 12);
+    let calls = assert_calls(&limiter, 12, start);
     assert!(is_limited(limiter.try_acquire("cold").await));
-    assert_eq!(limiter.counts().calls, 13);
+    assert_eq!(limiter.counts().calls, calls + 1);
 }
 
 #[tokio::test]
 async fn keys_that_are_far_from_their_limit_push_out_no_refusal() {
     let server = Server::start();
-    let limiter = patient(server.connect().await, hourly(10)).with_max_keys(1);
+    let limiter = patient(server.client(), hourly(10)).with_max_keys(1);
+    let start = Instant::now();
     limiter.try_acquire_many("empty", 10).await.unwrap();
     for newcomer in 0..10 {
         limiter.try_acquire([newcomer]).await.unwrap();
     }
     assert!(is_limited(limiter.try_acquire("empty").await));
-    assert_eq!(limiter.counts().calls, 11);
+    assert_calls(&limiter, 11, start);
 
     // A refusal is remembered even if the bucket is nearly full.
     for _ in 0..5 {
         assert!(is_limited(limiter.try_acquire_many([0], 10).await));
     }
-    assert_eq!(limiter.counts().calls, 12);
+    assert_calls(&limiter, 12, start);
 }

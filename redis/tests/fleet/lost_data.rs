@@ -10,7 +10,7 @@ const BURST: usize = 5;
 
 /// How many of `requests` a new process gets admitted.
 async fn admitted(server: &Server, requests: usize) -> usize {
-    let limiter = patient(server.connect().await, hourly(BURST as u32));
+    let limiter = patient(server.client(), hourly(BURST as u32));
     join_all((0..requests).map(|_| limiter.try_acquire("ada"))).await.iter().flatten().count()
 }
 
@@ -37,8 +37,8 @@ async fn an_eviction_gives_one_more_burst() {
 
 #[tokio::test]
 async fn a_standby_gives_again_only_what_it_had_not_heard_of() {
-    let primary = Server::start_with(&["--repl-diskless-sync-delay", "0"]);
-    let standby = Server::start_with(&["--replicaof", "127.0.0.1", &primary.port().to_string()]);
+    let primary = Server::start();
+    let standby = Server::start_replica_of(&primary);
     assert_eq!(admitted(&primary, 1).await, 1);
     wait_until("the key is copied", || standby.query::<u32>(&cmd("DBSIZE")) == 1);
 

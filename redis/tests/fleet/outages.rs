@@ -1,5 +1,6 @@
 //! Servers that are slow, frozen, killed, restarted or misconfigured.
 
+use std::pin::pin;
 use std::time::{Duration, Instant};
 
 use aqs::Rate;
@@ -7,18 +8,16 @@ use aqs_redis::RedisRateError::Unavailable;
 use aqs_redis::{Outage, RedisRateLimiter};
 use aqs_redis_testbed::{PATIENCE, Server, wait_until};
 use futures::FutureExt;
-use futures::executor::block_on;
 use futures::future::join_all;
-use redis::aio::{ConnectionManager, ConnectionManagerConfig};
 use redis::{Client, ErrorKind, cmd};
 
-use crate::puppet::{Puppet, started};
-use crate::{HOUR, SECOND, TIMEOUT, hourly, is_limited, patient, stored, until_the_server_decides};
+use crate::{HOUR, SECOND, TIMEOUT, connected, hourly, is_limited, patient, stored};
+use crate::{until_the_server_decides, with_defaults};
 
 const SHARE: Outage = Outage::Share { replicas: 4 };
 
 async fn impatient(server: &Server, rate: Rate, outage: Outage) -> RedisRateLimiter {
-    RedisRateLimiter::new(server.connect().await, "api", rate, outage).with_timeout(TIMEOUT)
+    connected(with_defaults(server.client(), rate, outage)).await
 }
 
 /// Checks each `Outage` while the server is harmed, and that all go back to the server afterwards.
@@ -33,7 +32,6 @@ async fn survives(harm: fn(&mut Server), mend: fn(&mut Server)) {
     for (limiter, expected) in limiters.iter().zip([0, 30, 5]) {
         let start = Instant::now();
         let results = join_all((0..30).map(|_| limiter.try_acquire("ada"))).await;
-        // The connection would have waited for all of `PATIENCE`.
         assert!(start.elapsed() < PATIENCE / 6);
         assert_eq!(results.iter().flatten().count(), expected);
         assert_eq!(results.contains(&Err(Unavailable)), expected == 0);
@@ -85,15 +83,28 @@ async fn it_survives_a_server_that_is_read_only() {
 }
 
 #[tokio::test]
+async fn on_a_full_server_the_buckets_that_exist_go_on_and_no_other_is_added() {
+    let server = Server::start_with(&["--maxmemory-policy", "noeviction"]);
+    patient(server.client(), hourly(5)).try_acquire("ada").await.unwrap();
+    server.query::<()>(cmd("CONFIG").arg(("SET", "maxmemory", 1)));
+
+    let limiter = patient(server.client(), hourly(5));
+    for _ in 0..4 {
+        assert_eq!(limiter.try_acquire("ada").await, Ok(()), "{:?}", limiter.last_error());
+    }
+    assert_eq!(limiter.available_tokens("ada").await, Ok(0));
+    assert_eq!(limiter.try_acquire("grace").await, Err(Unavailable));
+    assert_eq!(limiter.last_error().unwrap().code(), Some("OOM"));
+    assert_eq!(server.query::<u32>(&cmd("DBSIZE")), 1);
+}
+
+#[tokio::test]
 async fn a_runtime_that_is_too_busy_to_read_a_reply_is_not_an_outage() {
     let server = Server::start();
-    let limiter = patient(server.connect().await, hourly(1));
-    limiter.try_acquire("loads the script").await.unwrap();
-
-    let limiter = limiter.with_timeout(TIMEOUT * 2);
+    let limiter = impatient(&server, hourly(1), Outage::Refuse).await;
     let hog = tokio::spawn(async {
         loop {
-            std::thread::sleep(TIMEOUT * 3);
+            std::thread::sleep(TIMEOUT * 2);
             tokio::task::yield_now().await;
         }
     });
@@ -104,58 +115,25 @@ async fn a_runtime_that_is_too_busy_to_read_a_reply_is_not_an_outage() {
 }
 
 #[tokio::test]
-async fn a_frozen_server_is_left_alone_but_for_probes() {
+async fn a_caller_behind_a_silent_call_does_not_wait_for_a_second_timeout() {
     let server = Server::start();
-    let limiter = impatient(&server, hourly(1), Outage::Allow).await;
+    let limiter = impatient(&server, hourly(9), Outage::Refuse).await;
     server.freeze();
-    let start = Instant::now();
-    join_all((0..3).map(|key| limiter.try_acquire([key]))).await;
-    assert!(limiter.last_error().unwrap().is_timeout());
-    for key in 0..20_000_u32 {
-        limiter.try_acquire(key.to_le_bytes()).await.unwrap();
-        assert!(start.elapsed() < PATIENCE, "every key waits for the timeout");
-    }
-    // A stall of this test can end the rest, which then takes three calls to begin again.
-    let rests = start.elapsed().as_millis() as u64 / 250;
-    assert!(limiter.counts().calls <= 3 + 2 * rests, "{:?}", limiter.counts());
-}
-
-#[test]
-fn a_caller_behind_a_slow_call_does_not_wait_for_two_timeouts() {
-    let puppet = Puppet::start();
-    let limiter = patient(puppet.clone(), hourly(9)).with_timeout(SECOND * 3);
-    puppet.close_gate();
-    let [first, second] = [(); 2].map(|()| started(limiter.try_acquire("ada")));
-    std::thread::sleep(SECOND * 3 / 2);
-    puppet.open_gate();
-    puppet.close_gate();
-    assert_eq!(block_on(first), Ok(()));
-    assert_eq!(block_on(second), Err(Unavailable));
-    assert_eq!(limiter.counts().errors, 0, "it waited until its own call timed out");
-    assert!(limiter.last_error().unwrap().is_timeout());
-}
-
-#[test]
-fn callers_who_all_give_up_early_still_find_out_that_the_server_is_silent() {
-    let puppet = Puppet::start();
-    let limiter = patient(puppet.clone(), hourly(9)).with_timeout(TIMEOUT);
-    puppet.close_gate();
-    let _keeps_the_line = started(limiter.try_acquire("ada"));
-    let answer = (0..5).find_map(|_| {
-        std::thread::sleep(TIMEOUT / 2);
-        limiter.try_acquire("ada").now_or_never()
-    });
-    assert_eq!(answer, Some(Err(Unavailable)));
-    assert_eq!(limiter.counts().errors, 1);
+    let mut first = pin!(limiter.try_acquire("ada"));
+    let _ = futures::poll!(&mut first);
+    wait_until("the first call is sent", || limiter.counts().calls == 1);
+    assert_eq!(limiter.try_acquire("ada").await, Err(Unavailable));
+    assert_eq!(first.await, Err(Unavailable));
+    assert_eq!(limiter.counts().calls, 1);
 }
 
 #[test]
 fn a_silent_server_is_found_out_even_if_each_call_loses_its_only_caller() {
-    let puppet = Puppet::start();
     for keys in [1, u64::MAX] {
-        let limiter = RedisRateLimiter::new(puppet.clone(), "api", hourly(9), Outage::Allow);
+        let server = Server::start();
+        let limiter = futures::executor::block_on(impatient(&server, hourly(9), Outage::Allow));
         let mut keys = (0..keys).cycle().map(u64::to_le_bytes);
-        puppet.close_gate();
+        server.freeze();
         wait_until("a request falls back at once", || {
             limiter.try_acquire(keys.next().unwrap()).now_or_never() == Some(Ok(()))
         });
@@ -163,48 +141,31 @@ fn a_silent_server_is_found_out_even_if_each_call_loses_its_only_caller() {
     }
 }
 
-#[test]
-fn a_call_that_lost_its_caller_and_could_have_gone_on_is_no_outage_and_spends_nothing_later() {
-    let puppet = Puppet::start();
-    let limiter = patient(puppet.clone(), hourly(10)).with_timeout(TIMEOUT);
-    puppet.close_gate();
-    drop(started(limiter.try_acquire("ada")));
-    puppet.open_gate();
-    for _ in 0..10 {
-        std::thread::sleep(TIMEOUT / 4);
-        assert_eq!(block_on(limiter.try_acquire("ada")), Ok(()));
-    }
-    assert_eq!(limiter.counts().errors, 0);
-}
-
-#[test]
-fn an_old_failure_sends_nobody_to_the_fall_back() {
-    let puppet = Puppet::start();
-    let limiter = patient(puppet.clone(), hourly(9));
-    puppet.query::<()>(cmd("SET").arg((stored("ada"), "text")));
-    assert_eq!(block_on(limiter.try_acquire("ada")), Err(Unavailable));
-    puppet.query::<()>(cmd("DEL").arg(stored("ada")));
-    std::thread::sleep(Duration::from_millis(500));
-
-    puppet.close_gate();
-    let requests = [(); 3].map(|()| started(limiter.try_acquire("ada")));
-    puppet.open_gate();
-    assert_eq!(requests.map(block_on), [Ok(()); 3]);
+#[tokio::test]
+async fn an_old_failure_sends_nobody_to_the_fall_back() {
+    let server = Server::start();
+    let limiter = patient(server.client(), hourly(9));
+    server.query::<()>(cmd("SET").arg((stored("ada"), "text")));
+    assert_eq!(limiter.try_acquire("ada").await, Err(Unavailable));
+    server.query::<()>(cmd("DEL").arg(stored("ada")));
+    tokio::time::sleep(Duration::from_millis(250)).await;
+    assert_eq!(join_all([(); 3].map(|()| limiter.try_acquire("ada"))).await, [Ok(()); 3]);
 }
 
 #[tokio::test]
 async fn a_key_that_is_known_to_be_empty_stays_refused_in_an_outage() {
     let mut server = Server::start();
-    let limiter = RedisRateLimiter::new(server.connect().await, "api", hourly(1), Outage::Allow)
+    let limiter = RedisRateLimiter::from_client(server.client(), "api", hourly(1), Outage::Allow)
         .with_timeout(PATIENCE);
     limiter.try_acquire("ada").await.unwrap();
     server.kill();
     assert_eq!(limiter.try_acquire("grace").await, Ok(()));
     assert!(is_limited(limiter.try_acquire("ada").await));
 
-    // A waiter's failed call must not make the process forget what it knew.
-    assert_eq!(limiter.acquire_within("ada", 1, HOUR * 2).await, Ok(()));
+    // By now the process would ask the server again, if there were one.
+    tokio::time::sleep(SECOND).await;
     assert!(is_limited(limiter.try_acquire("ada").await));
+    assert!(is_limited(limiter.acquire_within("ada", 1, HOUR / 2).await));
 }
 
 #[tokio::test]
@@ -220,25 +181,30 @@ async fn a_share_follows_each_keys_rate_and_has_bounds() {
     assert_eq!(limiter.try_acquire_many("ada", 2).await, Ok(()));
     let retry_after = limiter.try_acquire("ada").await.unwrap_err().retry_after().unwrap();
     assert!((HOUR * 3..=HOUR * 4).contains(&retry_after));
-    assert_eq!(limiter.try_acquire("a third key").await, Err(Unavailable));
+
+    // There is room for two keys, so one of the first two is forgotten, and starts again.
+    assert_eq!(limiter.try_acquire("a third key").await, Ok(()));
+    let again = [limiter.try_acquire("ada").await, limiter.try_acquire("paid").await];
+    assert!(again.contains(&Ok(())));
 }
 
 #[tokio::test]
-async fn a_request_waits_for_its_share_within_its_limit() {
+async fn in_a_long_outage_a_request_waits_for_its_share_and_not_for_the_server() {
     let mut server = Server::start();
     let limiter = impatient(&server, Rate::per_second(40).with_burst(4), SHARE).await;
     server.kill();
+    assert_eq!(limiter.acquire_within("early", 1, PATIENCE * 2).await, Ok(()));
     let start = Instant::now();
     for _ in 0..4 {
         assert_eq!(limiter.acquire_within("ada", 1, PATIENCE).await, Ok(()));
     }
-    assert!(start.elapsed() >= Duration::from_millis(300));
+    assert!((Duration::from_millis(300)..SECOND * 5).contains(&start.elapsed()));
 }
 
 #[tokio::test]
 async fn a_key_of_the_wrong_type_shows_its_cause_and_stops_no_other_key() {
     let server = Server::start();
-    let limiter = patient(server.connect().await, hourly(9));
+    let limiter = patient(server.client(), hourly(9));
     for key in ["a", "b", "c", "d"] {
         server.query::<()>(cmd("LPUSH").arg((stored(key), 1)));
         assert_eq!(limiter.try_acquire(key).await, Err(Unavailable));
@@ -259,11 +225,7 @@ async fn a_key_of_the_wrong_type_shows_its_cause_and_stops_no_other_key() {
 async fn a_wrong_or_missing_password_shows_its_cause() {
     let server = Server::start_with(&["--requirepass", "sesame"]);
     let cause = async |url: String| {
-        let config = ConnectionManagerConfig::new().set_number_of_retries(0);
-        let config = config.set_connection_timeout(None).set_response_timeout(None);
-        let connection =
-            ConnectionManager::new_lazy_with_config(Client::open(url).unwrap(), config);
-        let limiter = patient(connection.unwrap(), hourly(1));
+        let limiter = patient(Client::open(url).unwrap(), hourly(1));
         let result = limiter.try_acquire("ada").await;
         assert_eq!(result.is_ok(), limiter.last_error().is_none());
         limiter.last_error()

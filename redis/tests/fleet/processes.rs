@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use aqs::Rate;
-use aqs_redis_testbed::{Server, connect};
+use aqs_redis_testbed::Server;
 use futures::future::join_all;
 
 use crate::{is_limited, patient};
@@ -46,7 +46,7 @@ async fn four_flooding_processes_keep_the_bound_with_one_call_for_each_token_and
 }
 
 async fn flood(url: &str) {
-    let (limiter, start) = (patient(connect(url).await, RATE), Instant::now());
+    let (limiter, start) = (patient(redis::Client::open(url).unwrap(), RATE), Instant::now());
     let callers = (0..16).map(async |_| {
         while start.elapsed() < FLOOD {
             match limiter.try_acquire("ada").await {

@@ -41,7 +41,7 @@ fn a_faster_rate_takes_over_even_when_it_is_refused() {
 fn a_much_slower_rate_does_not_lock_a_key_out() {
     let (puppet, fast) = (Puppet::start(), Rate::per_second(1_000_000).with_burst(50_000));
     puppet.take(fast, "ada", 50_000).unwrap();
-    let limiter = patient(puppet.clone(), hourly(1));
+    let limiter = patient(puppet.client(), hourly(1));
     let retry_after = block_on(limiter.try_acquire("ada")).unwrap_err().retry_after().unwrap();
     assert!(retry_after < Duration::from_millis(51), "{retry_after:?}");
     puppet.advance(retry_after);
@@ -89,16 +89,18 @@ fn a_new_answer_of_the_rate_function_applies_at_once() {
     let (puppet, burst) = (Puppet::start(), Arc::new(AtomicU32::new(1)));
     let plan = Arc::clone(&burst);
     let limiter =
-        patient(puppet.clone(), hourly(1)).with_rates(move |_| hourly(plan.load(Relaxed)));
+        patient(puppet.client(), hourly(1)).with_rates(move |_| hourly(plan.load(Relaxed)));
     block_on(limiter.try_acquire("ada")).unwrap();
     assert!(is_limited(block_on(limiter.acquire_within("ada", 1, HOUR / 2))));
 
     // Each of these is judged by the burst that it was made under.
-    puppet.close_gate();
-    let requests = [3, 4, 4, 5, 3].map(|tokens| {
+    let ask = |tokens| {
         burst.store(tokens, Relaxed);
-        started(limiter.try_acquire("ada"))
-    });
+        limiter.try_acquire("ada")
+    };
+    let first = puppet.held(ask(3));
+    let [a, b, c, d] = [4, 4, 5, 3].map(|tokens| started(ask(tokens)));
+    let requests = [first, a, b, c, d];
     puppet.open_gate();
     assert_eq!(requests.map(|it| block_on(it).is_ok()), [true, true, true, true, false]);
 }

@@ -1,22 +1,19 @@
-//! A limiter that makes its own connections comes back where a `ConnectionManager` does not.
+//! A limiter on a single server comes back by itself.
 
 use std::os::unix::fs::symlink;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use aqs_redis::RedisRateError::Unavailable;
 use aqs_redis::{Outage, RedisRateLimiter};
-use aqs_redis_testbed::{PATIENCE, Server, connect};
+use aqs_redis_testbed::{PATIENCE, Relay, Server, wait_until};
 use redis::{Client, ErrorKind, RedisError, ServerErrorKind, cmd};
-use smol::net::{TcpListener, TcpStream};
 use tempfile::TempDir;
 
-use crate::{
-    SECOND, TIMEOUT, hourly, patient, stored, until_the_error_is, until_the_server_decides,
-};
+use crate::{SECOND, TIMEOUT, connected, hourly, stored, with_defaults};
+use crate::{until_the_error_is, until_the_server_decides};
 
 fn dialing(url: &str) -> RedisRateLimiter {
-    let client = Client::open(url).unwrap();
-    RedisRateLimiter::from_client(client, "api", hourly(1000), Outage::Refuse).with_timeout(TIMEOUT)
+    with_defaults(Client::open(url).unwrap(), hourly(1000), Outage::Refuse)
 }
 
 #[test]
@@ -46,15 +43,14 @@ async fn it_comes_back_when_its_password_is_accepted_again() {
     assert_eq!(until_the_server_decides(&limiter, "ada").await, Ok(()));
 }
 
-/// Harms a server for one request. A request that comes long after that must not fail as well.
+/// Harms a server for one request. The limiter must come back with no more requests to prompt it.
 async fn forgets_an_old_failure(harm: fn(&mut Server), mend: fn(&mut Server)) {
     let mut server = Server::start_with(&["--user", "limiter", "on", ">sesame", "+@all", "~*"]);
-    let limiter =
-        dialing(&server.url().replace("//", "//limiter:sesame@")).with_timeout(SECOND * 3);
+    let limiter = dialing(&server.url().replace("//", "//limiter:sesame@"));
     harm(&mut server);
     assert_eq!(limiter.try_acquire("ada").await, Err(Unavailable));
-    tokio::time::sleep(SECOND * 3 / 2).await;
     mend(&mut server);
+    let limiter = connected(limiter).await;
     assert_eq!(limiter.try_acquire("ada").await, Ok(()), "{:?}", limiter.last_error());
 }
 
@@ -70,34 +66,23 @@ async fn the_first_request_after_an_outage_reaches_the_server() {
     );
 }
 
-/// An address for `server` at which each new connection is held up for `delay`, as by a slow DNS.
-async fn slow_to_connect(server: &Server, delay: Duration) -> String {
-    let (listener, port) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), server.port());
-    let url = format!("redis://{}", listener.local_addr().unwrap());
-    tokio::spawn(async move {
-        while let Ok((near, _)) = listener.accept().await {
-            let far = TcpStream::connect(("127.0.0.1", port)).await.unwrap();
-            tokio::spawn(async move {
-                tokio::time::sleep(delay).await;
-                let there = smol::io::copy(near.clone(), far.clone());
-                smol::future::race(there, smol::io::copy(far, near)).await
-            });
-        }
-    });
-    url
-}
-
 #[tokio::test]
-async fn connecting_may_take_as_long_as_the_timeout() {
+async fn requests_wait_longer_for_a_connection_than_for_a_reply() {
     let server = Server::start();
-    let limiter = dialing(&slow_to_connect(&server, SECOND * 2).await).with_timeout(PATIENCE);
+    let relay = Relay::to(server.port());
+    relay.set_time_to_connect(TIMEOUT * 3);
+    let limiter = dialing(&relay.url());
     assert_eq!(limiter.try_acquire("ada").await, Ok(()), "{:?}", limiter.last_error());
 }
 
 #[tokio::test]
-async fn it_gets_through_although_connecting_takes_seconds() {
+async fn it_gets_through_although_connecting_takes_longer_than_requests_wait() {
     let server = Server::start();
-    let limiter = dialing(&slow_to_connect(&server, SECOND * 3).await);
+    let relay = Relay::to(server.port());
+    relay.set_time_to_connect(SECOND * 3);
+    let limiter = dialing(&relay.url()).with_timeout(TIMEOUT / 2);
+    assert_eq!(limiter.try_acquire("ada").await, Err(Unavailable));
+    assert!(limiter.last_error().unwrap().is_timeout());
     assert_eq!(until_the_server_decides(&limiter, "ada").await, Ok(()));
 }
 
@@ -110,17 +95,13 @@ async fn follows_the_address(harm: fn(&Server), is_cause: fn(&RedisError) -> boo
     symlink(path("old"), path("address")).unwrap();
 
     let limiter = dialing(&url);
-    let managed = patient(connect(&url).await, hourly(1000));
-    let managed = managed.with_timeout(TIMEOUT);
     assert_eq!(until_the_server_decides(&limiter, "ada").await, Ok(()));
     harm(&old);
     until_the_error_is(&limiter, is_cause).await;
-    until_the_error_is(&managed, is_cause).await;
 
     std::fs::remove_file(path("address")).unwrap();
     symlink(path("new"), path("address")).unwrap();
     assert_eq!(until_the_server_decides(&limiter, "ada").await, Ok(()));
-    assert_eq!(managed.try_acquire("grace").await, Err(Unavailable));
 }
 
 #[tokio::test]
@@ -135,27 +116,40 @@ async fn it_leaves_a_server_that_has_become_read_only() {
     follows_the_address(Server::make_read_only, is_read_only).await;
 }
 
-/// A refusal writes nothing, so a read-only server can still give one.
 #[tokio::test]
-async fn it_leaves_a_read_only_server_that_still_refuses_some_keys() {
-    let server = Server::start();
-    // It remembers one key, so each refusal takes a call.
-    let limiter = dialing(&server.url()).with_timeout(PATIENCE).with_max_keys(1);
-    limiter.try_acquire_many("empty", 1000).await.unwrap();
-    server.make_read_only();
+async fn ready_gives_the_cause_until_the_server_can_decide() {
+    let mut server = Server::start();
+    server.kill();
+    let limiter = dialing(&server.url());
+    let start = Instant::now();
+    assert!(limiter.ready().await.unwrap_err().is_connection_refusal());
+    assert!(start.elapsed() >= TIMEOUT, "a loop around `ready` would spin");
 
-    let newest_caller = || {
-        let list: String = server.query(cmd("CLIENT").arg("LIST"));
-        let callers = list.lines().filter(|line| line.contains("cmd=eval"));
-        callers.map(|line| line[3..].split_once(' ').unwrap().0.parse::<u64>().unwrap()).max()
-    };
-    let (before, start) = (newest_caller(), Instant::now());
-    while newest_caller() <= before {
-        assert_eq!(limiter.try_acquire("ada").await, Err(Unavailable));
-        assert!(limiter.try_acquire("empty").await.unwrap_err().retry_after().is_some());
-        assert!(start.elapsed() < PATIENCE, "it kept its connection");
-        tokio::time::sleep(Duration::from_millis(50)).await;
+    server.restart();
+    let limiter = connected(limiter).await;
+    assert_eq!(server.query::<u32>(&cmd("DBSIZE")), 0);
+    server.make_read_only();
+    assert_eq!(dialing(&server.url()).ready().await.unwrap_err().code(), Some("READONLY"));
+
+    // No request is needed to find out that the server has gone.
+    server.freeze();
+    while limiter.ready().await.is_ok() {
+        assert!(start.elapsed() < PATIENCE);
+        tokio::time::sleep(TIMEOUT / 10).await;
     }
+    assert_eq!(limiter.counts().calls, 0);
+}
+
+#[tokio::test]
+async fn the_last_clone_to_be_dropped_closes_the_connection() {
+    let server = Server::start();
+    let connections =
+        || server.query::<String>(cmd("CLIENT").arg("LIST")).matches("cmd=eval").count();
+    let limiter = dialing(&server.url());
+    assert_eq!(until_the_server_decides(&limiter.clone(), "ada").await, Ok(()));
+    assert_eq!(connections(), 1);
+    drop(limiter);
+    wait_until("the connection is closed", || connections() == 0);
 }
 
 #[tokio::test]
@@ -171,7 +165,7 @@ async fn it_keeps_a_connection_that_works_even_if_one_key_does_not() {
     for _ in 0..9 {
         assert_eq!(limiter.try_acquire("list").await, Err(Unavailable));
         assert_eq!(limiter.try_acquire("ada").await, Ok(()));
-        tokio::time::sleep(Duration::from_millis(260)).await;
+        tokio::time::sleep(SECOND / 4).await;
     }
     assert_eq!(next_id(), before + 1);
 }

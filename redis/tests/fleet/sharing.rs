@@ -5,23 +5,23 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Wake, Waker};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use aqs::Rate;
 use aqs_redis::RedisRateError;
-use aqs_redis_testbed::{PATIENCE, Server};
+use aqs_redis_testbed::{PATIENCE, Server, wait_until};
 use futures::executor::block_on;
 use futures::future::join_all;
 
 use crate::puppet::{Puppet, poll_once, started};
-use crate::{HOUR, TIMEOUT, hourly, is_limited, patient};
+use crate::{HOUR, TIMEOUT, assert_calls, hourly, is_limited, patient};
 
 #[test]
 fn callers_who_come_during_a_call_share_the_next_ones() {
     let puppet = Puppet::start();
-    let limiter = patient(puppet.clone(), hourly(9000));
-    puppet.close_gate();
-    let requests: Vec<_> = (0..10_000).map(|_| started(limiter.try_acquire("ada"))).collect();
+    let limiter = patient(puppet.client(), hourly(9000));
+    let mut requests = vec![puppet.held(limiter.try_acquire("ada"))];
+    requests.extend((1..10_000).map(|_| started(limiter.try_acquire("ada"))));
     puppet.open_gate();
     let results: Vec<_> = requests.into_iter().map(block_on).collect();
     assert!(results[..9000].iter().all(Result::is_ok));
@@ -32,23 +32,24 @@ fn callers_who_come_during_a_call_share_the_next_ones() {
 #[tokio::test]
 async fn refusals_are_remembered_by_a_limiter_and_its_clones() {
     let server = Server::start();
-    let limiter = patient(server.connect().await, hourly(5));
+    let limiter = patient(server.client(), hourly(5));
+    let start = Instant::now();
     limiter.try_acquire_many("ada", 3).await.unwrap();
     for _ in 0..1000 {
         assert!(is_limited(limiter.clone().try_acquire_many("ada", 3).await));
         assert!(is_limited(limiter.acquire_within("ada", 5, HOUR).await));
     }
-    assert_eq!(server.script_calls(), 1);
+    assert_eq!(assert_calls(&limiter, 1, start), server.script_calls());
     assert_eq!(limiter.try_acquire_many("ada", 2).await, Ok(()));
 }
 
 #[test]
 fn a_request_that_is_dropped_before_it_is_sent_costs_nothing() {
     let puppet = Puppet::start();
-    let limiter = patient(puppet.clone(), hourly(6));
-    puppet.close_gate();
-    let [first, second, dropped, last] =
-        [1, 2, 3, 3].map(|tokens| started(limiter.try_acquire_many("ada", tokens)));
+    let limiter = patient(puppet.client(), hourly(6));
+    let first = puppet.held(limiter.try_acquire_many("ada", 1));
+    let [second, dropped, last] =
+        [2, 3, 3].map(|tokens| started(limiter.try_acquire_many("ada", tokens)));
     drop(dropped);
     puppet.open_gate();
     assert_eq!([first, second, last].map(block_on), [Ok(()); 3]);
@@ -57,13 +58,13 @@ fn a_request_that_is_dropped_before_it_is_sent_costs_nothing() {
 #[test]
 fn a_batch_that_all_have_left_is_not_sent() {
     let puppet = Puppet::start();
-    let limiter = patient(puppet.clone(), hourly(6));
-    puppet.close_gate();
-    let first = started(limiter.try_acquire("ada"));
+    let limiter = patient(puppet.client(), hourly(6));
+    let first = puppet.held(limiter.try_acquire("ada"));
     drop(started(limiter.try_acquire("ada")));
     puppet.open_gate();
     block_on(first).unwrap();
-    assert_eq!(limiter.counts().calls, 1);
+    assert_eq!(block_on(limiter.available_tokens("ada")), Ok(5));
+    assert_eq!(limiter.counts().calls, 2);
 }
 
 #[derive(Default)]
@@ -79,34 +80,55 @@ impl Wake for Woken {
 fn a_caller_that_is_dropped_or_neglected_holds_up_nobody() {
     let puppet = Puppet::start();
     for (key, is_kept) in [("dropped", false), ("neglected", true)] {
-        let limiter = patient(puppet.clone(), hourly(3));
-        puppet.close_gate();
-        let earlier = [(); 2].map(|()| started(limiter.try_acquire(key)));
+        let limiter = patient(puppet.client(), hourly(3));
+        let earlier = [puppet.held(limiter.try_acquire(key)), started(limiter.try_acquire(key))];
         let (mut last, woken) = (pin!(limiter.try_acquire(key)), Arc::new(Woken::default()));
         let waker = Waker::from(Arc::clone(&woken));
         assert!(last.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
 
         let _kept = is_kept.then_some(earlier);
         puppet.open_gate();
-        assert!(woken.0.load(Relaxed));
+        wait_until("the last caller is woken", || woken.0.load(Relaxed));
         assert_eq!(poll_once(last), Ok(()).into());
     }
 }
 
-#[tokio::test]
-async fn a_call_that_nobody_polled_is_not_blamed_on_the_server() {
-    let server = Server::start();
-    let limiter = patient(server.connect().await, hourly(2)).with_timeout(TIMEOUT * 10);
-    // The new server lacks the script, so this call needs a second poll to get any further.
-    let _neglected = started(limiter.try_acquire("ada"));
-    tokio::time::sleep(TIMEOUT * 11).await;
-    assert_eq!(limiter.try_acquire("ada").await, Ok(()));
+#[test]
+fn a_call_that_nobody_polled_is_not_blamed_on_the_server() {
+    let puppet = Puppet::start();
+    let limiter = patient(puppet.client(), hourly(2)).with_timeout(TIMEOUT * 4);
+    let neglected = puppet.held(limiter.try_acquire("ada"));
+    puppet.open_gate();
+    std::thread::sleep(TIMEOUT * 5);
+    assert_eq!(block_on(limiter.try_acquire("ada")), Ok(()));
+    assert_eq!(block_on(neglected), Ok(()));
     assert_eq!(limiter.counts().errors, 0);
+}
+
+struct Panicking;
+
+impl Wake for Panicking {
+    fn wake(self: Arc<Self>) {
+        panic!("a waker panicked");
+    }
+}
+
+#[test]
+fn a_waker_that_panics_strands_nobody() {
+    let puppet = Puppet::start();
+    let limiter = patient(puppet.client(), hourly(9));
+    let mut first = puppet.held(limiter.try_acquire("ada"));
+    let waker = Waker::from(Arc::new(Panicking));
+    assert!(first.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+    let mut second = started(limiter.try_acquire("ada"));
+    puppet.open_gate();
+    wait_until("the second caller is served", || poll_once(second.as_mut()) == Ok(()).into());
 }
 
 #[test]
 fn a_rate_function_that_panics_leaves_the_limiter_usable() {
-    let limiter = patient(Puppet::start(), hourly(1)).with_rates(|key| {
+    let server = Server::start();
+    let limiter = patient(server.client(), hourly(1)).with_rates(|key| {
         assert_ne!(key, b"bad");
         None
     });
@@ -118,7 +140,7 @@ fn a_rate_function_that_panics_leaves_the_limiter_usable() {
 #[tokio::test]
 async fn a_loop_of_remembered_refusals_lets_other_tasks_run() {
     let server = Server::start();
-    let limiter = patient(server.connect().await, hourly(1));
+    let limiter = patient(server.client(), hourly(1));
     limiter.try_acquire("ada").await.unwrap();
     let other = tokio::spawn(async {});
     for _ in 0..1000 {
@@ -131,7 +153,7 @@ async fn a_loop_of_remembered_refusals_lets_other_tasks_run() {
 #[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn threads_that_cancel_at_random_lose_no_wake_up_and_overdraw_nothing() {
     let server = Server::start();
-    let limiter = patient(server.connect().await, Rate::new(1, HOUR).with_burst(3000));
+    let limiter = patient(server.client(), Rate::new(1, HOUR).with_burst(3000));
     let tasks = (0..32).map(|seed| {
         let (limiter, mut rng) = (limiter.clone(), fastrand::Rng::with_seed(seed));
         tokio::spawn(async move {

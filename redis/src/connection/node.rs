@@ -1,0 +1,141 @@
+//! One server, and a task that keeps a working link to it.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use aqs::Notify;
+use redis::{Client, RedisError};
+
+use super::link::{Link, Target};
+use super::retry::{PAUSE, until_it_works};
+use crate::background::{Task, before, sleep};
+use crate::counts::Counters;
+use crate::script::Argument;
+use crate::{lock, now};
+
+/// How often an idle link is tried, so that a failover is noticed before a request needs it.
+const HEARTBEAT: Duration = Duration::from_secs(1);
+
+/// What all the nodes of a connection share.
+pub(super) struct Common {
+    pub(super) timeout: Duration,
+    pub(super) clock_key: Option<&'static [u8]>,
+    pub(super) counters: Arc<Counters>,
+    /// Rung when a node's state changes, or the keys move.
+    pub(super) changed: Notify,
+}
+
+pub(super) struct Node {
+    pub(super) client: Client,
+    pub(super) health: Arc<Health>,
+    _keeper: Task,
+}
+
+#[derive(Clone)]
+pub(super) enum State {
+    /// Requests wait, because the server is not known to be in trouble.
+    Connecting,
+    Up(Arc<Link>),
+    /// Requests fall back, while attempts to connect go on.
+    Down {
+        since: Duration,
+    },
+}
+
+pub(super) struct Health {
+    common: Arc<Common>,
+    record: Mutex<Record>,
+}
+
+struct Record {
+    state: State,
+    /// The first failure since a call last worked. A new link does not clear it, since that link
+    /// may fail as the last one did.
+    failing_since: Option<Duration>,
+}
+
+impl Node {
+    pub(super) fn start(client: Client, common: &Arc<Common>) -> Self {
+        let health = Arc::new(Health::new(common));
+        let keeper = Task::spawn(keep_linked(client.clone(), Arc::clone(&health)));
+        Self { client, health, _keeper: keeper }
+    }
+}
+
+async fn keep_linked(client: Client, health: Arc<Health>) {
+    let Common { timeout, clock_key, .. } = *health.common;
+    loop {
+        let open = || Link::open(&client, clock_key, timeout);
+        let link = Arc::new(until_it_works(timeout, open, |error| health.go_down(error)).await);
+        lock(&health.record).state = State::Up(Arc::clone(&link));
+        health.common.changed.notify_waiters();
+
+        before(link.given_up.wait(), beat(&link, &health)).await;
+        if matches!(health.state(), State::Down { .. }) {
+            sleep(PAUSE).await;
+        }
+    }
+}
+
+/// Tries `link` whenever it has been idle, until that fails.
+async fn beat(link: &Arc<Link>, health: &Health) {
+    loop {
+        let replies = link.replies();
+        sleep(HEARTBEAT).await;
+        if link.replies() == replies {
+            match link.call(Target::Clock(health.common.clock_key), &mut Argument::late()).await {
+                Ok(_) => health.call_worked(),
+                Err(error) => return health.give_up(link, error),
+            }
+        }
+    }
+}
+
+impl Health {
+    pub(super) fn new(common: &Arc<Common>) -> Self {
+        let record = Record { state: State::Connecting, failing_since: None };
+        Self { common: Arc::clone(common), record: Mutex::new(record) }
+    }
+
+    pub(super) fn state(&self) -> State {
+        lock(&self.record).state.clone()
+    }
+
+    pub(super) fn is_failing(&self) -> bool {
+        lock(&self.record).failing_since.is_some()
+    }
+
+    pub(super) fn call_worked(&self) {
+        lock(&self.record).failing_since = None;
+    }
+
+    pub(super) fn go_down(&self, error: RedisError) {
+        self.common.counters.count_error(error);
+        let mut record = lock(&self.record);
+        if !matches!(record.state, State::Down { .. }) {
+            record.state = State::Down { since: *record.failing_since.get_or_insert_with(now) };
+            drop(record);
+            self.common.changed.notify_waiters();
+        }
+    }
+
+    /// Has `link` replaced, because a call on it failed with `error`.
+    pub(super) fn give_up(&self, link: &Arc<Link>, error: RedisError) {
+        let mut record = lock(&self.record);
+        if matches!(&record.state, State::Up(current) if Arc::ptr_eq(current, link)) {
+            // A server that closes a link, or turns it away, may well take the next. That is worth
+            // one wait. A silent server has had its wait.
+            let is_worth_a_wait = record.failing_since.is_none() && !error.is_timeout();
+            let since = *record.failing_since.get_or_insert_with(now);
+            record.state = if is_worth_a_wait { State::Connecting } else { State::Down { since } };
+        }
+        // A closed socket is routine, unless the server is down too.
+        if !error.is_connection_dropped() || matches!(record.state, State::Down { .. }) {
+            self.common.counters.count_error(error);
+        }
+        drop(record);
+        link.in_flight.close();
+        link.given_up.set();
+        self.common.changed.notify_waiters();
+    }
+}

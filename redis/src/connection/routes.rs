@@ -1,0 +1,119 @@
+//! Which node has each key, and a task that keeps that knowledge fresh.
+
+use std::collections::HashMap;
+use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use redis::{Client, ErrorKind};
+
+use super::deployment::{Deployment, Shard};
+use super::node::{Common, Health, Node, State};
+use super::retry::until_it_works;
+use crate::background::sleep;
+use crate::lock;
+
+/// How often the keys are located while there is reason to think that they have moved.
+const SEARCH_EVERY: Duration = Duration::from_millis(500);
+
+pub(super) struct Routes {
+    pub(super) deployment: Arc<dyn Deployment>,
+    pub(super) common: Arc<Common>,
+    table: Mutex<Table>,
+    /// Stands in for the node of a key that has none, as every key does at first.
+    nowhere: Health,
+    /// Set when a call has shown the table to be wrong.
+    is_stale: AtomicBool,
+}
+
+#[derive(Default)]
+struct Table {
+    /// In the order of the slots.
+    shards: Vec<(RangeInclusive<u16>, Arc<Node>)>,
+    by_address: HashMap<String, Arc<Node>>,
+}
+
+impl Routes {
+    pub(super) fn new(deployment: Arc<dyn Deployment>, common: Arc<Common>) -> Self {
+        let nowhere = Health::new(&common);
+        Self { deployment, common, table: Mutex::default(), nowhere, is_stale: false.into() }
+    }
+
+    pub(super) async fn keep_fresh(self: Arc<Self>) {
+        loop {
+            let locate = || self.deployment.locate();
+            let on_failure = |error| self.nowhere.go_down(error);
+            self.install(until_it_works(self.common.timeout, locate, on_failure).await);
+            loop {
+                sleep(SEARCH_EVERY).await;
+                if self.is_in_doubt() || self.deployment.may_have_moved().await {
+                    break;
+                }
+            }
+        }
+    }
+
+    /// The node that has `key`, or else the state of the search for it.
+    pub(super) fn node_of(&self, key: &[u8]) -> Result<Arc<Node>, State> {
+        let slot = self.deployment.slot_of(key).unwrap_or(0);
+        let table = lock(&self.table);
+        let index = table.shards.partition_point(|(slots, _)| *slots.end() < slot);
+        match table.shards.get(index) {
+            Some((slots, node)) if slots.contains(&slot) => return Ok(Arc::clone(node)),
+            _ if table.shards.is_empty() => return Err(self.nowhere.state()),
+            _ => drop(table),
+        }
+        if !self.is_stale.swap(true, Relaxed) || !self.nowhere.is_failing() {
+            let error = (ErrorKind::ClusterConnectionNotFound, "no node has the key's slot");
+            self.nowhere.go_down(error.into());
+        }
+        Err(self.nowhere.state())
+    }
+
+    /// The node at an address that a cluster has named. The table need not know it yet.
+    pub(super) fn node_at(&self, client: Client) -> Arc<Node> {
+        self.find_or_start(&mut lock(&self.table).by_address, client)
+    }
+
+    pub(super) fn mark_stale(&self) {
+        self.is_stale.store(true, Relaxed);
+    }
+
+    /// The state of each node that has keys, or of the search if there is none.
+    pub(super) fn states(&self) -> Vec<State> {
+        match &lock(&self.table).shards[..] {
+            [] => vec![self.nowhere.state()],
+            shards => shards.iter().map(|(_, node)| node.health.state()).collect(),
+        }
+    }
+
+    fn is_in_doubt(&self) -> bool {
+        self.is_stale.swap(false, Relaxed)
+            || lock(&self.table).by_address.values().any(|node| node.health.is_failing())
+    }
+
+    /// Nodes that stay keep their links. The others end with the last call that is using them.
+    fn install(&self, mut shards: Vec<Shard>) {
+        shards.sort_by_key(|shard| *shard.slots.start());
+        let mut table = lock(&self.table);
+        let mut new = Table::default();
+        for Shard { slots, client } in shards {
+            let node = self.find_or_start(&mut table.by_address, client);
+            new.by_address.insert(address_of(&node.client), Arc::clone(&node));
+            new.shards.push((slots, node));
+        }
+        let _old = std::mem::replace(&mut *table, new);
+        drop(table);
+        self.common.changed.notify_waiters();
+    }
+
+    fn find_or_start(&self, nodes: &mut HashMap<String, Arc<Node>>, client: Client) -> Arc<Node> {
+        let entry = nodes.entry(address_of(&client));
+        Arc::clone(entry.or_insert_with(|| Arc::new(Node::start(client, &self.common))))
+    }
+}
+
+fn address_of(client: &Client) -> String {
+    client.get_connection_info().addr().to_string()
+}
