@@ -8,14 +8,15 @@
 
 use std::error::Error;
 use std::net::SocketAddr;
-use std::sync::Arc;
 use std::time::Duration;
 
 use aqs::{Bulkhead, ClientAddress, HttpKey, HttpLimitLayer, Rate};
-use axum::http::{header::RETRY_AFTER, request::Parts};
+use axum::http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, RETRY_AFTER};
+use axum::http::request::Parts;
 use axum::{Router, extract::ConnectInfo, routing::get};
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
+use tower_http::cors::CorsLayer;
 
 /// Stands for your store of API keys. Only a known key is counted, and by its account's number. So a
 /// client can neither escape its limit nor fill the limiter with keys of its own invention.
@@ -31,18 +32,24 @@ pub async fn main() -> Result<(), Box<dyn Error>> {
     // This server stands behind a proxy on the same machine. Without a proxy, trust none.
     let client = ClientAddress::new(|peer: &ConnectInfo<SocketAddr>| peer.0)
         .with_trusted_proxies("x-forwarded-for", ["127.0.0.1"])?;
-    let bulkhead = Arc::new(Bulkhead::new(64, 256));
     let limits = HttpLimitLayer::new()
         .with_bypass(|request| request.uri.path() == "/health")
-        // The address comes first, so it also counts requests whose API key is wrong.
+        // An address also pays for its requests whose API key is wrong.
         .with_rate_per_key(Rate::per_hour(4), move |request| client.key_of(request))
-        .and_rate_per_key("3 per hour".parse::<Rate>()?, account)
+        .named("address")
+        .with_rate_per_key("3 per hour".parse::<Rate>()?, account)
+        .named("plan")
+        // A stricter plan, which is only being tried.
+        .with_rate_per_key(Rate::per_hour(1), account)
+        .named("next plan")
+        .dry_run()
         .with_bulkhead_per_key(8, 32, account)
-        .with_bulkhead(Arc::clone(&bulkhead))
-        .with_quota_headers()
-        .with_read_ahead(64 << 20);
+        .with_bulkhead(Bulkhead::new(64, 256))
+        .with_quota_headers();
     let app = Router::new().route("/", get("hello")).route("/health", get("well"));
-    let app = app.layer(limits.clone()).into_make_service_with_connect_info::<SocketAddr>();
+    // CORS goes outside the limits, so that a browser lets its page read a 429.
+    let app = app.layer(limits.clone()).layer(CorsLayer::permissive());
+    let app = app.into_make_service_with_connect_info::<SocketAddr>();
 
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let origin = format!("http://{}", listener.local_addr()?);
@@ -60,6 +67,7 @@ pub async fn main() -> Result<(), Box<dyn Error>> {
             println!("{from} {key} {path}: {}, {}", answer.status(), quota.unwrap_or("no limit"));
             assert_eq!(answer.status(), status);
             assert_eq!(answer.headers().contains_key(RETRY_AFTER), status == 429);
+            assert_eq!(answer.headers()[ACCESS_CONTROL_ALLOW_ORIGIN], "*");
             answer.bytes().await?;
         }
         reqwest::Result::Ok(())
@@ -78,12 +86,14 @@ pub async fn main() -> Result<(), Box<dyn Error>> {
     expect("203.0.113.9", "no-key", "/health", &[200]).await?;
 
     // Closing turns away whoever still waits, so that only running requests delay the shutdown.
-    bulkhead.close();
+    limits.close();
     expect("192.0.2.1", "key-of-bob", "/", &[503]).await?;
 
     let counts = limits.counts();
     println!("{counts:?}");
     assert_eq!((counts.admitted, counts.unauthorized, counts.key_rate_limited), (5, 4, 3));
+    let refusals = ["address", "plan", "next plan"].map(|name| limits.refused_by(name));
+    assert_eq!(refusals, [Some(2), Some(1 + 4), Some(2)], "the plan's include the four bad keys");
     drop(stop);
     Ok(server.await??)
 }

@@ -2,7 +2,9 @@
 
 #[cfg(feature = "std")]
 pub(crate) mod adaptive;
-mod bulkhead;
+pub(crate) mod bulkhead;
+#[cfg(feature = "http")]
+pub(crate) mod keyed_bulkhead;
 #[cfg(feature = "std")]
 pub(crate) mod rate;
 mod semaphore;

@@ -1,6 +1,6 @@
 //! The limits in front of a service.
 
-pub(crate) mod admit;
+mod boxed;
 #[cfg(feature = "http")]
 pub(crate) mod http;
 pub(crate) mod tower;

@@ -11,7 +11,7 @@ use http::request::Parts;
 use http::{Request, Response, StatusCode};
 use tower::{Layer, Service, service_fn};
 
-use crate::common::{Probe, assert_panics, at_once, queue};
+use crate::common::{Probe, at_once, queue};
 use crate::{MILLISECOND, Manual, SECOND, adaptive, counts, fixed};
 
 type Answer = Result<Response<HttpLimitBody<String>>, ()>;
@@ -44,7 +44,7 @@ impl Server {
             let response = |status| Response::builder().status(status).body(String::from("body"));
             ready(status.map(|status| response(status).unwrap()).ok_or(()))
         };
-        let request = Request::get(format!("/{tenant}")).body(()).unwrap();
+        let request = Request::get(format!("/{tenant}")).body(String::new()).unwrap();
         self.limits.layer(service_fn(respond)).call(request)
     }
 
@@ -109,28 +109,34 @@ fn successes_raise_a_limit_that_is_reached() {
     assert!(server.bulkhead.limit() > 16, "the limit is {}", server.bulkhead.limit());
 }
 
-#[test]
-fn tenants_and_weights_come_from_the_request() {
-    let weight_of = |request: &Parts| if request.uri == "/H" { 4 } else { 1 };
-    let server = Server::new(HttpLimitLayer::new().with_tenant_weight(weight_of), fixed(1));
+/// The order in which twelve waiting requests of each tenant are served.
+fn order_served(server: &Server, tenants: [&'static str; 2]) -> String {
     let held = server.bulkhead.try_acquire().unwrap();
     let join = |tenant| queue(server.call(tenant, Some(200)).map(move |_| tenant));
-    let mut waiting: Vec<_> = [["l"; 12], ["H"; 12]].concat().into_iter().map(join).collect();
+    let mut waiting: Vec<_> =
+        tenants.map(|tenant| [tenant; 12]).concat().into_iter().map(join).collect();
     drop(held);
     let mut served = String::new();
     while let Some(next) = waiting.iter().position(Probe::is_woken) {
         served += waiting.remove(next).woken();
     }
+    served
+}
+
+#[test]
+fn tenants_and_weights_come_from_the_request() {
+    let weight_of = |request: &Parts| if request.uri == "/H" { 4 } else { 1 };
+    let server = Server::new(HttpLimitLayer::new().with_tenant_weight(weight_of), fixed(1));
+    let served = order_served(&server, ["l", "H"]);
     assert!(served.len() == 24 && served.contains("lHHHHlHHHHl"), "{served}");
 }
 
 #[test]
-fn a_weight_of_zero_panics_only_for_a_request_that_has_a_tenant() {
-    let server = Server::new(HttpLimitLayer::new().with_tenant_weight(|_| 0), fixed(1));
-    assert_panics("weight", || server.call("ann", Some(200)));
-    assert_eq!(at_once(server.call("", Some(200))).unwrap().status(), 401);
-    assert_eq!(at_once(server.call("exempt", Some(200))).unwrap().status(), 200);
-    assert_eq!(counts(&server.bulkhead), (0, 0));
+fn a_weight_of_zero_counts_as_one() {
+    let weight_of = |request: &Parts| u32::from(request.uri == "/1");
+    let server = Server::new(HttpLimitLayer::new().with_tenant_weight(weight_of), fixed(1));
+    let served = order_served(&server, ["0", "1"]);
+    assert!(served.len() == 24 && served.contains("0101010101010101"), "{served}");
 }
 
 #[test]
@@ -176,7 +182,7 @@ impl RemoteLimit<()> for SlowRefusal {
 fn a_request_that_a_later_limit_refuses_is_not_reported() {
     let (bulkhead, clock) = adaptive();
     let remote = SlowRefusal(clock.clone());
-    let limits = HttpLimitLayer::new().and_remote_rate_per_key(remote, |_| HttpKey::Is(()));
+    let limits = HttpLimitLayer::new().with_remote_rate_per_key(remote, |_| HttpKey::Is(()));
     let server = Server::new(limits, (bulkhead, clock));
     assert_eq!(server.limit_after(Duration::ZERO, Some(200)), 16);
     assert_eq!((server.limits.counts().unavailable, counts(&server.bulkhead)), (300, (0, 0)));

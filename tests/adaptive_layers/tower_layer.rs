@@ -1,6 +1,5 @@
 //! A tower client behind an adaptive bulkhead.
 
-use std::convert::Infallible;
 use std::future::ready;
 use std::sync::Arc;
 use std::time::Duration;
@@ -65,7 +64,7 @@ fn the_time_that_a_ready_client_is_idle_is_not_work() {
 fn a_client_waits_in_poll_ready_for_at_most_the_patience() {
     let (bulkhead, clock) = fixed(1);
     let bulkhead = Arc::new(bulkhead);
-    let refusal = |error: BoxError| *error.downcast::<LimitError<Infallible>>().unwrap();
+    let refusal = |error: BoxError| *error.downcast::<LimitError>().unwrap();
     let mut client = client(&bulkhead);
     let first = at_once(client.ready()).unwrap().call(Ok(200));
 
@@ -91,7 +90,7 @@ async fn a_client_finds_how_hard_it_may_press() {
         let serve = async |()| {
             let place = upstream.try_acquire();
             tokio::time::sleep(20 * MILLISECOND).await;
-            Ok::<_, Infallible>(if place.is_ok() { 200 } else { 429 })
+            Ok::<_, BoxError>(if place.is_ok() { 200 } else { 429 })
         };
         let bulkhead = aqs::AdaptiveBulkhead::new(SECOND);
         let layer = AdaptiveBulkheadLayer::new(bulkhead, |reply| matches!(reply, Ok(429)));

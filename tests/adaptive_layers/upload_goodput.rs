@@ -32,7 +32,6 @@ async fn share_served(tenants: u32, frames: u32, gap: u32) -> f64 {
         .with_adaptive_bulkhead(AdaptiveBulkhead::new(patience), |head| {
             HttpKey::Is(head.uri.clone())
         })
-        .with_read_ahead(1 << 20)
         .layer(Router::new().fallback(post(query)));
 
     let (mut random, mut calls) = (fastrand::Rng::with_seed(1), JoinSet::new());

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use aqs::{HttpKey, HttpLimitLayer, ManualClock, ReadAheadService};
+use aqs::{HttpKey, HttpLimitLayer, HttpLimitService, ManualClock};
 use axum::body::Body;
 use axum::{Router, extract::Request, routing::post};
 use futures::StreamExt;
@@ -15,12 +15,12 @@ use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinHandle;
-use tower::{Layer, Service};
+use tower::Layer;
 
-use crate::common::{bounded, queue};
+use crate::common::bounded;
 use crate::{MILLISECOND, Manual, SECOND, adaptive, counts, fixed};
 
-pub async fn serve(service: ReadAheadService<Router>, is_http2: bool) -> SocketAddr {
+pub async fn serve(service: HttpLimitService<Router>, is_http2: bool) -> SocketAddr {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = listener.local_addr().unwrap();
     tokio::spawn(async move {
@@ -75,7 +75,6 @@ impl Server {
             .with_adaptive_bulkhead(Arc::clone(&bulkhead), |head| {
                 HttpKey::Is(head.uri.path().to_owned())
             })
-            .with_read_ahead(1 << 20)
             .layer(Router::new().fallback(post(read)));
         let address = serve(service, is_http2).await;
         Self { address, is_http2, bulkhead, clock, steps }
@@ -223,20 +222,6 @@ fn a_late_body_waits_for_a_permit_and_is_refused_without_one() {
             assert_eq!(server.steps.load(SeqCst), 1);
         },
     );
-}
-
-#[test]
-fn without_read_ahead_a_stalled_upload_keeps_its_permit() {
-    let (bulkhead, clock) = fixed(1);
-    let bulkhead = Arc::new(bulkhead);
-    let limits =
-        HttpLimitLayer::new().with_adaptive_bulkhead(Arc::clone(&bulkhead), |_| HttpKey::Is(()));
-    let mut app = limits.layer(Router::new().fallback(post(async |text: String| text)));
-    let body = Body::from_stream(futures::stream::pending::<Result<&str, Infallible>>());
-    let mut response = queue(app.call(Request::post("/").body(body).unwrap()));
-    clock.advance(SECOND);
-    assert!(response.poll().is_pending());
-    assert_eq!(counts(&bulkhead), (1, 0));
 }
 
 #[test]

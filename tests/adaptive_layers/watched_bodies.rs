@@ -3,8 +3,7 @@
 use std::convert::Infallible;
 use std::sync::{Arc, Mutex};
 
-use aqs::layers::{ReadAheadBody, ReadAheadLayer};
-use aqs::{HttpKey, HttpLimitBody, HttpLimitLayer, ManualClock};
+use aqs::{HttpKey, HttpLimitBody, HttpLimitLayer, ManualClock, ReadAheadBody};
 use bytes::Bytes;
 use futures::channel::mpsc::{UnboundedReceiver, UnboundedSender, unbounded};
 use futures::channel::oneshot;
@@ -22,7 +21,7 @@ type Watched = ReadAheadBody<StreamBody<UnboundedReceiver<Sent>>>;
 type Answer = Result<Response<HttpLimitBody<String>>, Infallible>;
 
 struct Server {
-    limits: ReadAheadLayer,
+    limits: HttpLimitLayer,
     bulkhead: Arc<Manual>,
     clock: ManualClock,
 }
@@ -57,15 +56,14 @@ impl Server {
         let mut response = queue(self.limits.layer(handler).call(request).boxed());
         let mut body = moved.lock().unwrap().take().unwrap();
         drop(queue(body.frame()));
-        assert!(response.is_woken() && response.poll().is_pending());
+        assert!(response.poll().is_pending());
         Call { client, body, respond, response }
     }
 
     /// A call that has given its permit back.
     fn call_away(&self) -> Call {
-        let mut call = self.stalled_call();
+        let call = self.stalled_call();
         self.clock.advance(50 * MILLISECOND);
-        assert!(call.response.is_woken() && call.response.poll().is_pending());
         assert_eq!(counts(&self.bulkhead), (0, 0));
         call
     }

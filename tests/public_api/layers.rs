@@ -11,14 +11,14 @@ type Inner = ServiceFn<fn(u8) -> Answer>;
 type IsOverload = fn(&Result<bool, std::io::Error>) -> bool;
 
 impls! {
-    RateLimitLayer, RateLimitService<Inner>, BulkheadLayer, BulkheadService<Inner>,
-    BackpressureLayer<BulkheadLayer>, BackpressureService<Inner, BulkheadLayer>,
-    AdaptiveBulkheadLayer<IsOverload>, AdaptiveBulkheadService<Inner, IsOverload>:
+    RateLimitLayer, BulkheadLayer, AdaptiveBulkheadLayer<IsOverload>,
+    LimitService<Inner, RateLimitLayer>, LimitService<Inner, BulkheadLayer>,
+    LimitService<Inner, AdaptiveBulkheadLayer<IsOverload>>,
+    LimitFuture<Answer, RateLimitLayer>, LimitFuture<Answer, BulkheadLayer>,
+    LimitFuture<Answer, AdaptiveBulkheadLayer<IsOverload>>:
     Debug, Send, Sync, Unpin
 }
-impls!(RateLimitFuture<Inner, u8>, BulkheadFuture<Inner, u8>: Debug, Send);
-impls!(BackpressureFuture<Answer>, AdaptiveBulkheadFuture<Answer, IsOverload>: Debug, Send, Sync);
-plain!(LimitError<char>);
+plain!(LimitError);
 
 #[cfg(feature = "http")]
 mod with_http {
@@ -29,10 +29,9 @@ mod with_http {
 
     type Answer = Ready<Result<http::Response<Full<Bytes>>, char>>;
 
-    impls!(HttpLimitLayer, HttpLimitService<Inner>: Debug, Send, Sync, Unpin);
-    impls!(ReadAheadLayer, ReadAheadService<Inner>: Debug, Send, Sync, Unpin);
+    impls!(HttpLimitLayer, HttpLimitService<Inner>, HttpPermits: Debug, Send, Sync, Unpin);
     impls!(HttpLimitFuture<Answer, char>: Debug, Send, Unpin);
     impls!(HttpLimitBody<Full<Bytes>>, ReadAheadBody<Full<Bytes>>: Debug, Send, Sync, Unpin);
     plain!(HttpLimitBody<Full<()>>, HttpKey<u8>, HttpLimitCounts, HttpRefusal, Quota);
-    plain!(RemoteLimitError, ClientAddress, TrustedProxyError);
+    plain!(RefusedBy, RemoteLimitError, ClientAddress, TrustedProxyError);
 }

@@ -120,7 +120,7 @@ fn a_port_without_brackets_shifts_no_bits_of_the_clients_into_its_network() {
 #[test]
 fn a_proxy_that_reports_no_address_counts_as_the_client() {
     assert_eq!(reported("x-forwarded-for", &[""; 0]), ip(PROXY));
-    for entry in ["", "unknown", "unix:", "203.0.113", "203.0.113.9:http", "[::1", "010.0.0.1"] {
+    for entry in ["unknown", "unix:", "203.0.113", "203.0.113.9:http", "[::1", "010.0.0.1"] {
         let (last, further) = (format!("192.0.2.1, {entry}"), format!("::2, {entry}, 10.1.1.1"));
         assert_reports("x-forwarded-for", &[(&last, PROXY), (&further, "10.1.1.1")]);
     }
@@ -176,8 +176,12 @@ proptest! {
 #[test]
 fn ipv6_counts_by_its_network_and_ipv4_by_itself_however_it_is_written() {
     for (peer, key) in [
-        ("2001:db8:1:2:a:b:c:d", "2001:db8:1:2::"),
-        ("2001:db8:1:3::1", "2001:db8:1:3::"),
+        ("2001:db8:1:2:a:b:c:d", "2001:db8:1::"),
+        ("2001:db8:1:1ff::1", "2001:db8:1:100::"),
+        ("64:ff9b:1::192.0.2.1", "192.0.2.1"),
+        ("64:ff9b:1:c000:2:100::", "64:ff9b:1:c000:2:100::"),
+        ("2001:0:4136:e378:8000:63bf:3fff:fdd2", "192.0.2.45"),
+        ("2002:c000:201:7::1", "192.0.2.1"),
         ("203.0.113.9", CLIENT),
         ("::ffff:203.0.113.9", CLIENT),
         ("64:ff9b::203.0.113.9", CLIENT),
@@ -254,7 +258,7 @@ fn axum_limits_each_client_of_a_trusted_proxy() {
             "192.0.2.3, 192.0.2.1:80",
             "2001:db8::1",
             "2001:db8::2",
-            "2001:db8:0:1::1",
+            "2001:db8:0:100::1",
         ];
         assert_eq!(statuses(finder, clients).await, [200, 200, 429, 200, 429, 200]);
     });
@@ -313,4 +317,52 @@ fn hyper_limits_a_peer() {
         });
         assert_eq!([get(address).await.status(), get(address).await.status()], [200, 429]);
     });
+}
+
+#[test]
+fn one_household_has_one_key_unless_the_prefix_is_longer() {
+    run(async || {
+        let household = ["2001:db8:1:100::1", "2001:db8:1:1ff::1", "2001:db8:1:200::1"];
+        let finder = behind_axum().with_trusted_proxies("x-forwarded-for", ["127.0.0.1"]).unwrap();
+        assert_eq!(statuses(finder.clone(), household).await, [200, 429, 200]);
+        assert_eq!(statuses(finder.clone().with_ipv6_prefix(64), household).await, [200; 3]);
+        assert_eq!(statuses(finder.with_ipv6_prefix(48), household).await, [200, 429, 429]);
+    });
+    assert_panics("128", || direct().with_ipv6_prefix(129));
+}
+
+#[test]
+fn the_clients_of_a_balancer_that_adds_its_own_address_have_their_own_keys() {
+    run(async || {
+        let finder = behind_axum().with_trusted_hops("x-forwarded-for", 2).unwrap();
+        let lists = [
+            "203.0.113.1, 198.51.100.1",
+            "203.0.113.2, 198.51.100.1",
+            "192.0.2.9, 203.0.113.2,, 198.51.100.1,",
+        ];
+        assert_eq!(statuses(finder, lists).await, [200, 200, 429]);
+    });
+}
+
+#[test]
+fn hops_are_believed_only_from_the_proxies_if_those_are_named() {
+    let header = "x-forwarded-for";
+    let hops = |finder: ClientAddress| finder.with_trusted_hops(header, 2).unwrap();
+    let proxies = |it: ClientAddress| it.with_trusted_proxies(header, ["10.0.0.0/8"]).unwrap();
+    for finder in [hops(proxies(direct())), proxies(hops(direct()))] {
+        for (peer, list, client) in [
+            ("10.0.0.1", "192.0.2.1, 203.0.113.1, 198.51.100.1", "203.0.113.1"),
+            ("10.0.0.1", "198.51.100.1", "198.51.100.1"),
+            ("192.0.2.7", "203.0.113.1, 198.51.100.1", "192.0.2.7"),
+        ] {
+            assert_eq!(finder.address_of(&request(peer, header, &[list])), Some(ip(client)));
+        }
+    }
+    assert!(direct().with_trusted_hops(header, 0).is_err());
+}
+
+#[test]
+fn the_empty_elements_of_a_list_are_skipped() {
+    assert_eq!(reported("x-forwarded-for", &["203.0.113.1, ,", ""]), ip("203.0.113.1"));
+    assert_eq!(reported("forwarded", &["for=203.0.113.1,"]), ip("203.0.113.1"));
 }

@@ -48,8 +48,8 @@ impl Limits {
     }
 }
 
-fn request(key: &str) -> Request<()> {
-    Request::builder().header("x-key", key).body(()).unwrap()
+fn request(key: &str) -> Request<String> {
+    Request::builder().header("x-key", key).body(String::new()).unwrap()
 }
 
 #[test]
@@ -86,7 +86,7 @@ fn a_spent_key_takes_nothing_from_the_shared_limits_even_briefly() {
 #[test]
 fn the_key_function_says_what_becomes_of_a_request_with_no_key() {
     let limits = Limits::new(0, |layer| layer);
-    let keyless = limits.layer.layer(service_fn(hello)).oneshot(Request::new(()));
+    let keyless = limits.layer.layer(service_fn(hello)).oneshot(Request::new(String::new()));
     assert_eq!(at_once(keyless).unwrap().status(), 401);
     assert_eq!([(); 4].map(|()| at_once(limits.send("exempt"))), [200, 200, 200, 429]);
     let counts = limits.layer.counts();
@@ -226,7 +226,7 @@ fn threads_that_race_for_the_limits_get_exactly_what_there_is() {
 fn a_refused_request_spends_nothing_of_a_limit_further_in() {
     let limits = Limits::new(0, |layer| layer);
     let quota = Arc::new(RateLimiter::with_clock(Rate::per_second(9), ManualClock::new()));
-    let inner = aqs::RateLimitLayer::new(Arc::clone(&quota)).with_backpressure();
+    let inner = aqs::RateLimitLayer::new(Arc::clone(&quota));
     let mut service = limits.layer.layer(inner.layer(service_fn(hello)));
     let mut send = |key| at_once(service.call(request(key))).unwrap().status().as_u16();
     assert_eq!(["ann"; 3].map(&mut send), [200, 429, 429]);

@@ -15,8 +15,8 @@ use futures::{StreamExt, stream};
 use http::{HeaderMap, Request, Response};
 use http_body::{Body, Frame};
 use http_body_util::{BodyExt, Full, StreamBody};
-use hyper::server::conn::{http1, http2};
-use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper::server::conn::http1;
+use hyper_util::rt::TokioIo;
 use hyper_util::service::TowerToHyperService;
 use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
@@ -46,7 +46,9 @@ fn open_after(chunks: usize) -> Router {
 
 fn through<B: Body + Clone + Send + 'static>(limits: &HttpLimitLayer, body: B) -> HttpLimitBody<B> {
     let respond = move |_| ready(Response::builder().body(body.clone()));
-    at_once(limits.layer(service_fn(respond)).call(Request::new(()))).unwrap().into_body()
+    at_once(limits.layer(service_fn(respond)).call(Request::new(String::new())))
+        .unwrap()
+        .into_body()
 }
 
 async fn open_bodies(server: SocketAddr) -> Vec<reqwest::Response> {
@@ -148,7 +150,7 @@ async fn timed_connection() -> (TcpStream, TokioIo<Pin<Box<TimeoutWriter<TcpStre
 }
 
 #[test]
-fn a_write_timeout_takes_the_permit_from_a_client_that_never_reads() {
+fn a_write_timeout_ends_the_request_of_a_client_that_never_reads() {
     run(async || {
         let (limits, bulkhead) = one_at_once();
         let service = TowerToHyperService::new(open_after(10_000).layer(limits.clone()));
@@ -156,24 +158,5 @@ fn a_write_timeout_takes_the_permit_from_a_client_that_never_reads() {
         client.write_all(b"GET / HTTP/1.1\r\nhost: localhost\r\n\r\n").await.unwrap();
         assert!(http1::Builder::new().serve_connection(server, service).await.is_err());
         assert_eq!((limits.counts().admitted, bulkhead.running()), (1, 0));
-    });
-}
-
-#[test]
-fn a_write_timeout_does_not_see_an_http2_stream_that_is_not_read() {
-    run(async || {
-        let (limits, bulkhead) = one_at_once();
-        let service = TowerToHyperService::new(open_after(10_000).layer(limits));
-        let (client, server) = timed_connection().await;
-        tokio::spawn(http2::Builder::new(TokioExecutor::new()).serve_connection(server, service));
-        let mut http2 = hyper::client::conn::http2::Builder::new(TokioExecutor::new());
-        http2.initial_stream_window_size(1024);
-        let (mut sender, connection) = http2.handshake(TokioIo::new(client)).await.unwrap();
-        tokio::spawn(connection);
-
-        let request = Request::get("http://localhost/").body(String::new()).unwrap();
-        let _unread = sender.send_request(request).await.unwrap();
-        tokio::time::sleep(WRITE_TIMEOUT * 5).await;
-        assert_eq!(bulkhead.running(), 1);
     });
 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
-use aqs::{Bulkhead, BulkheadLayer, LimitError, Rate, RateLimitLayer};
+use aqs::{Bulkhead, BulkheadLayer, Rate, RateLimitLayer};
 use axum::{Router, extract::Path, routing};
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{TryStreamExt, stream};
 use tokio::net::TcpSocket;
 use tonic::Code;
 use tonic_health::pb::health_client::HealthClient;
@@ -28,10 +28,7 @@ fn a_client_that_awaits_readiness_is_slowed_and_never_refused() {
         let server = serve_axum(Router::new().route("/", routing::get(count_inside))).await;
         let fetch = service_fn(|()| async move { get(server).await.text().await });
         let (layer, hundred) = (BulkheadLayer::new(Bulkhead::new(2, 8)), stream::iter([(); 100]));
-        let plain: Vec<_> = layer.layer(fetch).call_all(hundred.clone()).collect().await;
-        assert!(plain.iter().any(|answer| matches!(answer, Err(LimitError::Full))));
-
-        let answers = layer.with_backpressure().layer(fetch).call_all(hundred);
+        let answers = layer.layer(fetch).call_all(hundred);
         let seen: Vec<String> = answers.try_collect().await.unwrap();
         assert_eq!(seen.len(), 100);
         assert!(seen.iter().all(|inside| inside == "1" || inside == "2"), "{seen:?}");
@@ -58,8 +55,8 @@ fn an_inner_service_keeps_its_state_and_need_not_be_clone() {
             async { request.send().await?.text().await }
         });
         let service = ServiceBuilder::new()
-            .layer(BulkheadLayer::new(Bulkhead::new(1, 1)).with_backpressure())
-            .layer(RateLimitLayer::new(Rate::per_second(1000)).with_backpressure())
+            .layer(BulkheadLayer::new(Bulkhead::new(1, 1)))
+            .layer(RateLimitLayer::new(Rate::per_second(1000)))
             .service(numbered);
         let seen: Vec<_> = service.call_all(stream::iter([(); 3])).try_collect().await.unwrap();
         assert_eq!(seen, ["1", "2", "3"]);
@@ -70,10 +67,9 @@ fn an_inner_service_keeps_its_state_and_need_not_be_clone() {
 fn a_tonic_clients_status_survives() {
     run(async || {
         let bulkhead = Arc::new(Bulkhead::new(1, 1));
-        let plain = BulkheadLayer::new(Arc::clone(&bulkhead));
         let limits = ServiceBuilder::new()
-            .layer(plain.clone().with_backpressure())
-            .layer(RateLimitLayer::new(Rate::per_second(1000)).with_backpressure());
+            .layer(BulkheadLayer::new(Arc::clone(&bulkhead)))
+            .layer(RateLimitLayer::new(Rate::per_second(1000)));
         let up = serve_tonic(Identity::new()).await;
         HealthClient::new(limits.service(up)).check(WHOLE).await.unwrap();
 
@@ -81,9 +77,7 @@ fn a_tonic_clients_status_survives() {
         let deaf = TcpSocket::new_v4().unwrap();
         deaf.bind("127.0.0.1:0".parse().unwrap()).unwrap();
         let down = channel(deaf.local_addr().unwrap());
-        let status = HealthClient::new(limits.service(down.clone())).check(WHOLE).await;
+        let status = HealthClient::new(limits.service(down)).check(WHOLE).await;
         assert_eq!((status.unwrap_err().code(), bulkhead.running()), (Code::Unavailable, 0));
-        let hidden = HealthClient::new(plain.layer(down)).check(WHOLE).await;
-        assert_eq!(hidden.unwrap_err().code(), Code::Unknown);
     });
 }

@@ -39,7 +39,7 @@ fn a_key_that_opens_event_streams_leaves_permits_for_the_others() {
         let mut streams = join_all((0..10).map(|_| get_as(server, "ann", "/events"))).await;
         streams.retain(|answer| answer.status() == 200);
         assert_eq!((streams.len(), bulkhead.running(), limits.counts().key_full), (2, 2, 8));
-        assert_eq!(verdict(get_as(server, "ann", "/").await), (429, None));
+        assert_eq!(verdict(get_as(server, "ann", "/").await), (429, Some(1)));
         assert_eq!(get_as(server, "bob", "/").await.status(), 200);
 
         drop(streams);
@@ -58,7 +58,7 @@ fn a_key_that_stalls_uploads_leaves_permits_for_the_others() {
             upload
         }))
         .await;
-        eventually(|| limits.counts().key_full == 8 && bulkhead.running() == 2).await;
+        eventually(|| limits.counts().key_full == 8 && bulkhead.running() == 0).await;
         assert_eq!(get_as(server, "bob", "/").await.status(), 200);
     });
 }
@@ -83,7 +83,7 @@ fn a_request_that_waits_for_its_keys_permit_holds_nothing_that_others_need() {
         .with_rate(Arc::clone(&overall))
         .with_bulkhead(Arc::clone(&bulkhead))
         .with_bulkhead_per_key(1, 2, move |_| HttpKey::Is(of_request.upgrade()));
-    let send = || limits.layer(service_fn(hello)).call(Request::new(()));
+    let send = || limits.layer(service_fn(hello)).call(Request::new(String::new()));
 
     let running = at_once(send()).unwrap();
     let [first, mut second] = [(); 2].map(|()| queue(send()));
@@ -100,7 +100,7 @@ fn a_wait_for_a_keys_permit_times_out() {
         let limits = HttpLimitLayer::new()
             .with_bulkhead_per_key(1, 1, |_| HttpKey::Is(()))
             .with_timeout(SECOND / 100);
-        let _running = limits.layer(service_fn(hello)).call(Request::new(()));
+        let _running = limits.layer(service_fn(hello)).call(Request::new(String::new()));
         assert_eq!(get(serve_hello(&limits).await).await.status(), 503);
         assert_eq!(limits.counts().timed_out, 1);
     });
@@ -110,7 +110,7 @@ fn a_wait_for_a_keys_permit_times_out() {
 fn a_keys_permit_can_be_released_at_the_head() {
     let limits = HttpLimitLayer::new().with_bulkhead_per_key(1, 0, |_| HttpKey::Is(()));
     let mut service = limits.with_release_at_head().layer(service_fn(hello));
-    let unread = [(); 2].map(|()| at_once(service.call(Request::new(()))).unwrap());
+    let unread = [(); 2].map(|()| at_once(service.call(Request::new(String::new()))).unwrap());
     assert_eq!(unread.map(|response| response.status()), [200, 200]);
 }
 

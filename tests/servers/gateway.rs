@@ -1,6 +1,5 @@
 //! A gateway made of `RateLimitLayer` and `BulkheadLayer`, driven by a real HTTP client.
 
-use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
@@ -20,13 +19,13 @@ use tokio::net::TcpListener;
 use tokio::sync::{Semaphore, oneshot};
 use tokio::task::JoinHandle;
 use tokio::time::sleep;
-use tower::ServiceBuilder;
+use tower::{BoxError, ServiceBuilder};
 
 use crate::common::PATIENCE;
 use crate::loopback::{eventually, run};
 
-async fn refuse(error: LimitError<LimitError<Infallible>>) -> axum::response::Response {
-    match error.flatten() {
+async fn refuse(error: BoxError) -> axum::response::Response {
+    match *error.downcast().unwrap() {
         LimitError::RateLimited { retry_after } => {
             let seconds = retry_after.as_nanos().div_ceil(1_000_000_000).max(1);
             (StatusCode::TOO_MANY_REQUESTS, [(RETRY_AFTER, seconds.to_string())]).into_response()

@@ -9,20 +9,25 @@ mod example;
 
 mod address;
 mod admission;
+mod blocking;
 mod bodies;
 mod cancellation;
 mod clients;
+mod closing;
 mod concurrency;
 mod gateway;
 mod loopback;
+mod naming;
 mod protocol;
 mod pushback;
 mod quotas;
 mod read_ahead;
 mod readiness;
 mod refusals;
+mod refused_bodies;
 mod remote;
 mod several;
+mod stalls;
 mod steering;
 
 #[test]

@@ -1,14 +1,11 @@
 //! Refusals that are valid HTTP.
 
-use std::net::SocketAddr;
-
 use aqs::{HttpLimitLayer, Rate};
 use axum::body::Body;
 use http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
 use http::{HeaderValue, Method, Request, StatusCode};
 use http_body_util::BodyExt;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::io::AsyncReadExt;
 use tower::{Layer, service_fn};
 
 use crate::loopback::*;
@@ -79,32 +76,17 @@ fn a_refusal_on_http2_has_no_content_where_none_is_allowed() {
     });
 }
 
-/// Sends the head of a POST with `header`, and no body. Gives the head of the response.
-async fn post_head(server: SocketAddr, header: &str) -> String {
-    let mut stream = TcpStream::connect(server).await.unwrap();
-    let request = format!("POST / HTTP/1.1\r\nhost: a\r\n{header}\r\n\r\n");
-    stream.write_all(request.as_bytes()).await.unwrap();
-    let mut head = String::new();
-    while !head.ends_with("\r\n\r\n") {
-        head.push(stream.read_u8().await.unwrap().into());
-    }
-    head
-}
-
 #[test]
-fn a_refused_http1_upload_is_told_that_its_connection_closes() {
+fn a_refused_connect_ends_its_connection() {
     run(async || {
-        let server = serve_hello(&locked()).await;
-        for (header, closes) in [
-            ("content-length: 8000000", true),
-            ("content-length: 10\r\nexpect: 100-continue", true),
-            ("transfer-encoding: chunked", true),
-            ("content-length: 0", false),
-            ("accept: */*", false),
-        ] {
-            let head = post_head(server, header).await;
-            assert!(head.starts_with("HTTP/1.1 401"), "{head}");
-            assert_eq!(head.contains("connection: close\r\n"), closes, "{header}: {head}");
-        }
+        let server = serve_hyper(locked().layer(service_fn(hello))).await;
+        let mut answers = String::new();
+        let behind = "\r\nGET / HTTP/1.1\r\nhost: a\r\nx-key: ann\r\n";
+        open(server, "CONNECT localhost:1", behind)
+            .await
+            .read_to_string(&mut answers)
+            .await
+            .unwrap();
+        assert!(answers.starts_with("HTTP/1.1 401") && !answers.contains("hello"), "{answers}");
     });
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use aqs::{Bulkhead, HttpLimitLayer, KeyedRateLimiter, ManualClock, Rate};
+use axum::{Router, response::Redirect};
 use tonic_health::pb::health_client::HealthClient;
 use tower::{Layer, service_fn};
 
@@ -14,7 +15,10 @@ fn per_key(rate: Rate) -> KeyedRateLimiter<String, ManualClock> {
 }
 
 fn reporting(rate: Rate) -> HttpLimitLayer {
-    HttpLimitLayer::new().with_rate_per_key(per_key(rate), key_in_header).with_quota_headers()
+    HttpLimitLayer::new()
+        .with_rate_per_key(per_key(rate), key_in_header)
+        .named("plan")
+        .with_quota_headers()
 }
 
 /// The status, and then the value of each quota header that is there.
@@ -30,10 +34,10 @@ fn successes_and_refusals_report_the_quota() {
     run(async || {
         let server = serve_hello(&reporting(Rate::per_minute(2))).await;
         for (key, expected) in [
-            ("ann", r#"200 2 1 30 "default";q=2;w=60 "default";r=1;t=30"#),
-            ("ann", r#"200 2 0 60 "default";q=2;w=60 "default";r=0;t=60"#),
-            ("ann", r#"429 2 0 30 "default";q=2;w=60 "default";r=0;t=30"#),
-            ("bob", r#"200 2 1 30 "default";q=2;w=60 "default";r=1;t=30"#),
+            ("ann", r#"200 2 1 30 "plan";q=2;w=60 "plan";a=1;w=30"#),
+            ("ann", r#"200 2 0 60 "plan";q=2;w=60 "plan";a=0;w=30"#),
+            ("ann", r#"429 2 0 30 "plan";q=2;w=60 "plan";a=0;w=30"#),
+            ("bob", r#"200 2 1 30 "plan";q=2;w=60 "plan";a=1;w=30"#),
             ("exempt", "200"),
         ] {
             assert_eq!(report(get_as(server, key, "/").await), expected);
@@ -68,7 +72,7 @@ fn a_request_that_waited_or_was_refunded_reports_what_is_left() {
 fn the_limit_with_the_fewest_tokens_is_reported() {
     run(async || {
         let limits = reporting(Rate::per_second(9))
-            .and_rate_per_key(per_key(Rate::per_hour(3)), key_in_header)
+            .with_rate_per_key(per_key(Rate::per_hour(3)), key_in_header)
             .with_rate(frozen(Rate::per_minute(4)));
         let server = serve_hello(&limits).await;
         for (key, start) in [("ann", "200 3 2 "), ("bob", "200 3 2 "), ("cat", "200 4 1 ")] {
@@ -112,10 +116,13 @@ fn the_policy_is_the_rate_in_whole_seconds() {
             (Rate::new(u32::MAX, Duration::from_nanos(1)), "4294967295", "q=999999999999999;w=1"),
         ] {
             let limiter = per_key(Rate::per_second(1)).with_rates(move |_| rate);
-            let limits = reporting(rate).with_rate_per_key(limiter, key_in_header);
+            let limits = HttpLimitLayer::new()
+                .with_rate_per_key(limiter, key_in_header)
+                .named("plan")
+                .with_quota_headers();
             let answer = get_as(serve_hello(&limits).await, "ann", "/").await;
             assert_eq!(answer.headers()["x-ratelimit-limit"], burst);
-            assert_eq!(answer.headers()["ratelimit-policy"], format!(r#""default";{policy}"#));
+            assert_eq!(answer.headers()["ratelimit-policy"], format!(r#""plan";{policy}"#));
         }
     });
 }
@@ -128,7 +135,56 @@ fn a_grpc_client_finds_the_quota_in_the_metadata() {
         let served = client.check(WHOLE).await.unwrap();
         let refused = client.check(WHOLE).await.unwrap_err();
         for metadata in [served.metadata(), refused.metadata()] {
-            assert_eq!(metadata.get("ratelimit").unwrap(), r#""default";r=0;t=3600"#);
+            assert_eq!(metadata.get("ratelimit").unwrap(), r#""rate";a=0;w=3600"#);
         }
+    });
+}
+
+#[test]
+fn the_window_is_the_time_to_the_next_token_and_the_reset_to_a_full_bucket() {
+    run(async || {
+        let limits = reporting(Rate::per_minute(7)).costing(|_| 3);
+        let server = serve_hello(&limits).await;
+        for expected in [
+            r#"200 7 4 26 "plan";q=7;w=60 "plan";a=4;w=9;c=3"#,
+            r#"200 7 1 52 "plan";q=7;w=60 "plan";a=1;w=9;c=3"#,
+            r#"429 7 1 18 "plan";q=7;w=60 "plan";a=1;w=18;c=3"#,
+        ] {
+            assert_eq!(report(get_as(server, "ann", "/").await), expected);
+        }
+    });
+}
+
+#[test]
+fn the_inner_services_fields_stay_and_no_name_is_used_twice() {
+    run(async || {
+        for (inner, ours) in [(r#""daily";a=0;w=999"#, "plan"), ("x;a=5, PLAN;a=0", "plan-2")] {
+            let app = Router::new().fallback(async move || [("ratelimit", inner)]);
+            let server = serve_axum(app.layer(reporting(Rate::per_second(5)))).await;
+            let expected = format!(r#"200 5 4 1 "{ours}";q=5;w=1 {inner} "{ours}";a=4;w=1"#);
+            assert_eq!(report(get_as(server, "ann", "/").await), expected);
+        }
+    });
+}
+
+#[test]
+fn a_name_stays_one_string_whatever_is_in_it() {
+    run(async || {
+        let limits = reporting(Rate::per_second(5)).named("a\";q=9, \\é%\r\n");
+        let answer = get_as(serve_hello(&limits).await, "ann", "/").await;
+        assert_eq!(answer.headers()["ratelimit"], r#""a%22%3Bq=9%2C %5C%C3%A9%25%0D%0A";a=4;w=1"#);
+    });
+}
+
+#[test]
+fn a_redirect_has_none_of_the_drafts_fields() {
+    run(async || {
+        let app = Router::new().fallback(async || Redirect::to("/"));
+        let server = serve_axum(app.layer(reporting(Rate::per_second(1)))).await;
+        let head = read_head(&mut open(server, "GET /old", "x-key: ann\r\n").await).await;
+        assert!(
+            head.contains("x-ratelimit-remaining: 0") && !head.contains("\nratelimit"),
+            "{head}"
+        );
     });
 }

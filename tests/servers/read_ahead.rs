@@ -3,9 +3,7 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use aqs::{
-    Bulkhead, HttpLimitLayer, KeyedRateLimiter, ManualClock, Rate, ReadAheadBody, ReadAheadLayer,
-};
+use aqs::{Bulkhead, HttpLimitLayer, KeyedRateLimiter, ManualClock, Rate, ReadAheadBody};
 use axum::body::Body;
 use bytes::Bytes;
 use futures::future::join_all;
@@ -54,10 +52,10 @@ fn upload(
     })
 }
 
-/// An upload of 4 MiB that has the only permit, and sends its body when it is told to.
+/// An upload of 4 MiB that has its key's only permit, and sends its body when it is told to.
 async fn running_upload(
     client: &SendRequest<Body>,
-    bulkhead: &Bulkhead,
+    limits: &HttpLimitLayer,
 ) -> (oneshot::Sender<()>, JoinHandle<(u16, usize)>) {
     let (go, told) = oneshot::channel();
     let chunks = told.into_stream().flat_map(|_| {
@@ -65,8 +63,13 @@ async fn running_upload(
         stream::iter((0..all.len()).step_by(1 << 14).map(move |at| all.slice(at..at + (1 << 14))))
     });
     let running = upload(client, "ann", Body::from_stream(chunks.map(Ok::<_, Infallible>)));
-    eventually(|| bulkhead.running() == 1).await;
+    eventually(|| limits.counts().admitted == 1).await;
     (go, running)
+}
+
+/// A key's permit stays with a slow upload, so only reading ahead can keep the window open.
+fn one_per_key() -> HttpLimitLayer {
+    HttpLimitLayer::new().with_bulkhead_per_key(1, 32, key_in_header).with_timeout(HOUR)
 }
 
 fn one_at_once() -> (HttpLimitLayer, Arc<Bulkhead>) {
@@ -75,25 +78,11 @@ fn one_at_once() -> (HttpLimitLayer, Arc<Bulkhead>) {
 }
 
 #[test]
-fn without_it_waiting_uploads_stall_the_running_one() {
+fn waiting_uploads_do_not_stall_the_running_one() {
     run(async || {
-        let (limits, bulkhead) = one_at_once();
+        let limits = one_per_key();
         let client = serve_http2(limits.layer(service_fn(echo))).await;
-        let (go, running) = running_upload(&client, &bulkhead).await;
-        let _waiting = [(); 4].map(|()| upload(&client, "ann", pattern(MIB / 2)));
-        eventually(|| bulkhead.waiting() == 4).await;
-        go.send(()).unwrap();
-        assert!(tokio::time::timeout(SECOND, running).await.is_err());
-    });
-}
-
-#[test]
-fn with_it_they_all_finish() {
-    run(async || {
-        let (limits, bulkhead) = one_at_once();
-        let limits = limits.with_read_ahead(2 * MIB * 8 / 7);
-        let client = serve_http2(limits.layer(service_fn(echo))).await;
-        let (go, running) = running_upload(&client, &bulkhead).await;
+        let (go, running) = running_upload(&client, &limits).await;
         let waiting = [(); 4].map(|()| upload(&client, "ann", pattern(MIB / 2)));
         eventually(|| limits.buffered_bytes() == 2 * MIB).await;
         go.send(()).unwrap();
@@ -108,17 +97,15 @@ fn with_it_they_all_finish() {
 #[test]
 fn past_the_bound_a_waiting_upload_is_refused_at_once_and_stalls_no_other() {
     run(async || {
-        let (limits, bulkhead) = one_at_once();
-        let limits = limits.with_read_ahead(MIB);
+        let limits = one_per_key().with_read_ahead(MIB);
         let client = serve_http2(limits.layer(service_fn(echo))).await;
-        let (go, running) = running_upload(&client, &bulkhead).await;
+        let (go, running) = running_upload(&client, &limits).await;
         let fitting = upload(&client, "ann", pattern(MIB / 2));
         eventually(|| limits.buffered_bytes() == MIB / 2).await;
         for _ in 0..4 {
             assert_eq!(upload(&client, "ann", pattern(MIB)).await.unwrap(), (503, 0));
         }
-        assert_eq!((limits.counts().full, bulkhead.waiting()), (4, 1));
-        assert_eq!(limits.buffered_bytes(), MIB / 2);
+        assert_eq!((limits.counts().full, limits.buffered_bytes()), (4, MIB / 2));
         go.send(()).unwrap();
         assert_eq!(running.await.unwrap(), (200, 4 * MIB));
         assert_eq!(fitting.await.unwrap(), (200, MIB / 2));
@@ -126,29 +113,57 @@ fn past_the_bound_a_waiting_upload_is_refused_at_once_and_stalls_no_other() {
 }
 
 #[test]
-fn one_keys_uploads_leave_room_for_the_small_requests_of_other_keys() {
+fn room_is_made_at_the_cost_of_the_key_that_holds_the_most() {
     run(async || {
-        let limits = HttpLimitLayer::new().with_bulkhead_per_key(1, 32, key_in_header);
-        let limits = limits.with_timeout(HOUR).with_read_ahead(MIB);
+        let (limits, bulkhead) = one_at_once();
+        bulkhead.set_max_waiting(99);
+        let limits = limits.with_rate_per_key(Rate::per_hour(99), key_in_header);
+        let limits = limits.with_read_ahead(MIB);
+        let running = bulkhead.try_acquire().unwrap();
         let client = serve_http2(limits.layer(service_fn(echo))).await;
-        let stalled = || Body::from_stream(stream::pending::<Result<Bytes, Infallible>>());
-        let (_ann, bob) = (upload(&client, "ann", stalled()), oneshot::channel::<Bytes>());
-        let running = upload(&client, "bob", Body::from_stream(bob.1.into_stream()));
-        eventually(|| limits.counts().admitted == 2).await;
 
-        // Ann halves her uploads down to one byte, and so takes all that she can get.
-        let mut held = 0;
-        for size in (0..=20).rev().map(|power| 1 << power) {
-            let waiting = upload(&client, "ann", pattern(size));
-            eventually(|| waiting.is_finished() || limits.buffered_bytes() == held + size).await;
-            held += if waiting.is_finished() { 0 } else { size };
+        // Each of Ann's uploads is smaller than Bob's.
+        let ann = [(); 32].map(|()| upload(&client, "ann", pattern(MIB / 32)));
+        eventually(|| limits.buffered_bytes() == MIB).await;
+        let bob = [(); 2].map(|()| upload(&client, "bob", pattern(MIB / 8)));
+        eventually(|| limits.counts().full == 8 && limits.buffered_bytes() == MIB).await;
+        drop(running);
+        for upload in bob {
+            assert_eq!(upload.await.unwrap(), (200, MIB / 8));
         }
-        assert_eq!(held, MIB / 8 * 7 + 2047);
+        let served = join_all(ann).await.into_iter().filter(|it| it.as_ref().unwrap().0 == 200);
+        assert_eq!((served.count(), limits.buffered_bytes()), (24, 0));
+    });
+}
 
-        let small = upload(&client, "bob", pattern(1000));
-        eventually(|| small.is_finished() || limits.buffered_bytes() == held + 1000).await;
-        bob.0.send(pattern(1)).unwrap();
-        assert_eq!([running.await.unwrap(), small.await.unwrap()], [(200, 1), (200, 1000)]);
+#[test]
+fn a_polite_tenant_is_served_while_another_fills_the_bound() {
+    run(async || {
+        let limits = HttpLimitLayer::new()
+            .with_rate_per_key(Rate::per_second(100_000), key_in_header)
+            .with_bulkhead(Bulkhead::new(2, 256))
+            .with_read_ahead(MIB);
+        let work = service_fn(async |request: Request<_>| {
+            let response = echo(request).await;
+            tokio::time::sleep(SECOND / 200).await;
+            response
+        });
+        let (greedy, polite) = (limits.layer(work), limits.layer(work));
+        let (greedy, polite) = (serve_http2(greedy).await, serve_http2(polite).await);
+        let body = pattern(MIB / 8);
+        for _ in 0..24 {
+            let (greedy, body) = (greedy.clone(), body.clone());
+            tokio::spawn(async move {
+                let request = || Request::post("http://a/").header("x-key", "ann");
+                let send =
+                    || greedy.clone().send_request(request().body(body.clone().into()).unwrap());
+                while send().await.is_ok() {}
+            });
+        }
+        eventually(|| limits.counts().full > 0).await;
+        for _ in 0..20 {
+            assert_eq!(upload(&polite, "bob", body.clone()).await.unwrap(), (200, MIB / 8));
+        }
     });
 }
 
@@ -161,8 +176,7 @@ fn one_keys_wait_for_tokens_stalls_no_other_key() {
         let limits = HttpLimitLayer::new()
             .with_rate_per_key(keys, key_in_header)
             .with_token_wait(HOUR)
-            .with_timeout(HOUR)
-            .with_read_ahead(64 * MIB);
+            .with_timeout(HOUR);
         let client = serve_http2(limits.layer(service_fn(echo))).await;
         let waiting = [(); 4].map(|()| upload(&client, "ann", pattern(MIB / 2)));
         eventually(|| limits.buffered_bytes() == 2 * MIB).await;
@@ -175,19 +189,24 @@ fn one_keys_wait_for_tokens_stalls_no_other_key() {
 }
 
 #[test]
-fn many_large_grpc_calls_on_one_connection_all_get_through() {
-    run(async || {
-        let limits = HttpLimitLayer::new().with_bulkhead(Bulkhead::new(64, 256));
-        let limits = limits.with_read_ahead(64 * MIB);
-        let client = HealthClient::new(serve_tonic(limits.clone()).await);
-        let request = HealthCheckRequest { service: "x".repeat(64 << 10) };
-        let calls = (0..150).map(async |_| client.clone().check(request.clone()).await);
-        for outcome in join_all(calls).await {
+fn no_large_grpc_call_on_a_crowded_connection_stalls() {
+    // 150 calls of 1 MiB can hold more than the default bound, and then some are refused.
+    for (size, least_served) in [(MIB / 4, 150), (MIB, 64 + 63)] {
+        run(async move || {
+            let limits = HttpLimitLayer::new().with_bulkhead(Bulkhead::new(64, 256));
+            let client = HealthClient::new(serve_tonic(limits.clone()).await);
+            let request = HealthCheckRequest { service: "x".repeat(size) };
+            let calls = (0..150).map(async |_| client.clone().check(request.clone()).await);
+            let codes: Vec<_> =
+                join_all(calls).await.into_iter().map(|it| it.unwrap_err().code()).collect();
             // The service has read the whole name, and does not know it.
-            assert_eq!(outcome.unwrap_err().code(), Code::NotFound);
-        }
-        assert_eq!((limits.counts().admitted, limits.buffered_bytes()), (150, 0));
-    });
+            let served = codes.iter().filter(|&&code| code == Code::NotFound).count();
+            assert!(served >= least_served, "{served} were served");
+            let counts = limits.counts();
+            assert_eq!((counts.full, counts.timed_out), (150 - served as u64, 0));
+            eventually(|| limits.buffered_bytes() == 0).await;
+        });
+    }
 }
 
 #[test]
@@ -205,7 +224,7 @@ fn a_client_that_hangs_up_frees_its_bytes() {
 
 /// Calls a service whose response is the request's body, as it was passed on.
 fn reflect<B>(
-    limits: &ReadAheadLayer,
+    limits: &HttpLimitLayer,
     version: Version,
     body: B,
 ) -> impl Future<Output = impl http_body::Body<Data = Bytes, Error = B::Error> + Unpin + use<B>> + use<B>
@@ -224,7 +243,7 @@ fn only_a_waiting_http2_request_is_read() {
     let (limits, bulkhead) = one_at_once();
     let limits = limits.with_read_ahead(MIB);
     let send = |version| reflect(&limits, version, Full::new(pattern(10)));
-    let running = at_once(send(Version::HTTP_2));
+    let running = send(Version::HTTP_2);
     let http1 = queue(send(Version::HTTP_11));
     assert_eq!((limits.buffered_bytes(), bulkhead.waiting()), (0, 1));
     let mut http2 = queue(send(Version::HTTP_2));
@@ -270,10 +289,9 @@ fn data_trailers_and_errors_keep_their_order_wherever_the_wait_ends() {
 }
 
 #[test]
-fn small_requests_can_fill_the_bound_and_an_empty_frame_still_fits() {
-    let bulkhead = Arc::new(Bulkhead::new(1, 999));
+fn without_keys_the_largest_request_makes_room_and_an_empty_frame_always_fits() {
+    let (limits, bulkhead) = one_at_once();
     let _running = bulkhead.try_acquire().unwrap();
-    let limits = HttpLimitLayer::new().with_bulkhead(Arc::clone(&bulkhead)).with_timeout(HOUR);
     let limits = limits.with_read_ahead(1024);
     let mut service = limits.layer(service_fn(hello));
     let mut send = |body| {
@@ -281,15 +299,16 @@ fn small_requests_can_fill_the_bound_and_an_empty_frame_still_fits() {
         queue(service.call(request))
     };
     let (frames, body) = futures::channel::mpsc::unbounded::<Result<Bytes, Infallible>>();
-    frames.unbounded_send(Ok(pattern(896))).unwrap();
+    frames.unbounded_send(Ok(pattern(1023))).unwrap();
     let mut large = send(Body::from_stream(body));
-    let _small: Vec<_> = (0..128).map(|_| send(pattern(1).into())).collect();
+    let _small = send(pattern(1).into());
     frames.unbounded_send(Ok(Bytes::new())).unwrap();
+    drop(frames);
     assert!(large.poll().is_pending());
     assert_eq!(limits.buffered_bytes(), 1024);
 
-    let one_more = Request::post("/").version(Version::HTTP_2).body(Body::from("x")).unwrap();
-    assert_eq!(at_once(service.call(one_more)).unwrap().status(), 503);
+    let _one_more = send(pattern(1).into());
+    assert_eq!((large.woken().unwrap().status().as_u16(), limits.buffered_bytes()), (503, 2));
 }
 
 #[test]

@@ -6,7 +6,10 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use aqs::{Bulkhead, HttpKey, HttpLimitLayer, KeyedRateLimiter, ManualClock, Rate, RateLimiter};
+use aqs::{
+    Bulkhead, HttpKey, HttpLimitLayer, KeyedRateLimiter, ManualClock, Rate, RateLimiter,
+    ReadAheadBody,
+};
 use futures::future::join_all;
 use http::{Request, Response};
 use tokio::task::JoinHandle;
@@ -73,7 +76,7 @@ fn closing_the_limiter_ends_a_wait_for_the_service() {
     run(async || {
         let limiter = Arc::new(frozen(Rate::per_second(1)));
         let limits = HttpLimitLayer::new().with_rate(Arc::clone(&limiter)).with_timeout(HOUR);
-        let waiting = queue(limits.layer(Stuck(Poll::Pending)).call(Request::new(())));
+        let waiting = queue(limits.layer(Stuck(Poll::Pending)).call(Request::new(String::new())));
         limiter.close();
         eventually(|| waiting.is_woken()).await;
         assert_eq!({ waiting }.ready().unwrap().status(), 503);
@@ -91,10 +94,11 @@ fn those_who_wait_for_a_token_hold_no_slot_of_a_shared_buffer() {
             .with_token_wait(HOUR)
             .with_timeout(HOUR);
         let shared = Buffer::new(service_fn(hello), 2);
-        let statuses = crowd(serve_hyper(limits.layer(shared.clone())).await, 10);
+        let unlimited = HttpLimitLayer::new().layer(shared.clone());
+        let statuses = crowd(serve_hyper(limits.layer(shared)).await, 10);
         eventually(|| limiter.queue_len() == 10).await;
 
-        assert_eq!(get(serve_hyper(shared).await).await.status(), 200);
+        assert_eq!(get(serve_hyper(unlimited).await).await.status(), 200);
         clock.advance(SECOND);
         assert_eq!(statuses.await.unwrap(), [200; 10]);
     });
@@ -105,17 +109,20 @@ fn a_service_that_is_kept_holds_no_slot_for_a_request_that_it_refused() {
     let shared = ConcurrencyLimit::new(service_fn(hello), 1);
     let limits = HttpLimitLayer::new().with_rate(frozen(Rate::per_second(1)));
     let mut kept = limits.layer(shared.clone());
-    let statuses = [(); 2].map(|()| at_once(kept.call(Request::new(()))).unwrap().status());
+    let statuses =
+        [(); 2].map(|()| at_once(kept.call(Request::new(String::new()))).unwrap().status());
     assert_eq!(statuses, [200, 429]);
-    assert!(at_once(shared.oneshot(Request::new(()))).is_ok());
+    assert!(
+        at_once(HttpLimitLayer::new().layer(shared).oneshot(Request::new(String::new()))).is_ok()
+    );
 }
 
 #[test]
 fn a_request_is_woken_when_the_service_becomes_ready() {
     let mut shared = ConcurrencyLimit::new(service_fn(hello), 1);
     let mut limited = HttpLimitLayer::new().layer(shared.clone());
-    at_once(ServiceExt::<Request<()>>::ready(&mut shared)).unwrap();
-    let mut waiting = queue(limited.call(Request::new(())));
+    at_once(ServiceExt::<Request<ReadAheadBody<String>>>::ready(&mut shared)).unwrap();
+    let mut waiting = queue(limited.call(Request::new(String::new())));
     drop(shared);
     assert_eq!(waiting.woken().unwrap().status(), 200);
 }
@@ -167,7 +174,8 @@ fn a_key_gets_its_token_back_if_the_service_is_not_ready() {
     for readiness in [Poll::Pending, Poll::Ready(Err("broken"))] {
         let keys = Arc::new(KeyedRateLimiter::new(Rate::new(1, HOUR)));
         let limits = HttpLimitLayer::new().with_rate_per_key(Arc::clone(&keys), |_| HttpKey::Is(7));
-        let mut response = Probe::new(limits.layer(Stuck(readiness)).call(Request::new(())));
+        let mut response =
+            Probe::new(limits.layer(Stuck(readiness)).call(Request::new(String::new())));
         assert_eq!((keys.wait_time(&7, 1), keys.len()), (Ok(Duration::ZERO), 0));
         assert_eq!(response.poll().is_pending(), readiness.is_pending());
         assert_eq!(keys.try_acquire(&7).is_err(), readiness.is_pending());
@@ -181,6 +189,6 @@ fn an_error_of_readiness_is_the_responses_and_spends_nothing() {
     let limiter = Arc::new(frozen(Rate::per_second(1)));
     let limits = HttpLimitLayer::new().with_rate(Arc::clone(&limiter));
     let broken = limits.layer(Stuck(Poll::Ready(Err("broken"))));
-    assert_eq!(at_once(broken.oneshot(Request::new(()))).unwrap_err(), "broken");
+    assert_eq!(at_once(broken.oneshot(Request::new(String::new()))).unwrap_err(), "broken");
     assert_eq!((limiter.available_tokens(), limits.counts()), (1, Default::default()));
 }

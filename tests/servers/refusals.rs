@@ -13,7 +13,7 @@ use tonic::Code;
 use tonic_health::pb::health_client::HealthClient;
 use tower::{Layer, ServiceExt, service_fn};
 
-use crate::common::at_once;
+use crate::common::{at_once, queue};
 use crate::loopback::*;
 
 #[test]
@@ -54,7 +54,7 @@ fn a_hyper_client_gets_429_or_503() {
 
         let running = bulkhead.try_acquire().unwrap();
         let busy = get(server).await;
-        assert_eq!((busy.status().as_u16(), busy.headers().get("retry-after")), (503, None));
+        assert_eq!(verdict(busy), (503, Some(1)));
         drop(running);
         assert_eq!(get(server).await.text().await.unwrap(), "hello");
         let spent = get(server).await;
@@ -100,7 +100,7 @@ fn refused(wait: Duration, content_type: &str) -> http::Response<impl Body + use
     limiter.try_acquire().unwrap();
     let service = HttpLimitLayer::new().with_rate(limiter).layer(service_fn(hello));
     let request = Request::post("/").version(Version::HTTP_2).header("content-type", content_type);
-    at_once(service.oneshot(request.body(()).unwrap())).unwrap()
+    at_once(service.oneshot(request.body(String::new()).unwrap())).unwrap()
 }
 
 #[test]
@@ -153,4 +153,40 @@ fn one_edit_of_the_response_serves_http_and_grpc() {
         assert_eq!((status.code(), status.message()), (Code::Aborted, "the service is closed"));
         assert_eq!(status.metadata().get("x-region").unwrap(), "west");
     });
+}
+
+#[test]
+fn a_grpc_call_does_not_queue_past_its_deadline() {
+    run(async || {
+        let limiter = Arc::new(frozen(Rate::new(1, 25 * SECOND)));
+        limiter.try_acquire().unwrap();
+        let limits = HttpLimitLayer::new().with_rate(Arc::clone(&limiter)).with_token_wait(HOUR);
+        let client = HealthClient::new(serve_tonic(limits).await);
+        let check = async move |timeout| {
+            let mut request = tonic::Request::new(WHOLE);
+            request.set_timeout(timeout);
+            client.clone().check(request).await
+        };
+        assert_eq!(check(24 * SECOND).await.unwrap_err().code(), Code::ResourceExhausted);
+        let _patient = tokio::spawn(async move { check(HOUR).await });
+        eventually(|| limiter.queue_len() == 1).await;
+    });
+}
+
+#[test]
+fn a_grpc_timeout_is_read_in_every_unit_and_ignored_if_it_is_malformed() {
+    let limiter = frozen(Rate::new(1, 2 * SECOND));
+    limiter.try_acquire().unwrap();
+    let limits = HttpLimitLayer::new().with_rate(limiter).with_token_wait(HOUR);
+    let send = |timeout| {
+        let request = Request::post("/").version(Version::HTTP_2).header("grpc-timeout", timeout);
+        let request = request.header("content-type", "application/grpc").body(String::new());
+        limits.layer(service_fn(hello)).oneshot(request.unwrap())
+    };
+    for short in ["0H", "0M", "1S", "1999m", "1999999u", "99999999n"] {
+        assert_eq!(at_once(send(short)).unwrap().headers()["grpc-status"], "8", "{short}");
+    }
+    for long in ["99999999H", "1M", "20S", "20000m", "20000000u", "", "S", "1", "1s", "-1S"] {
+        drop(queue(send(long)));
+    }
 }

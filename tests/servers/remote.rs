@@ -68,7 +68,7 @@ impl Limits {
         let (remote, overall) = (Arc::<Remote>::default(), Arc::new(frozen(Rate::per_hour(10))));
         let bulkhead = Arc::new(Bulkhead::new(1, 0));
         let layer = HttpLimitLayer::new()
-            .and_remote_rate_per_key(Arc::clone(&remote), key_in_header)
+            .with_remote_rate_per_key(Arc::clone(&remote), key_in_header)
             .with_rate(Arc::clone(&overall))
             .with_bulkhead(Arc::clone(&bulkhead));
         Self { remote, overall, bulkhead, layer }
@@ -132,7 +132,7 @@ fn a_key_that_is_known_to_be_spent_does_not_meet_the_bulkhead() {
         *limits.remote.known_wait.lock().unwrap() = 5 * SECOND;
         let server = serve_hello(&limits.layer.clone().with_quota_headers()).await;
         let answer = get_as(server, "ann", "/").await;
-        assert_eq!(answer.headers()["ratelimit"], r#""default";r=1;t=5"#);
+        assert_eq!(answer.headers()["ratelimit"], r#""remote-rate-per-key";a=1;w=5"#);
         assert_eq!(verdict(answer), (429, Some(5)));
     });
 }
@@ -170,7 +170,7 @@ fn it_counts_a_request_that_a_later_key_rejects() {
     run(async || {
         let limits = Limits::new();
         let nobody = |_: &_| HttpKey::<u8>::Unauthorized;
-        let layer = limits.layer.clone().and_rate_per_key(Rate::per_second(1), nobody);
+        let layer = limits.layer.clone().with_rate_per_key(Rate::per_second(1), nobody);
         let response = tokio::spawn(get_as(serve_hello(&layer).await, "ann", "/"));
         limits.remote.question().await.reply.send(Ok(())).unwrap();
         assert_eq!((verdict(response.await.unwrap()), limits.local()), ((401, None), (10, 0)));

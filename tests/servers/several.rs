@@ -7,16 +7,19 @@ use aqs::{
     RateLimiter,
 };
 use http::request::Parts;
-use http::{Method, header::ACCESS_CONTROL_REQUEST_METHOD};
+use http::{Method, Request, header::ACCESS_CONTROL_REQUEST_METHOD};
 use tonic::Code;
 use tonic_health::pb::health_client::HealthClient;
-use tower::{Layer, service_fn};
+use tower::{Layer, Service, service_fn};
 
+use crate::common::at_once;
 use crate::loopback::*;
 
 const OK: (u16, Option<u64>) = (200, None);
 
-fn keyed(rate: Rate, clock: &ManualClock) -> Arc<KeyedRateLimiter<String, ManualClock>> {
+type Keyed = Arc<KeyedRateLimiter<String, ManualClock>>;
+
+fn keyed(rate: Rate, clock: &ManualClock) -> Keyed {
     Arc::new(KeyedRateLimiter::with_clock(rate, clock.clone()))
 }
 
@@ -39,7 +42,7 @@ fn a_request_spends_from_every_rate_or_from_none() {
         let (quick, slow) = (keyed(Rate::per_second(2), &clock), keyed(Rate::per_hour(3), &clock));
         let limits = HttpLimitLayer::new()
             .with_rate_per_key(Arc::clone(&quick), key_in_header)
-            .and_rate_per_key(slow, key_in_header);
+            .with_rate_per_key(slow, key_in_header);
         let server = serve_hello(&limits).await;
         let ask = async |key| verdict(get_as(server, key, "/").await);
         assert_eq!([ask("ann").await, ask("ann").await], [OK, OK]);
@@ -60,8 +63,8 @@ fn retry_after_covers_every_limit_in_whatever_order_they_were_given() {
             let limits = HttpLimitLayer::new()
                 .with_rate(RateLimiter::with_clock(rate(0), clock.clone()))
                 .with_rate_per_key(keyed(rate(1), &clock), key_in_header)
-                .and_rate(RateLimiter::with_clock(rate(2), clock.clone()))
-                .and_rate_per_key(keyed(rate(3), &clock), path);
+                .with_rate(RateLimiter::with_clock(rate(2), clock.clone()))
+                .with_rate_per_key(keyed(rate(3), &clock), path);
             let server = serve_hello(&limits).await;
             let ask = async || verdict(get_as(server, "ann", "/").await);
             assert_eq!([ask().await, ask().await], [OK, (429, Some(3600))]);
@@ -72,13 +75,11 @@ fn retry_after_covers_every_limit_in_whatever_order_they_were_given() {
 }
 
 #[test]
-fn a_with_method_replaces_only_its_own_limit() {
+fn a_second_limit_of_a_kind_does_not_delete_the_first() {
     run(async || {
         let limits = HttpLimitLayer::new()
-            .with_rate_per_key(Rate::per_hour(1), key_in_header)
-            .with_rate(Rate::per_hour(1))
-            .and_rate_per_key(Rate::per_hour(2), key_in_header)
-            .and_rate(Rate::per_hour(3))
+            .with_rate_per_key(Rate::per_hour(2), key_in_header)
+            .with_rate(Rate::per_hour(3))
             .with_rate_per_key(Rate::per_hour(9), key_in_header)
             .with_rate(Rate::per_hour(9));
         let server = serve_hello(&limits).await;
@@ -90,35 +91,68 @@ fn a_with_method_replaces_only_its_own_limit() {
 }
 
 #[test]
-fn an_earlier_key_counts_a_request_that_a_later_key_rejects() {
-    run(async || {
-        let (clock, overall) = (ManualClock::new(), Arc::new(frozen(Rate::per_hour(9))));
-        let limits = HttpLimitLayer::new()
-            .with_rate(Arc::clone(&overall))
-            .with_rate_per_key(keyed(Rate::per_hour(2), &clock), path)
-            .and_rate_per_key(keyed(Rate::per_hour(9), &clock), only_ann);
-        let server = serve_hello(&limits).await;
-        let ask = async |key, from| verdict(get_as(server, key, from).await);
-        assert_eq!([ask("guess", "/a").await, ask("guess", "/a").await], [(401, None); 2]);
-        // A right guess looks like a wrong one.
-        assert_eq!([ask("guess", "/a").await, ask("ann", "/a").await], [(429, Some(1800)); 2]);
-        assert_eq!((overall.available_tokens(), limits.counts().unauthorized), (9, 2));
-        assert_eq!(ask("ann", "/b").await, OK);
-    });
+fn a_request_holds_a_permit_of_every_bulkhead() {
+    let shared = [(); 2].map(|()| Arc::new(Bulkhead::new(9, 0)));
+    let limits = HttpLimitLayer::new()
+        .with_bulkhead_per_key(1, 0, path)
+        .with_bulkhead(Arc::clone(&shared[0]))
+        .with_bulkhead_per_key(1, 0, key_in_header)
+        .with_bulkhead(Arc::clone(&shared[1]));
+    let send = |key, path| {
+        let request = Request::get(path).header("x-key", key).body(String::new()).unwrap();
+        limits.layer(service_fn(hello)).call(request)
+    };
+    let running = send("ann", "/a");
+    assert_eq!(shared.each_ref().map(|bulkhead| bulkhead.running()), [1, 1]);
+    for (key, path, status) in [("ann", "/b", 429), ("bob", "/a", 429), ("bob", "/b", 200)] {
+        assert_eq!(at_once(send(key, path)).unwrap().status(), status);
+    }
+    drop(running);
+    assert_eq!(shared.each_ref().map(|bulkhead| bulkhead.running()), [0, 0]);
+}
+
+/// A rate by `path` and a rate by `only_ann`, in either order.
+fn guarded(paths: &Keyed, accounts: Keyed, is_account_first: bool) -> HttpLimitLayer {
+    let by_path = |limits: HttpLimitLayer| limits.with_rate_per_key(Arc::clone(paths), path);
+    let by_account = |limits: HttpLimitLayer| limits.with_rate_per_key(accounts, only_ann);
+    let none = HttpLimitLayer::new();
+    if is_account_first { by_path(by_account(none)) } else { by_account(by_path(none)) }
+}
+
+#[test]
+fn one_key_counts_a_request_that_another_key_rejects_in_any_order() {
+    for is_account_first in [false, true] {
+        run(async move || {
+            let (clock, overall) = (ManualClock::new(), Arc::new(frozen(Rate::per_hour(9))));
+            let limits = guarded(
+                &keyed(Rate::per_hour(2), &clock),
+                keyed(Rate::per_hour(9), &clock),
+                is_account_first,
+            )
+            .with_rate(Arc::clone(&overall));
+            let server = serve_hello(&limits).await;
+            let ask = async |key, from| verdict(get_as(server, key, from).await);
+            assert_eq!([ask("guess", "/a").await, ask("guess", "/a").await], [(401, None); 2]);
+            // A right guess looks like a wrong one.
+            assert_eq!([ask("guess", "/a").await, ask("ann", "/a").await], [(429, Some(1800)); 2]);
+            assert_eq!((overall.available_tokens(), limits.counts().unauthorized), (9, 2));
+            assert_eq!(ask("ann", "/b").await, OK);
+        });
+    }
 }
 
 #[test]
 fn a_cost_above_a_burst_lets_no_address_guess_at_keys_for_free() {
-    for (account_burst, overall_burst) in [(2, 9), (9, 2)] {
+    let cases = [(2, 9, false), (9, 2, false), (2, 9, true), (9, 2, true)];
+    for (account_burst, overall_burst, is_account_first) in cases {
         run(async move || {
             let clock = ManualClock::new();
             let paths = keyed(Rate::per_hour(4), &clock);
-            let limits = HttpLimitLayer::new()
-                .with_rate_per_key(Arc::clone(&paths), path)
-                .and_rate_per_key(keyed(Rate::per_hour(account_burst), &clock), only_ann)
-                .with_rate(frozen(Rate::per_hour(overall_burst)))
-                .with_cost(|request| request.uri.query().unwrap().parse().unwrap())
-                .with_quota_headers();
+            let limits =
+                guarded(&paths, keyed(Rate::per_hour(account_burst), &clock), is_account_first)
+                    .with_rate(frozen(Rate::per_hour(overall_burst)))
+                    .with_cost(|request| request.uri.query().unwrap().parse().unwrap())
+                    .with_quota_headers();
             let server = serve_hello(&limits).await;
             let ask = async |key, cost: u32| {
                 let mut answer = get_as(server, key, &format!("/?{cost}")).await;
@@ -150,8 +184,8 @@ fn a_request_that_costs_too_much_waits_for_an_earlier_key_as_a_wrong_guess_does(
                 limits = limits.with_rate_per_key(Rate::per_second(9), path);
             }
             let limits = limits
-                .and_rate_per_key(Arc::clone(&paths), path)
-                .and_rate_per_key(Rate::per_second(1), only_ann)
+                .with_rate_per_key(Arc::clone(&paths), path)
+                .with_rate_per_key(Rate::per_second(1), only_ann)
                 .with_cost(|_| 2)
                 .with_token_wait(HOUR)
                 .with_timeout(HOUR);
@@ -173,7 +207,7 @@ fn a_rejected_request_waits_for_an_earlier_key_as_any_other_does() {
         let paths = keyed(Rate::per_second(1), &clock);
         let limits = HttpLimitLayer::new()
             .with_rate_per_key(Arc::clone(&paths), path)
-            .and_rate_per_key(Rate::per_second(9), only_ann)
+            .with_rate_per_key(Rate::per_second(9), only_ann)
             .with_token_wait(HOUR)
             .with_timeout(HOUR);
         let server = serve_hello(&limits).await;
@@ -187,18 +221,6 @@ fn a_rejected_request_waits_for_an_earlier_key_as_any_other_does() {
 }
 
 #[test]
-fn a_later_key_does_not_count_a_request_that_an_earlier_key_rejects() {
-    run(async || {
-        let paths = keyed(Rate::per_hour(1), &ManualClock::new());
-        let limits = HttpLimitLayer::new()
-            .with_rate_per_key(Rate::per_hour(9), only_ann)
-            .and_rate_per_key(Arc::clone(&paths), path);
-        assert_eq!(get_as(serve_hello(&limits).await, "guess", "/").await.status(), 401);
-        assert!(paths.is_empty());
-    });
-}
-
-#[test]
 fn a_key_that_finds_no_room_spends_nothing_of_other_keys_or_further_in() {
     run(async || {
         let clock = ManualClock::new();
@@ -208,10 +230,10 @@ fn a_key_that_finds_no_room_spends_nothing_of_other_keys_or_further_in() {
         // A key with a reservation is never forgotten.
         let _kept = keys.try_reserve("ann", 1).unwrap();
         let further_in = Arc::new(frozen(Rate::per_hour(9)));
-        let inner = RateLimitLayer::new(Arc::clone(&further_in)).with_backpressure();
+        let inner = RateLimitLayer::new(Arc::clone(&further_in));
         let limits = HttpLimitLayer::new()
             .with_rate_per_key(Arc::clone(&paths), path)
-            .and_rate_per_key(Arc::clone(&keys), key_in_header);
+            .with_rate_per_key(Arc::clone(&keys), key_in_header);
         let server = serve_hyper(limits.layer(inner.layer(service_fn(hello)))).await;
         for (key, status) in [("ann", 200), ("bob", 503), ("cat", 503), ("ann", 200)] {
             assert_eq!(get_as(server, key, "/").await.status(), status);

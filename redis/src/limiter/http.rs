@@ -9,7 +9,7 @@ use crate::bucket::Request;
 use crate::question::Answer;
 use crate::{RedisRateError, RedisRateLimiter, now};
 
-/// Lets [`HttpLimitLayer::and_remote_rate_per_key`](aqs::HttpLimitLayer::and_remote_rate_per_key)
+/// Lets [`HttpLimitLayer::with_remote_rate_per_key`](aqs::HttpLimitLayer::with_remote_rate_per_key)
 /// take the limiter. Needs the feature `http`.
 impl<K: AsRef<[u8]> + Sync> RemoteLimit<K> for RedisRateLimiter {
     async fn take(&self, key: &K, tokens: u32, max_wait: Duration) -> Result<(), RemoteLimitError> {

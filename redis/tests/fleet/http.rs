@@ -22,7 +22,7 @@ impl Replica {
     /// Adds `limiter` to `limits`, with the request's path as its key.
     async fn start(limits: HttpLimitLayer, limiter: &RedisRateLimiter) -> Self {
         let path = |request: &Parts| HttpKey::Is(request.uri.path()[1..].to_owned());
-        let limits = limits.and_remote_rate_per_key(limiter.clone(), path);
+        let limits = limits.with_remote_rate_per_key(limiter.clone(), path);
         let app = Router::new().fallback(get("hello")).layer(limits);
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}", listener.local_addr().unwrap());

@@ -25,6 +25,11 @@ impl Claim {
         Self { is_returning: true, ..self }
     }
 
+    #[cfg(feature = "http")]
+    pub(crate) const fn tenant_hash(self) -> u64 {
+        self.tenant.0
+    }
+
     #[inline]
     #[track_caller]
     pub(crate) fn with_weight(self, weight: u32) -> Self {

@@ -1,22 +1,25 @@
 //! What the layers need beyond the public methods. They learn a request's tenant before they ask for
 //! its permit, and may hold a permit that no request is using yet.
 
+#[cfg(feature = "http")]
 use alloc::sync::Arc;
 use core::time::Duration;
 
-use super::enter::Enter;
-use super::pass::Pass;
+use super::OwnedAdaptiveBulkheadPermit;
 use super::rule::Outcome;
-use super::{AdaptiveBulkhead, Claim, OwnedAdaptiveBulkheadAcquire, OwnedAdaptiveBulkheadPermit};
-use crate::{BulkheadError, Clock};
+#[cfg(feature = "http")]
+use super::{AdaptiveBulkhead, Claim, OwnedAdaptiveBulkheadAcquire, enter::Enter, pass::Pass};
+#[cfg(feature = "http")]
+use crate::BulkheadError;
+use crate::Clock;
 
+#[cfg(feature = "http")]
 impl<C: Clock> AdaptiveBulkhead<C> {
     /// What [`try_claim`](Self::try_claim) would answer.
     pub(crate) fn has_room(&self) -> Result<(), BulkheadError> {
         self.gate().has_room(&self.settings)
     }
 
-    #[cfg(feature = "http")]
     pub(crate) const fn patience_and_clock(&self) -> (Duration, &C) {
         (self.settings.patience, &self.clock)
     }

@@ -73,6 +73,13 @@ impl<D: Deref<Target = Bulkhead>> Enter<D> {
         }
     }
 
+    /// Lets so many more wait than the bulkhead does, as far as it can count them.
+    #[cfg(feature = "http")]
+    pub(crate) fn with_more_seats(mut self, seats: usize) -> Self {
+        self.max_waiting += seats.min(Bulkhead::MAX_LIMIT) as u64;
+        self
+    }
+
     /// Gives the outcome, unless it has a seat now or had one already.
     #[inline]
     fn arrive(self: Pin<&mut Self>, waker: &Waker) -> Option<Outcome<D>> {

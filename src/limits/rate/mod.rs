@@ -29,7 +29,7 @@ pub use keyed::{
 pub use limiter::RateLimiter;
 pub(crate) use order::{Order, unlimited};
 pub use reservation::Reservation;
-#[cfg(feature = "tower")]
+#[cfg(feature = "http")]
 pub(crate) use reservation::Reserved;
 pub use spec::{InvalidRateError, Rate};
 pub(crate) use take::Take;

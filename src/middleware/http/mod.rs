@@ -1,34 +1,43 @@
 //! The limits in front of an HTTP or gRPC server.
+//!
+//! Each part uses only those above it.
+//!
+//! | Part | Job |
+//! | --- | --- |
+//! | `key/` | whose request it is |
+//! | `refusal/` | why a request is turned away, and how HTTP and gRPC say so |
+//! | `limits/` | each kind of limit, as a request meets it |
+//! | `bound.rs` | the bound on the bytes that are read ahead |
+//! | `settings.rs` | what a layer has been told |
+//! | `deadline.rs` | what ends a wait early |
+//! | `admit.rs` | one request's way through all of the limits |
+//! | `running/` | an admitted request's permits, which go back while its client is slow |
+//! | `body/` | the request's body and the response's |
+//! | `service.rs`, `layer.rs` | the service and its future, and the builder |
 
-mod adaptive;
-mod address;
+mod admit;
 mod body;
-mod counts;
-mod future;
-mod grpc;
+mod bound;
+mod deadline;
 mod key;
 mod layer;
 mod limits;
-mod plan;
-mod protocol;
-mod pushback;
-mod quota;
-mod read_ahead;
 mod refusal;
-mod rules;
+mod running;
 mod service;
 mod settings;
-mod steps;
-mod upload;
 
-pub use address::{ClientAddress, TrustedProxyError};
-pub use body::HttpLimitBody;
-pub use counts::HttpLimitCounts;
-pub use future::HttpLimitFuture;
-pub use key::HttpKey;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use body::{HttpLimitBody, ReadAheadBody};
+pub use key::{ClientAddress, HttpKey, TrustedProxyError};
 pub use layer::HttpLimitLayer;
-pub use read_ahead::{ReadAheadBody, ReadAheadLayer, ReadAheadService};
-pub use refusal::HttpRefusal;
-pub use service::HttpLimitService;
+pub use limits::{RemoteLimit, RemoteLimitError};
+pub use refusal::{HttpLimitCounts, HttpRefusal, Quota, RefusedBy};
+pub use running::HttpPermits;
+pub use service::{HttpLimitFuture, HttpLimitService};
 
-pub use super::admit::RemoteLimitError;
+/// No panic leaves what these locks guard half changed.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

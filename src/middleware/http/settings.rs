@@ -1,139 +1,153 @@
-//! What a layer has been told, and how it passes on or answers a request accordingly.
+//! What a layer has been told, what its clones share, and how it answers a request that it refuses.
 
-use alloc::boxed::Box;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
+use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
+use std::hash::RandomState;
+use std::sync::Mutex;
 
 use http::request::Parts;
-use http::{Request, Response, response};
-use tower_service::Service;
+use http::{Response, response};
 
-use super::counts::Counters;
-use super::future::Stage;
-use super::plan::Plan;
-use super::pushback::Pushback;
-use super::rules::Rules;
-use super::service::Intake;
-use super::upload::{Adaptive, Upload};
-use super::{HttpRefusal, grpc, protocol, quota};
-use crate::middleware::admit::{Denial, Quota, Terms};
+use super::bound::Bound;
+use super::limits::{Fate, Limit, OfRequest, Terms};
+use super::lock;
+use super::refusal::{HttpLimitCounts, HttpRefusal, Pushback, QuotaReport, RefusedBy};
+use super::refusal::{grpc, protocol};
+use crate::Event;
+use crate::shim::AtomicU64;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
+const DEFAULT_READ_AHEAD: usize = 64 << 20;
 
-type OfRequest<T> = dyn Fn(&Parts) -> T + Send + Sync;
-pub(super) type IsOverload = dyn Fn(&response::Parts) -> bool + Send + Sync;
+type IsOverload = dyn Fn(&response::Parts) -> bool + Send + Sync;
 type EditRefusal = dyn Fn(HttpRefusal, &Parts, &mut Response<Vec<u8>>) + Send + Sync;
 
 #[derive(Clone)]
 pub(super) struct Settings {
-    pub(super) rules: Rules,
-    /// The adaptive bulkhead that is among the rules, if any.
-    pub(super) adaptive: Option<Arc<dyn Adaptive>>,
-    pub(super) bypass: Option<Arc<OfRequest<bool>>>,
-    pub(super) cost: Option<Arc<OfRequest<u32>>>,
-    pub(super) weight: Option<Arc<OfRequest<u32>>>,
+    /// In the order in which they were given.
+    pub(super) limits: Vec<Limit>,
+    pub(super) bypass: Option<OfRequest<bool>>,
+    pub(super) cost: Option<OfRequest<u32>>,
+    pub(super) weight: Option<OfRequest<u32>>,
     pub(super) is_overload: Option<Arc<IsOverload>>,
+    pub(super) edit_refusal: Option<Arc<EditRefusal>>,
     pub(super) token_wait: Duration,
     pub(super) timeout: Duration,
     pub(super) covers_body: bool,
     pub(super) reports_quota: bool,
-    pub(super) edit_refusal: Option<Arc<EditRefusal>>,
-    pub(super) counters: Arc<Counters>,
-    pushback: Arc<Pushback>,
+    pub(super) read_ahead: Arc<Bound>,
+    pub(super) shared: Arc<Shared>,
+}
+
+/// What stays common to a layer's clones, whatever they are told afterwards.
+#[derive(Default)]
+pub(super) struct Shared {
+    pub(super) closed: Event,
+    /// Randomly keyed, since clients choose their keys.
+    pub(super) hasher: RandomState,
+    /// Apart from the other counts, so that an admitted request takes no lock.
+    admitted: AtomicU64,
+    counts: Mutex<HttpLimitCounts>,
+    pushback: Mutex<Pushback>,
+}
+
+/// A refusal, and where it came from.
+#[derive(Clone, Copy)]
+pub(crate) struct Refused {
+    pub(super) refusal: HttpRefusal,
+    /// An index of [`Settings::limits`].
+    pub(super) limit: Option<usize>,
+}
+
+impl From<HttpRefusal> for Refused {
+    fn from(refusal: HttpRefusal) -> Self {
+        Self { refusal, limit: None }
+    }
 }
 
 impl Settings {
     pub(super) fn new() -> Self {
         Self {
-            rules: Rules::default(),
-            adaptive: None,
+            limits: Vec::new(),
             bypass: None,
             cost: None,
             weight: None,
             is_overload: None,
+            edit_refusal: None,
             token_wait: Duration::ZERO,
             timeout: DEFAULT_TIMEOUT,
             covers_body: true,
             reports_quota: false,
-            edit_refusal: None,
-            counters: Arc::default(),
-            pushback: Arc::default(),
+            read_ahead: Arc::new(Bound::new(DEFAULT_READ_AHEAD)),
+            shared: Arc::default(),
         }
     }
 
+    /// `None` for a request that passes every limit.
     #[inline]
-    pub(super) const fn terms(&self, tokens: u32, weight: u32) -> Terms {
-        Terms { tokens, weight, token_wait: self.token_wait, timeout: self.timeout }
-    }
-
-    #[inline]
-    pub(super) fn plan(&self, request: &Parts) -> Plan {
+    pub(super) fn terms(&self, request: &Parts) -> Option<Terms> {
         if self.bypass.as_ref().is_some_and(|bypass| bypass(request)) {
-            return Plan::new(self.terms(0, 1));
+            return None;
         }
-        let or_one = |of: Option<&OfRequest<u32>>| of.map_or(1, |of| of(request));
-        self.rules
-            .plan(request, self.terms(or_one(self.cost.as_deref()), or_one(self.weight.as_deref())))
+        let cost = self.cost.as_ref().map_or(1, |cost_of| cost_of(request));
+        let weight = self.weight.as_ref().map_or(1, |weight_of| weight_of(request).max(1));
+        Some(Terms { cost, weight })
     }
 
-    /// Calls the inner service with a request that has passed every limit.
+    /// Shows the request to the dry runs.
     #[inline]
-    pub(super) fn admit<S: Service<Request<In>>, In>(
-        self: &Arc<Self>,
-        plan: &mut Plan,
-        ready: &mut S,
-        head: Parts,
-        mut body: In,
-        intake: impl Intake<In>,
-    ) -> Stage<S::Future, S::Error> {
-        let (mut permits, covers_body) = (plan.keep(), self.covers_body);
-        let upload = Upload::begin(self, &head, &mut permits, |it| intake.watch(&mut body, it));
-        let (quota, is_overload) = (self.quota(plan).map(Box::new), self.is_overload.clone());
-        self.counters.count_admission();
-        let response = ready.call(Request::from_parts(head, body));
-        Stage::Called { response, upload, permits, covers_body, quota, is_overload }
+    pub(super) fn run_dry(&self, request: &Parts, terms: Terms, mut fate: Fate<'_>) {
+        for limit in self.limits.iter().filter(|limit| limit.is_dry_run) {
+            let refusals = limit.run_dry(request, terms, &mut fate);
+            if refusals > 0 {
+                limit.count_refusals(refusals);
+                lock(&self.shared.counts).would_refuse += refusals;
+            }
+        }
     }
 
-    pub(super) fn refuse(
-        &self,
-        plan: &mut Plan,
-        denial: Denial,
-        request: &Parts,
-    ) -> Response<Vec<u8>> {
-        plan.give_back();
-        let quota = self.quota(plan);
-        self.answer(plan, denial, quota, request)
+    #[inline]
+    pub(super) fn count_admission(&self) {
+        self.shared.admitted.fetch_add(1, Relaxed);
+    }
+
+    pub(super) fn counts(&self) -> HttpLimitCounts {
+        let admitted = self.shared.admitted.load(Relaxed);
+        HttpLimitCounts { admitted, ..*lock(&self.shared.counts) }
+    }
+
+    /// When a gRPC client should come back for tokens of `bucket` that are `due` in so long.
+    pub(super) fn pushback(&self, bucket: u64, due: Duration, spacing: Duration) -> Duration {
+        lock(&self.shared.pushback).appoint(bucket, due, spacing)
     }
 
     /// Counts a refusal, and makes its response.
     pub(super) fn answer(
         &self,
-        plan: &mut Plan,
-        denial: Denial,
-        quota: Option<Quota>,
         request: &Parts,
+        Refused { refusal, limit }: Refused,
+        quota: Option<&QuotaReport>,
+        pushback: Option<Duration>,
     ) -> Response<Vec<u8>> {
-        let refusal = HttpRefusal::of(denial);
-        self.counters.count_refusal(refusal);
+        lock(&self.shared.counts).count(refusal);
         let mut response = refusal.response();
+        if let Some(limit) = limit.map(|index| &self.limits[index]) {
+            limit.count_refusals(1);
+            response.extensions_mut().insert(RefusedBy(Arc::clone(&limit.name)));
+        }
         if let Some(quota) = quota {
-            quota::report(quota, refusal.retry_after(), response.headers_mut());
+            quota.write(refusal.retry_after(), &mut response);
         }
         if let Some(edit) = &self.edit_refusal {
             edit(refusal, request, &mut response);
         }
         if grpc::is_grpc(request) {
-            let pushback = refusal.retry_after().map(|due| self.pushback.appoint(plan, due));
             grpc::translate(refusal, pushback, &mut response);
         } else {
             protocol::conform(request, &mut response);
         }
         response
-    }
-
-    #[inline]
-    fn quota(&self, plan: &mut Plan) -> Option<Quota> {
-        if self.reports_quota { plan.tightest_quota() } else { None }
     }
 }

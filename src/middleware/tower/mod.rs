@@ -1,15 +1,9 @@
 //! The limits as tower middleware.
 
-mod adaptive;
-mod backpressure;
-mod bulkhead;
-mod call;
-mod entry;
 mod error;
-mod rate;
+mod layers;
+mod service;
 
-pub use adaptive::{AdaptiveBulkheadFuture, AdaptiveBulkheadLayer, AdaptiveBulkheadService};
-pub use backpressure::{BackpressureFuture, BackpressureLayer, BackpressureService};
-pub use bulkhead::{BulkheadFuture, BulkheadLayer, BulkheadService};
 pub use error::LimitError;
-pub use rate::{RateLimitFuture, RateLimitLayer, RateLimitService};
+pub use layers::{AdaptiveBulkheadLayer, BulkheadLayer, RateLimitLayer};
+pub use service::{LimitFuture, LimitService};

@@ -1,5 +1,6 @@
-use std::convert::Infallible;
+use std::cell::Cell;
 use std::future::{Ready, pending, ready};
+use std::rc::Rc;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
@@ -50,40 +51,62 @@ fn call<S: Service<R>, R>(service: &mut S, request: R) -> S::Future {
 
 fn passes_through<L>(layer: L)
 where
-    L: Layer<Strict, Service: Service<Reply, Response = u8, Error = LimitError<&'static str>>>,
+    L: Layer<Strict, Service: Service<Reply, Response = u8, Error = BoxError>>,
 {
     let mut service = layer.layer(Strict::default());
-    assert_eq!(at_once(call(&mut service, Ok(7))), Ok(7));
+    assert_eq!(at_once(call(&mut service, Ok(7))).unwrap(), 7);
     let mut failing = Probe::new(call(&mut service, Err("no")));
-    assert_eq!(failing.ready(), Err(LimitError::Inner("no")));
+    assert_eq!(failing.ready().unwrap_err().to_string(), "no");
     assert_panics("after it had finished", || failing.poll());
     let broken = layer.layer(Strict { is_broken: true, is_ready: false });
-    assert_eq!(at_once(broken.oneshot(Ok(1))), Err(LimitError::Inner("broken")));
+    assert_eq!(at_once(broken.oneshot(Ok(1))).unwrap_err().to_string(), "broken");
 }
 
 #[test]
 fn the_service_that_was_made_ready_is_called_and_its_errors_pass_through() {
     passes_through(BulkheadLayer::new(Bulkhead::new(1, 0)));
-    passes_through(RateLimitLayer::new(RateLimiter::new(Rate::per_second(2))));
+    passes_through(RateLimitLayer::new(RateLimiter::new(Rate::per_second(3))));
 }
 
 #[test]
-fn clones_share_the_rate_and_hold_nothing_until_their_calls_are_polled() {
-    let (limiter, clock) = slow();
-    let limiter = Arc::new(limiter);
-    let layer = RateLimitLayer::new(Arc::clone(&limiter));
-    let [mut one, mut two] = [(); 2].map(|()| layer.layer(Strict::default()));
-    let (mut idle, _unpolled) = (one.clone(), call(&mut one, Ok(0)));
-    assert!(at_once(ServiceExt::<Reply>::ready(&mut idle)).is_ok());
+fn the_inner_service_keeps_its_state() {
+    let mut calls = 0;
+    let counter = service_fn(move |()| {
+        calls += 1;
+        ready(Reply::Ok(calls))
+    });
+    let mut service = BulkheadLayer::new(Bulkhead::new(4, 4)).layer(counter);
+    assert_eq!([(); 3].map(|()| at_once(call(&mut service, ())).unwrap()), [1, 2, 3]);
+}
 
-    let [a, mut b] = [queue(call(&mut one, Ok(1))), queue(call(&mut two, Ok(2)))];
-    let mut c = queue(call(&mut one.clone(), Ok(3)));
-    clock.advance(SECOND);
-    drop(a);
-    assert_eq!(b.woken(), Ok(2));
-    limiter.close();
-    assert_eq!(c.woken(), Err(LimitError::Closed));
-    assert_eq!(at_once(call(&mut two, Ok(4))), Err(LimitError::Closed));
+#[test]
+fn the_inner_service_is_asked_again_whether_it_is_ready() {
+    struct Endpoint(Rc<Cell<Poll<Result<(), &'static str>>>>);
+
+    impl Service<Reply> for Endpoint {
+        type Response = u8;
+        type Error = &'static str;
+        type Future = Ready<Reply>;
+
+        fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), &'static str>> {
+            self.0.get()
+        }
+
+        fn call(&mut self, reply: Reply) -> Ready<Reply> {
+            ready(reply)
+        }
+    }
+
+    let bulkhead = Arc::new(Bulkhead::new(1, 0));
+    let health = Rc::new(Cell::new(Poll::Ready(Ok(()))));
+    let mut service = BulkheadLayer::new(Arc::clone(&bulkhead)).layer(Endpoint(Rc::clone(&health)));
+    at_once(readiness(&mut service)).unwrap();
+    health.set(Poll::Pending);
+    drop(queue(readiness(&mut service)));
+    assert_eq!(bulkhead.running(), 1);
+    health.set(Poll::Ready(Err("dead")));
+    assert_eq!(at_once(readiness(&mut service)).unwrap_err().to_string(), "dead");
+    assert_eq!(bulkhead.running(), 0);
 }
 
 #[test]
@@ -93,11 +116,12 @@ fn a_token_that_is_not_due_within_the_timeout_is_refused_at_once() {
         let layer = RateLimitLayer::new(emptied(Rate::new(1, hour)).0);
         let timeout = if waiters == 0 { Duration::ZERO } else { hour * waiters + SECOND };
         let mut service = layer.with_timeout(timeout).layer(Strict::default());
-        let _waiting: Vec<_> = (0..waiters).map(|_| queue(call(&mut service, Ok(1)))).collect();
+        let _waiting: Vec<_> =
+            (0..waiters).map(|_| queue(service.clone().oneshot(Ok(1)))).collect();
         let retry_after = hour * (waiters + 1);
         assert_eq!(
-            at_once(call(&mut service, Ok(1))),
-            Err(LimitError::RateLimited { retry_after })
+            refusal(at_once(call(&mut service, Ok(1)))),
+            LimitError::RateLimited { retry_after }
         );
     }
 }
@@ -108,25 +132,9 @@ fn a_token_that_fails_to_come_times_out() {
         let limiter = RateLimiter::with_clock(Rate::new(1, SECOND / 1000), ManualClock::new());
         let layer = RateLimitLayer::new(limiter).with_timeout(SECOND / 500);
         let mut service = layer.layer(Strict::default());
-        assert_eq!(at_once(call(&mut service, Ok(1))), Ok(1));
-        assert_eq!(block_on(call(&mut service, Ok(2))), Err(LimitError::TimedOut));
+        assert_eq!(at_once(call(&mut service, Ok(1))).unwrap(), 1);
+        assert_eq!(refusal(block_on(service.oneshot(Ok(2)))), LimitError::TimedOut);
     });
-}
-
-#[test]
-fn a_permit_is_held_from_the_call_to_the_response() {
-    let bulkhead = Arc::new(Bulkhead::new(1, 1));
-    let layer = BulkheadLayer::new(Arc::clone(&bulkhead));
-    let mut stuck = layer.layer(service_fn(|()| pending::<Reply>()));
-    let mut quick = layer.layer(Strict::default());
-
-    let running = queue(call(&mut stuck, ()));
-    let mut waiting = queue(call(&mut quick, Ok(1)));
-    assert_eq!(at_once(call(&mut quick.clone(), Ok(2))), Err(LimitError::Full));
-    drop(running);
-    assert_eq!((waiting.woken(), bulkhead.running()), (Ok(1), 0));
-    bulkhead.close();
-    assert_eq!(at_once(call(&mut quick, Ok(3))), Err(LimitError::Closed));
 }
 
 #[test]
@@ -134,7 +142,7 @@ fn the_timeout_covers_the_wait_and_not_the_response() {
     let layer = BulkheadLayer::new(Bulkhead::new(1, 1)).with_timeout(Duration::ZERO);
     let mut stuck = layer.layer(service_fn(|()| pending::<Reply>()));
     let mut running = queue(call(&mut stuck, ()));
-    assert_eq!(at_once(call(&mut stuck, ())), Err(LimitError::TimedOut));
+    assert_eq!(refusal(at_once(call(&mut stuck, ()))), LimitError::TimedOut);
     running.assert_waits();
 }
 
@@ -143,27 +151,18 @@ fn a_service_that_panics_gives_its_permit_back() {
     let bulkhead = Arc::new(Bulkhead::new(1, 0));
     let bad = service_fn(|()| -> Ready<Reply> { panic!("a bad service") });
     let mut service = BulkheadLayer::new(Arc::clone(&bulkhead)).layer(bad);
-    let mut response = Probe::new(call(&mut service, ()));
-    assert_panics("a bad service", || response.poll());
+    assert_panics("a bad service", || call(&mut service, ()));
     assert_eq!(bulkhead.running(), 0);
 }
 
 #[test]
-fn boxing_an_error_keeps_the_inner_one_whole() {
-    let inner = LimitError::Inner(std::io::Error::other("refused")).into_boxed();
-    assert!(inner.is::<std::io::Error>());
-    let full = LimitError::<std::io::Error>::Full.into_boxed();
-    assert_eq!(full.downcast_ref(), Some(&LimitError::<Infallible>::Full));
-}
-
-#[test]
-fn a_layer_can_be_made_of_a_rate() {
+fn a_layer_made_of_a_rate_slows_a_caller_that_awaits_readiness() {
     let mut service = RateLimitLayer::new(Rate::new(1, 3600 * SECOND)).layer(Strict::default());
-    assert_eq!(at_once(call(&mut service, Ok(1))), Ok(1));
-    queue(call(&mut service, Ok(2)));
+    assert_eq!(at_once(call(&mut service, Ok(1))).unwrap(), 1);
+    queue(readiness(&mut service));
 }
 
-fn refusal<T: std::fmt::Debug>(result: Result<T, BoxError>) -> LimitError<Infallible> {
+fn refusal<T: std::fmt::Debug>(result: Result<T, BoxError>) -> LimitError {
     *result.unwrap_err().downcast().unwrap()
 }
 
@@ -173,9 +172,9 @@ async fn readiness<S: Service<Reply>>(service: &mut S) -> Result<(), S::Error> {
 }
 
 #[test]
-fn with_backpressure_a_permit_is_held_from_readiness_to_the_response() {
+fn a_permit_is_held_from_readiness_to_the_response() {
     let bulkhead = Arc::new(Bulkhead::new(1, 1));
-    let layer = BulkheadLayer::new(Arc::clone(&bulkhead)).with_backpressure();
+    let layer = BulkheadLayer::new(Arc::clone(&bulkhead));
     let mut first = layer.layer(Strict::default());
     for _ in 0..2 {
         at_once(readiness(&mut first)).unwrap();
@@ -195,9 +194,9 @@ fn with_backpressure_a_permit_is_held_from_readiness_to_the_response() {
 }
 
 #[test]
-fn with_backpressure_services_get_tokens_in_order_and_keep_their_places_until_dropped() {
+fn services_get_tokens_in_order_and_keep_their_places_until_dropped() {
     let (limiter, clock) = slow();
-    let layer = RateLimitLayer::new(limiter).with_backpressure();
+    let layer = RateLimitLayer::new(limiter);
     let [mut a, mut b, mut c] = [(); 3].map(|()| layer.layer(Strict::default()));
     drop(queue(readiness(&mut a)));
     let [mut second, mut third] = [&mut b, &mut c].map(|service| queue(readiness(service)));
@@ -211,18 +210,18 @@ fn with_backpressure_services_get_tokens_in_order_and_keep_their_places_until_dr
 }
 
 #[test]
-fn with_backpressure_a_waiter_holds_nothing_of_the_inner_service() {
+fn a_waiter_holds_nothing_of_the_inner_service() {
     let shared = ConcurrencyLimit::new(Strict::default(), 1);
-    let mut limited = RateLimitLayer::new(slow().0).with_backpressure().layer(shared.clone());
+    let mut limited = RateLimitLayer::new(slow().0).layer(shared.clone());
     let _waiting = queue(readiness(&mut limited));
     assert_eq!(at_once(shared.oneshot(Ok(1))), Ok(1));
 }
 
 #[test]
-fn with_backpressure_a_refusal_fails_one_call_and_not_the_service() {
+fn a_refusal_fails_one_call_and_not_the_service() {
     let bulkhead = Arc::new(Bulkhead::new(1, 0));
     let layer = BulkheadLayer::new(Arc::clone(&bulkhead)).with_timeout(Duration::ZERO);
-    let mut service = layer.with_backpressure().layer(Strict::default());
+    let mut service = layer.layer(Strict::default());
     let running = bulkhead.try_acquire().unwrap();
     assert_eq!(refusal(at_once(call(&mut service, Ok(1)))), LimitError::Full);
     bulkhead.set_max_waiting(1);
@@ -230,15 +229,15 @@ fn with_backpressure_a_refusal_fails_one_call_and_not_the_service() {
     drop(running);
     assert_eq!(at_once(call(&mut service, Ok(3))).unwrap(), 3);
 
-    let layer = RateLimitLayer::new(slow().0).with_timeout(Duration::ZERO).with_backpressure();
+    let layer = RateLimitLayer::new(slow().0).with_timeout(Duration::ZERO);
     let response = call(&mut layer.layer(Strict::default()), Ok(4));
     assert_eq!(refusal(at_once(response)), LimitError::RateLimited { retry_after: SECOND });
 }
 
 #[test]
-fn with_backpressure_closing_ends_the_service() {
+fn closing_ends_the_service() {
     let limiter = Arc::new(slow().0);
-    let layer = RateLimitLayer::new(Arc::clone(&limiter)).with_backpressure();
+    let layer = RateLimitLayer::new(Arc::clone(&limiter));
     let mut service = layer.layer(Strict::default());
     let mut waiting = queue(readiness(&mut service));
     limiter.close();
@@ -248,9 +247,9 @@ fn with_backpressure_closing_ends_the_service() {
 }
 
 #[test]
-fn with_backpressure_an_inner_error_passes_as_itself_and_frees_the_permit() {
+fn an_inner_error_passes_as_itself_and_frees_the_permit() {
     let bulkhead = Arc::new(Bulkhead::new(1, 0));
-    let layer = BulkheadLayer::new(Arc::clone(&bulkhead)).with_backpressure();
+    let layer = BulkheadLayer::new(Arc::clone(&bulkhead));
     let io = |inner| ServiceExt::<Reply>::map_err(inner, std::io::Error::other);
     let failed = at_once(layer.layer(io(Strict::default())).oneshot(Err("no")));
     assert!(failed.unwrap_err().is::<std::io::Error>());
@@ -261,9 +260,9 @@ fn with_backpressure_an_inner_error_passes_as_itself_and_frees_the_permit() {
 }
 
 #[test]
-fn with_backpressure_a_call_without_readiness_panics() {
+fn a_call_without_readiness_panics() {
     let bulkhead = Arc::new(Bulkhead::new(2, 0));
-    let layer = BulkheadLayer::new(Arc::clone(&bulkhead)).with_backpressure();
+    let layer = BulkheadLayer::new(Arc::clone(&bulkhead));
     let mut service = layer.layer(Strict::default());
     at_once(readiness(&mut service)).unwrap();
     assert_panics("before `poll_ready`", || service.clone().call(Ok(1)));
@@ -277,11 +276,11 @@ fn closing_fails_a_wait_that_was_granted_and_not_yet_polled() {
     let bulkhead = Arc::new(Bulkhead::new(2, 2));
     let layer = BulkheadLayer::new(Arc::clone(&bulkhead));
     let running = [(); 2].map(|()| bulkhead.try_acquire().unwrap());
-    let mut response = queue(call(&mut layer.layer(Strict::default()), Ok(1)));
-    let mut service = layer.with_backpressure().layer(Strict::default());
+    let mut response = queue(layer.layer(Strict::default()).oneshot(Ok(1)));
+    let mut service = layer.layer(Strict::default());
     let mut ready = queue(readiness(&mut service));
     drop(running);
     bulkhead.close();
-    assert_eq!(response.woken(), Err(LimitError::Closed));
+    assert_eq!(refusal(response.woken()), LimitError::Closed);
     assert_eq!((refusal(ready.woken()), bulkhead.running()), (LimitError::Closed, 0));
 }

@@ -1,0 +1,8 @@
+//! The request's body and the response's.
+
+mod ahead;
+mod request;
+mod response;
+
+pub use request::ReadAheadBody;
+pub use response::HttpLimitBody;

@@ -1,0 +1,169 @@
+//! The request's body, which is read ahead while the request waits, and tells when it stalls.
+
+use alloc::boxed::Box;
+use alloc::sync::Arc;
+use alloc::vec::Vec;
+use core::pin::Pin;
+use core::task::{Context, Poll};
+use core::{fmt, mem};
+
+use bytes::Buf;
+use http_body::{Body, SizeHint};
+
+use super::ahead::{Next, Source, discard};
+use crate::middleware::boxed::BoxFuture;
+use crate::middleware::http::bound::Sender;
+use crate::middleware::http::refusal::HttpRefusal;
+use crate::middleware::http::running::{Holder, Presence};
+
+/// The request body that an [`HttpLimitService`](crate::HttpLimitService) passes on. It gives the
+/// data, trailers and error of the body `B`, in their order.
+///
+/// ```
+/// use aqs::{HttpLimitLayer, ReadAheadBody};
+/// use http::{Request, Response};
+/// use http_body_util::BodyExt;
+/// use hyper::body::Incoming;
+/// use tower::{Layer, service_fn};
+///
+/// let length = service_fn(async |request: Request<ReadAheadBody<Incoming>>| {
+///     let upload = request.into_body().collect().await?.to_bytes();
+///     hyper::Result::Ok(Response::new(upload.len().to_string()))
+/// });
+/// let service = HttpLimitLayer::new().layer(length);
+/// ```
+///
+/// An axum router and a tonic server take it as it is.
+pub struct ReadAheadBody<B: Body> {
+    source: Source<B>,
+    /// `None` for a request that has no shared permit.
+    watch: Option<Box<Watch<B>>>,
+}
+
+/// The body's part in giving the shared permits back while the client is slow.
+struct Watch<B: Body> {
+    holder: Arc<Holder>,
+    /// `None` for a body that is not to be read ahead.
+    sender: Option<Sender>,
+    /// From when the handler has to wait until it gets a frame.
+    is_stalled: bool,
+    /// What ended the stall, until the request has its permits.
+    held: Option<Next<B>>,
+    /// Since the last stall.
+    bytes: usize,
+    /// A destructor cannot ask for the bounds that this needs.
+    discard: fn(Option<B>) -> BoxFuture<'static, bool>,
+}
+
+fn length<B: Body>(next: &Next<B>) -> usize {
+    let frame = next.as_ref().and_then(|frame| frame.as_ref().ok());
+    frame.and_then(|frame| frame.data_ref()).map_or(0, Buf::remaining)
+}
+
+impl<B: Body<Data: From<Vec<u8>>> + Unpin + Send + 'static> ReadAheadBody<B> {
+    pub(crate) const fn new(body: B) -> Self {
+        Self { source: Source::new(body), watch: None }
+    }
+
+    /// Reads what has arrived for a waiting request. `cx` is woken when there is more to do.
+    pub(crate) fn read_ahead(
+        &mut self,
+        sender: &Sender,
+        cx: &mut Context<'_>,
+    ) -> Result<(), HttpRefusal> {
+        self.source.read_ahead(sender, cx)
+    }
+
+    pub(crate) fn stop_waiting(&self) {
+        self.source.stop_waiting();
+    }
+
+    pub(crate) fn watch(&mut self, holder: Arc<Holder>, sender: Option<Sender>) {
+        let discard = |rest| Box::pin(discard(rest)) as _;
+        let watch = Watch { holder, sender, is_stalled: false, held: None, bytes: 0, discard };
+        self.watch = Some(Box::new(watch));
+    }
+
+    /// Frees what was read ahead. The future reads the rest, and tells whether it reached the end.
+    pub(crate) fn discard(mut self) -> impl Future<Output = bool> + use<B> {
+        discard(self.source.take_rest())
+    }
+}
+
+impl<B: Body<Data: From<Vec<u8>>> + Unpin> Watch<B> {
+    /// What ends a stall is held back until the request has its permits.
+    fn poll_next(&mut self, source: &mut Source<B>, cx: &mut Context<'_>) -> Poll<Next<B>> {
+        if self.held.is_none() {
+            let Poll::Ready(next) = source.poll_next(cx) else {
+                // A body that has all come may still take a moment to say so.
+                if !self.is_stalled && !source.is_end_stream() {
+                    self.is_stalled = true;
+                    self.holder.stall_upload(mem::take(&mut self.bytes));
+                }
+                return Poll::Pending;
+            };
+            self.bytes = self.bytes.saturating_add(length::<B>(&next));
+            if let Some(Err(_)) = next {
+                self.holder.fail_upload();
+            }
+            if !self.is_stalled {
+                return Poll::Ready(next);
+            }
+            self.held = Some(next);
+        }
+        match (self.holder.resume_upload(cx.waker()), &self.sender) {
+            (Presence::Here, _) => {
+                self.is_stalled = false;
+                source.stop_waiting();
+                return Poll::Ready(self.held.take().flatten());
+            }
+            (Presence::Queued, Some(sender)) if self.held_bytes() > 0 => {
+                if let Err(refusal) = source.read_ahead(sender, cx) {
+                    self.holder.refuse(refusal.into());
+                }
+            }
+            _ => {}
+        }
+        Poll::Pending
+    }
+}
+
+impl<B: Body> Watch<B> {
+    fn held_bytes(&self) -> usize {
+        self.held.as_ref().map_or(0, length::<B>)
+    }
+}
+
+impl<B: Body<Data: From<Vec<u8>>> + Unpin> Body for ReadAheadBody<B> {
+    type Data = B::Data;
+    type Error = B::Error;
+
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Next<B>> {
+        match self.get_mut() {
+            Self { source, watch: None } => source.poll_next(cx),
+            Self { source, watch: Some(watch) } => watch.poll_next(source, cx),
+        }
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.watch.as_ref().is_none_or(|watch| watch.held.is_none()) && self.source.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.source.size_hint(self.watch.as_ref().map_or(0, |watch| watch.held_bytes()))
+    }
+}
+
+impl<B: Body> Drop for ReadAheadBody<B> {
+    #[inline]
+    fn drop(&mut self) {
+        let Some(watch) = self.watch.as_ref().filter(|watch| watch.is_stalled) else { return };
+        watch.holder.abandon_upload(|| (watch.discard)(self.source.take_rest()));
+    }
+}
+
+impl<B: Body> fmt::Debug for ReadAheadBody<B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ReadAheadBody").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,68 @@
+//! What a request holds while it runs, with the types of keys and clocks hidden.
+
+use alloc::boxed::Box;
+use alloc::sync::Arc;
+use core::time::Duration;
+
+use smallvec::SmallVec;
+
+use crate::limits::adaptive::Claim;
+use crate::middleware::boxed::BoxFuture;
+use crate::middleware::http::refusal::HttpRefusal;
+
+type Few<T> = SmallVec<[Box<T>; 1]>;
+
+/// Dropping a permit gives it back. Tokens leave nothing to hold.
+#[derive(Default)]
+pub(crate) struct Permits {
+    pub(crate) of_keys: Few<dyn Send>,
+    pub(crate) fixed: Few<dyn Send>,
+    pub(crate) adaptive: Few<dyn AdaptivePermit>,
+}
+
+impl Permits {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.of_keys.is_empty() && self.fixed.is_empty() && self.adaptive.is_empty()
+    }
+
+    pub(crate) fn add(&mut self, more: Self) {
+        self.of_keys.extend(more.of_keys);
+        self.fixed.extend(more.fixed);
+        self.adaptive.extend(more.adaptive);
+    }
+}
+
+/// What an adaptive bulkhead is told about a request.
+#[derive(Clone, Copy)]
+pub(crate) enum Report {
+    /// The client decided how long the request took or how it ended.
+    Nothing,
+    Cancelled,
+    Succeeded,
+    Overloaded,
+}
+
+pub(crate) trait AdaptivePermit: Send {
+    /// Gives the permit back. The time `idle` does not count as work.
+    fn end(self: Box<Self>, report: Report, idle: Duration);
+}
+
+/// A bulkhead for all clients, whose permits a slow client must not keep.
+pub(crate) trait SharedBulkhead: Send + Sync {
+    /// How long a client may keep a permit idle.
+    fn grace(&self) -> Duration;
+
+    fn now(&self) -> Duration;
+
+    fn sleep_until(&self, deadline: Duration) -> BoxFuture<'static, ()>;
+
+    /// Waits for a permit, for a request that has given one back.
+    fn rejoin(self: Arc<Self>, claim: Claim) -> BoxFuture<'static, Result<Permits, HttpRefusal>>;
+}
+
+/// Where a request that has given a permit back gets another.
+#[derive(Clone)]
+pub(crate) struct Comeback {
+    pub(crate) bulkhead: Arc<dyn SharedBulkhead>,
+    pub(crate) claim: Claim,
+}
