@@ -106,7 +106,11 @@ impl Health {
     }
 
     pub(super) fn call_worked(&self) {
-        lock(&self.record).failing_since = None;
+        let mut record = lock(&self.record);
+        // A late reply on a link that was given up does not end an outage.
+        if matches!(record.state, State::Up(_)) {
+            record.failing_since = None;
+        }
     }
 
     pub(super) fn go_down(&self, error: RedisError) {
@@ -137,5 +141,25 @@ impl Health {
         link.in_flight.close();
         link.given_up.set();
         self.common.changed.notify_waiters();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::connection::retry::timed_out;
+
+    /// Only a failing node makes the limiter look for a new primary.
+    #[test]
+    fn a_node_that_is_down_stays_failing_after_a_late_reply() {
+        let health = Health::new(&Arc::new(Common {
+            timeout: HEARTBEAT,
+            clock_key: None,
+            counters: Arc::default(),
+            changed: Notify::new(),
+        }));
+        health.go_down(timed_out(HEARTBEAT));
+        health.call_worked();
+        assert!(health.is_failing());
     }
 }
