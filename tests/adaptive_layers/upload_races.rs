@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use aqs::{AdaptiveBulkhead, HttpKey, HttpLimitLayer, Semaphore};
+use aqs::{AdaptiveBulkhead, Bulkhead, HttpKey, HttpLimitLayer, Semaphore};
 use axum::{Router, body::Body, body::to_bytes, extract::Request, routing::post};
 use bytes::Bytes;
 use futures::{StreamExt, stream};
@@ -93,10 +93,22 @@ async fn upload(
 
 #[test]
 fn no_upload_is_damaged_or_forgotten_and_no_permit_is_lost() {
+    race(Bulkhead::new(1000, 0));
+}
+
+/// So long a queue leaves hardly any grace, so this permit changes hands at most frames.
+#[test]
+fn nor_when_a_fixed_bulkhead_counts_the_responses_too() {
+    race(Bulkhead::new(LIMIT + 1, 50_000));
+}
+
+fn race(fixed: Bulkhead) {
     let test = async {
+        let fixed = Arc::new(fixed);
         let bulkhead = AdaptiveBulkhead::new(100 * MILLISECOND).with_limits(LIMIT..=LIMIT);
         let (bulkhead, excess) = (Arc::new(bulkhead), Arc::new(AtomicUsize::new(0)));
         let limits = HttpLimitLayer::new()
+            .with_bulkhead(Arc::clone(&fixed))
             .with_adaptive_bulkhead(Arc::clone(&bulkhead), |head| HttpKey::Is(head.version))
             .with_read_ahead(256 << 10);
         let service = limits.layer(app(Arc::clone(&excess)));
@@ -115,6 +127,7 @@ fn no_upload_is_damaged_or_forgotten_and_no_permit_is_lost() {
                 failed += u64::from(needs_refusal);
             }
             eventually(|| counts(&bulkhead) == (0, 0) && limits.buffered_bytes() == 0).await;
+            eventually(|| (fixed.running(), fixed.waiting()) == (0, 0)).await;
             assert_eq!(excess.load(SeqCst), 0);
             assert!(failed <= limits.counts().full, "{failed} failed, {:?}", limits.counts());
         }

@@ -115,9 +115,7 @@ impl Admission {
                         Rank::RemoteAnswer if !settings.token_wait.is_zero() => Rank::RemoteWait,
                         rank => rank,
                     };
-                    let place = this.entries.partition_point(|earlier| earlier.rank <= rank);
-                    this.entries
-                        .insert(place, Entry { limit: index, rank, cost: terms.cost, step });
+                    this.add(Entry { limit: index, rank, cost: terms.cost, step });
                 }
                 HttpKey::Exempt => {}
                 HttpKey::Unauthorized => {
@@ -135,7 +133,16 @@ impl Admission {
         this
     }
 
-    pub(super) const fn is_bypassed(&self) -> bool {
+    /// Puts `entry` after all entries of its own rank or an earlier one.
+    #[inline]
+    fn add(&mut self, entry: Entry) {
+        match self.entries.iter().position(|other| other.rank > entry.rank) {
+            Some(place) => self.entries.insert(place, entry),
+            None => self.entries.push(entry),
+        }
+    }
+
+    const fn is_bypassed(&self) -> bool {
         self.terms.is_none()
     }
 
@@ -250,28 +257,31 @@ impl Admission {
     /// Gives back, and settles which refusal the client hears. `Ok` means that the request must
     /// first pass the entries that are left.
     #[cold]
-    fn reconsider(&mut self, mut refused: Refused) -> Result<(), Refused> {
+    fn reconsider(&mut self, refused: Refused) -> Result<(), Refused> {
         self.give_back();
         if refused.refusal != HttpRefusal::TooCostly && refused.refusal.retry_after().is_none() {
             return Err(refused);
         }
         let Some(small) = self.entries.iter().find(|entry| entry.has_too_small_a_burst()) else {
-            // A client that comes back when it is told to must find tokens in every limit.
-            let culprit = refused.limit;
-            for entry in self.entries.iter().filter(|entry| Some(entry.limit) != culprit) {
-                let other = entry.foreseen_refusal();
-                let is_later = |other: &HttpRefusal| {
-                    refused.refusal.retry_after().is_some_and(|due| other.retry_after() > Some(due))
-                };
-                refused = other.filter(is_later).map_or(refused, |other| entry.refuses(other));
-            }
-            return Err(refused);
+            return Err(self.due_last(refused));
         };
         // A request with a bad key meets only the rates of its other keys. If a good key were told
         // at once that it costs too much, a client with no tokens could test keys for free.
         self.verdict = Some(small.refuses(HttpRefusal::TooCostly));
         self.entries.retain(|entry| entry.is_spent_key());
         Ok(())
+    }
+
+    /// A client that comes back when it is told to must find tokens in every limit.
+    fn due_last(&self, first: Refused) -> Refused {
+        let mut last = first;
+        for entry in self.entries.iter().filter(|entry| Some(entry.limit) != first.limit) {
+            let Some(other) = entry.foreseen_refusal() else { continue };
+            if last.refusal.retry_after().is_some_and(|due| other.retry_after() > Some(due)) {
+                last = entry.refuses(other);
+            }
+        }
+        last
     }
 
     /// Gives the refusal that was put off, if any. A bad key pays for its guess.
@@ -288,16 +298,14 @@ impl Admission {
         self.entries.iter_mut().rev().for_each(|entry| entry.step.give_back());
     }
 
-    /// Spends the tokens of a request that has passed, and gives its permits.
+    /// Spends the tokens of a request that has passed, and moves its permits into `permits`.
     #[inline]
-    pub(super) fn keep(&mut self, settings: &Settings, request: &Parts) -> Permits {
-        let mut permits = Permits::default();
-        self.entries.iter_mut().for_each(|entry| entry.step.keep(&mut permits));
+    pub(super) fn keep(&mut self, settings: &Settings, request: &Parts, permits: &mut Permits) {
+        self.entries.iter_mut().for_each(|entry| entry.step.keep(permits));
         if let Some(terms) = self.terms {
-            settings.run_dry(request, terms, Fate::Admitted(&mut permits));
+            settings.run_dry(request, terms, Fate::Admitted(permits));
         }
         settings.count_admission();
-        permits
     }
 
     pub(super) fn comebacks(&self) -> impl Iterator<Item = (&Entry, Comeback)> {

@@ -16,6 +16,7 @@ use tower_service::Service;
 use super::admit::{Admission, Progress};
 use super::body::{HttpLimitBody, ReadAheadBody};
 use super::bound::Sender;
+use super::limits::Permits;
 use super::refusal::{QuotaReport, grpc, protocol};
 use super::running::Running;
 use super::settings::{Refused, Settings};
@@ -109,25 +110,28 @@ struct Arrival<B: Body> {
 
 impl<B: Body<Data: From<Vec<u8>> + Send, Error: Send> + Unpin + Send + 'static> Arrival<B> {
     /// Calls the inner service, which is ready, with a request that has passed every limit.
-    #[inline]
+    #[inline(always)]
     fn admit<S>(mut self, settings: &Arc<Settings>, inner: &mut S) -> Stage<S::Future, S::Error>
     where
         S: Service<Request<ReadAheadBody<B>>>,
     {
-        let permits = self.admission.keep(settings, &self.head);
-        let running = (!permits.is_empty()).then(|| {
-            let mut running = Box::new(Running::new(settings, &self.admission, permits));
-            if !self.body.is_end_stream() {
-                if let Some(holder) = running.watch_upload(&self.head) {
-                    self.body.watch(holder, self.sender(settings));
-                }
-            }
-            running.link(&mut self.head);
-            running
-        });
+        let mut permits = Permits::default();
+        self.admission.keep(settings, &self.head, &mut permits);
+        let running = (!permits.is_empty()).then(|| self.run(settings, permits));
         let quota = self.admission.quota(settings).map(Box::new);
         let response = inner.call(Request::from_parts(self.head, self.body));
         Stage::Called { response, running, quota }
+    }
+
+    fn run(&mut self, settings: &Arc<Settings>, permits: Permits) -> Box<Running> {
+        let mut running = Box::new(Running::new(settings, &self.admission, permits));
+        if !self.body.is_end_stream() {
+            if let Some(holder) = running.watch_upload(&self.head) {
+                self.body.watch(holder, self.sender(settings));
+            }
+        }
+        running.link(&mut self.head);
+        running
     }
 
     #[cold]

@@ -2,25 +2,23 @@
 
 use alloc::boxed::Box;
 use alloc::sync::Arc;
+use alloc::vec::Vec;
 use core::time::Duration;
-
-use smallvec::SmallVec;
 
 use crate::limits::adaptive::Claim;
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::refusal::HttpRefusal;
 
-type Few<T> = SmallVec<[Box<T>; 1]>;
-
 /// Dropping a permit gives it back. Tokens leave nothing to hold.
 #[derive(Default)]
 pub(crate) struct Permits {
-    pub(crate) of_keys: Few<dyn Send>,
-    pub(crate) fixed: Few<dyn Send>,
-    pub(crate) adaptive: Few<dyn AdaptivePermit>,
+    pub(crate) of_keys: Vec<Box<dyn Send>>,
+    pub(crate) fixed: Vec<Box<dyn Send>>,
+    pub(crate) adaptive: Vec<Box<dyn AdaptivePermit>>,
 }
 
 impl Permits {
+    #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.of_keys.is_empty() && self.fixed.is_empty() && self.adaptive.is_empty()
     }
