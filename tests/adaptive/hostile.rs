@@ -140,7 +140,7 @@ fn the_limit_goes_on_learning_after_the_clock_has_jumped_back() {
         let permit = permits.pop_front().unwrap();
         if is_overloaded { permit.overloaded() } else { permit.succeeded() }
     };
-    (0..500).for_each(|_| step(10 * MILLISECOND, true));
+    (0..1000).for_each(|_| step(10 * MILLISECOND, true));
     assert_eq!(bulkhead.limit(), 1);
     time.set(Some(Duration::ZERO));
     (0..1500).for_each(|_| step(10 * MILLISECOND, false));

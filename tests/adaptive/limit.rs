@@ -78,9 +78,8 @@ fn a_limit_that_is_not_reached_stays() {
 }
 
 #[test]
-fn a_limit_that_is_not_reached_falls_if_callers_get_no_answer_in_time() {
-    let ends: [fn(Permit<'_>); 2] = [|permit| drop(permit), |permit| permit.succeeded()];
-    for end in ends {
+fn a_limit_that_is_not_reached_falls_if_callers_give_up_but_not_for_long_polls() {
+    let limit_after = |end: fn(Permit<'_>)| {
         let (bulkhead, clock) = adaptive();
         bulkhead.try_acquire().unwrap().succeeded();
         for _ in 0..10 {
@@ -88,23 +87,56 @@ fn a_limit_that_is_not_reached_falls_if_callers_get_no_answer_in_time() {
             clock.advance(SECOND + MILLISECOND);
             permits.into_iter().for_each(end);
         }
-        assert!(bulkhead.limit() < 10, "the limit is {}", bulkhead.limit());
-    }
+        bulkhead.limit()
+    };
+    assert!(limit_after(|permit| drop(permit)) < 10);
+    assert!(limit_after(|permit| permit.succeeded()) >= 16);
 }
 
 #[test]
-fn a_caller_that_never_reports_leaves_the_limit_where_it_is() {
-    for hold in [Duration::ZERO, 10 * MILLISECOND, 10 * SECOND] {
-        let world = adaptive();
-        press(&world, |_| hold, |permit, _| assert_eq!(permit.bulkhead().limit(), 16));
+fn a_limit_that_is_reached_falls_if_every_answer_is_late() {
+    let world = adaptive();
+    press(&world, |_| 2 * SECOND, succeed);
+    assert_limit(&world, 1..=1);
+}
+
+#[test]
+fn a_backend_that_refuses_most_requests_from_the_first_lowers_a_limit_that_is_not_reached() {
+    let (bulkhead, clock) = adaptive();
+    for _ in 0..scaled(2000, 500) {
+        let permits: Vec<_> = (0..10).flat_map(|_| bulkhead.try_acquire()).collect();
+        clock.advance(10 * MILLISECOND);
+        (1..).zip(permits).for_each(|(nth, permit)| refuse_above(3)(permit, nth));
     }
+    assert!((2..=5).contains(&bulkhead.limit()), "the limit is {}", bulkhead.limit());
+}
+
+#[test]
+fn a_caller_that_never_reports_gets_the_limit_of_one_that_does() {
+    let world = adaptive();
+    press(&world, pool(50), |_dropped, _| ());
+    assert_limit(&world, 33..=75);
+}
+
+#[test]
+fn permits_that_are_never_reported_and_always_time_out_lower_the_limit() {
+    let (bulkhead, clock) = adaptive();
+    for _ in 0..30 {
+        let _dropped: Vec<_> = std::iter::from_fn(|| bulkhead.try_acquire().ok()).collect();
+        clock.advance(SECOND + MILLISECOND);
+    }
+    assert_eq!(bulkhead.limit(), 1);
 }
 
 #[test]
 fn a_caller_that_never_reports_may_share_the_bulkhead_with_run() {
-    let world = adaptive();
-    at_once(world.0.run(async {})).unwrap();
-    press(&world, |_| 10 * SECOND, |permit, _| assert_eq!(permit.bulkhead().limit(), 16));
+    let (bulkhead, clock) = adaptive();
+    at_once(bulkhead.run(async {})).unwrap();
+    for _ in 0..100 {
+        let _dropped = bulkhead.try_acquire().unwrap();
+        clock.advance(700 * MILLISECOND);
+    }
+    assert_eq!(bulkhead.limit(), 16);
 }
 
 #[test]
@@ -137,8 +169,8 @@ fn the_limit_keeps_to_its_range() {
     };
     press(&world, pool(1000), check);
     assert_limit(&world, 27..=30);
-    press(&world, pool(2), check);
-    assert_limit(&world, 20..=22);
+    press(&world, |_| 2 * SECOND, check);
+    assert_limit(&world, 20..=20);
 }
 
 #[test]
@@ -152,33 +184,35 @@ fn equal_ends_fix_the_limit() {
 
 #[test]
 fn a_limit_that_starts_at_the_top_of_its_range_can_still_fall() {
-    let capped = || {
-        let (bulkhead, clock) = adaptive();
-        (bulkhead.with_limits(1..=12), clock)
-    };
-    let (queueing, refusing) = (capped(), capped());
-    press(&queueing, pool(3), succeed);
-    assert_limit(&queueing, 2..=5);
+    let (bulkhead, clock) = adaptive();
+    let world = (bulkhead.with_limits(1..=12), clock);
     let mut count = 0;
-    press(&refusing, pool(100), |permit, running| {
+    press(&world, pool(100), |permit, running| {
         // Three of each round get through.
         count += 1;
         if count % running < 3 { permit.succeeded() } else { permit.overloaded() }
     });
-    assert_limit(&refusing, 2..=5);
+    assert_limit(&world, 2..=5);
 }
 
 #[test]
-fn while_the_clock_stands_still_only_overload_moves_the_limit_and_it_recovers() {
-    let world = adaptive();
-    press(&world, |_| Duration::ZERO, succeed);
-    assert_limit(&world, 16..=16);
+fn a_first_limit_is_no_lower_bound() {
+    let (bulkhead, clock) = adaptive();
+    let world = (bulkhead.with_first_limit(100), clock);
+    assert_limit(&world, 100..=100);
+    press(&world, pool(4), succeed);
+    assert_limit(&world, 2..=6);
+    assert_eq!(adaptive().0.with_first_limit(100).with_limits(1..=50).limit(), 50);
+}
+
+#[test]
+fn while_the_clock_stands_still_overload_lowers_the_limit_and_it_recovers() {
+    let (bulkhead, clock) = adaptive();
+    let world = (bulkhead.with_limits(1..=100), clock);
     press(&world, |_| Duration::ZERO, refuse_above(0));
     assert_limit(&world, 1..=1);
     press(&world, |_| Duration::ZERO, succeed);
-    assert_limit(&world, 16..=16);
-    press(&world, pool(50), succeed);
-    assert_limit(&world, 33..=75);
+    assert_limit(&world, 100..=100);
 }
 
 #[test]

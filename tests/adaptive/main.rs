@@ -10,9 +10,11 @@ mod fixtures;
 #[cfg(feature = "diagnostics")]
 mod diagnostics;
 mod goodput;
+mod harm;
 mod hostile;
 mod limit;
 mod memory;
+mod probes;
 mod random;
 mod runtimes;
 #[allow(dead_code, reason = "the manual's tables and chart use the rest")]

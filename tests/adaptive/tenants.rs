@@ -137,6 +137,24 @@ fn at_the_bound_the_longest_line_loses_its_oldest() {
 }
 
 #[test]
+fn a_long_line_refuses_early_once_the_overload_has_lasted_for_the_patience() {
+    for (lasted, length, is_refused) in [(1000, 17, true), (999, 17, false), (1000, 16, false)] {
+        let (bulkhead, clock) = fixed(1);
+        let held = bulkhead.try_acquire().unwrap();
+        let earlier = queue(bulkhead.acquire());
+        clock.advance((lasted - 400) * MILLISECOND);
+        let mut line: Vec<_> = (0..length).map(|_| queue(bulkhead.acquire())).collect();
+        drop(earlier);
+        clock.advance(400 * MILLISECOND);
+        drop(held);
+        match is_refused {
+            true => assert_eq!(line[0].woken().unwrap_err(), BulkheadError::Full),
+            false => line[0].assert_waits(),
+        }
+    }
+}
+
+#[test]
 fn values_that_hash_alike_are_one_tenant() {
     let (bulkhead, _) = fixed(2);
     let _held = bulkhead.try_acquire_for("ada").unwrap();

@@ -182,6 +182,7 @@ fn bad_settings_panic_with_their_cause() {
     let (low, high) = (4, 5);
     assert_panics("is empty", || adaptive().0.with_limits(high..=low));
     assert_panics("at least one", || adaptive().0.with_limits(0..=4));
+    assert_panics("first limit", || adaptive().0.with_first_limit(0));
 
     let bulkhead = Arc::new(adaptive().0);
     assert_panics("weight", || bulkhead.acquire().with_weight(0));

@@ -71,8 +71,8 @@ fn no_status_is_overload_unless_the_user_says_so() {
     let told = HttpLimitLayer::new()
         .with_overload_signal(|response| response.status == StatusCode::GATEWAY_TIMEOUT);
     let server = Server::new(told, adaptive());
-    assert_eq!(server.limit_after(MILLISECOND, Some(503)), 16);
-    assert_eq!(server.limit_after(MILLISECOND, Some(504)), 1);
+    assert_eq!(server.limit_after(10 * MILLISECOND, Some(503)), 16);
+    assert_eq!(server.limit_after(10 * MILLISECOND, Some(504)), 1);
 }
 
 #[test]

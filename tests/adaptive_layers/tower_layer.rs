@@ -44,7 +44,7 @@ fn limit_after(idle: Duration, work: Duration, reply: Reply) -> usize {
 #[test]
 fn the_user_says_which_results_are_overload() {
     for (reply, limit) in [(Ok(503), 16), (Ok(429), 1), (Err("busy"), 1), (Err("not found"), 16)] {
-        assert_eq!(limit_after(Duration::ZERO, MILLISECOND, reply), limit, "{reply:?}");
+        assert_eq!(limit_after(Duration::ZERO, 10 * MILLISECOND, reply), limit, "{reply:?}");
     }
 }
 
@@ -57,7 +57,7 @@ fn any_error_that_comes_late_is_overload() {
 fn the_time_that_a_ready_client_is_idle_is_not_work() {
     assert_eq!(limit_after(60 * SECOND, MILLISECOND, Ok(200)), 16);
     assert_eq!(limit_after(60 * SECOND, MILLISECOND, Err("not found")), 16);
-    assert_eq!(limit_after(60 * SECOND, 2 * SECOND, Ok(200)), 1);
+    assert_eq!(limit_after(60 * SECOND, SECOND, Err("timed out")), 1);
 }
 
 #[test]
@@ -94,13 +94,13 @@ async fn a_client_finds_how_hard_it_may_press() {
         };
         let bulkhead = aqs::AdaptiveBulkhead::new(SECOND);
         let layer = AdaptiveBulkheadLayer::new(bulkhead, |reply| matches!(reply, Ok(429)));
-        let requests = stream::repeat(()).take(6000);
+        let requests = stream::repeat(()).take(18_000);
         let replies = layer.layer(service_fn(serve)).call_all(requests).unordered();
 
         let start = tokio::time::Instant::now();
         let served = replies.filter(|reply| ready(matches!(reply, Ok(200)))).count().await as f64;
         let possible = start.elapsed().div_duration_f64(20 * MILLISECOND) * places as f64;
-        assert!(served > 0.8 * 6000.0, "{served} were served by {places} places");
+        assert!(served > 0.8 * 18_000.0, "{served} were served by {places} places");
         assert!(served > 0.8 * possible, "{served} of {possible} were served by {places} places");
     }
 }

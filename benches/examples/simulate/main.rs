@@ -1,7 +1,8 @@
-//! Prints the tables of `docs/overload.md`, or draws its chart, from the tests' simulation.
+//! Prints the results behind `docs/overload.md`, or draws its chart, from the tests' simulation.
 //!
 //! ```text
 //! cargo run --release -p aqs-benches --example simulate -- table [GROUP]
+//! cargo run --release -p aqs-benches --example simulate -- harm
 //! cargo run --release -p aqs-benches --example simulate -- tenants
 //! cargo run --release -p aqs-benches --example simulate -- chart docs/overload.svg
 //! ```
@@ -13,9 +14,11 @@ mod simulation;
 
 use std::{env, error::Error, ops::RangeInclusive};
 
-use simulation::{adaptive, best_fixed, catalogue, fixed, scenario::Scenario};
+use simulation::{adaptive, best_fixed, catalogue, fixed, healthy, scenario::Scenario, unlimited};
 
-const SEEDS: RangeInclusive<u64> = 1..=3;
+// The rule was not tuned on these seeds.
+const SEEDS: [u64; 3] = [101, 102, 103];
+const MANY_SEEDS: RangeInclusive<u64> = 101..=120;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<_> = env::args().skip(1).collect();
@@ -26,32 +29,54 @@ fn main() -> Result<(), Box<dyn Error>> {
             let names = catalogue::GROUPS.map(|(name, _)| name).join(", ");
             table(wanted, &found.ok_or(format!("the groups are {names}"))?.1());
         }
+        ["harm"] => harm(),
         ["tenants"] => tenants(),
         ["chart", path] => chart::draw(path)?,
-        _ => return Err("usage: simulate table [GROUP] | tenants | chart PATH".into()),
+        _ => return Err("usage: simulate table [GROUP] | harm | tenants | chart PATH".into()),
     }
     Ok(())
 }
 
-/// Goodput as a share of the best fixed limit's, and the share of the requests that were lost.
+/// The start of a row: the worst of the seeds, and their mean.
+fn row(name: &str, shares: impl Iterator<Item = f64>) -> String {
+    let shares: Vec<_> = shares.map(|share| 100.0 * share).collect();
+    let mean = shares.iter().sum::<f64>() / shares.len() as f64;
+    let worst = shares.into_iter().fold(f64::INFINITY, f64::min);
+    format!("| {name} | {worst:.1}% | {mean:.1}% |")
+}
+
+/// Goodput as a share of the best fixed limit's. The last two columns are for the first seed.
 fn table(group: &str, scenarios: &[Scenario]) {
-    println!("\n| {group} | Worst seed | Mean | Most lost |\n| --- | --- | --- | --- |");
+    println!(
+        "\n| {group} | Worst seed | Mean | With no bulkhead | Refusals in half the patience |"
+    );
+    println!("| --- | --- | --- | --- | --- |");
     for scenario in scenarios {
-        let best = best_fixed(scenario, *SEEDS.start());
-        let runs = SEEDS.map(|seed| {
-            let tally = adaptive(scenario, seed);
-            (100.0 * tally.good() / best, 100.0 * tally.lost())
-        });
-        let (shares, lost): (Vec<_>, Vec<_>) = runs.unzip();
-        let mean = shares.iter().sum::<f64>() / shares.len() as f64;
-        let worst = shares.into_iter().fold(f64::INFINITY, f64::min);
-        let lost = lost.into_iter().fold(0.0, f64::max);
-        println!("| {} | {worst:.1}% | {mean:.1}% | {lost:.2}% |", scenario.name);
+        let best = best_fixed(scenario, SEEDS[0]);
+        let tallies = SEEDS.map(|seed| adaptive(scenario, seed));
+        let ours = row(scenario.name, tallies.iter().map(|tally| tally.good() / best));
+        let without = 100.0 * unlimited(scenario, SEEDS[0]).good() / best;
+        let early = match 100.0 * tallies[0].early_refusals() {
+            share if share.is_nan() => "no refusals".into(),
+            share => format!("{share:.0}%"),
+        };
+        println!("{ours} {without:.1}% | {early} |");
+    }
+}
+
+/// The requests served, as a share of those that are served with no bulkhead.
+fn harm() {
+    for (group, scenarios) in healthy::GROUPS {
+        println!("\n| {group} | Worst seed | Mean |\n| --- | --- | --- |");
+        for scenario in scenarios() {
+            let kept = |seed| 1.0 - adaptive(&scenario, seed).harm(&unlimited(&scenario, seed));
+            println!("{}", row(scenario.name, MANY_SEEDS.map(kept)));
+        }
     }
 }
 
 fn tenants() {
-    let seed = *SEEDS.start();
+    let seed = SEEDS[0];
     println!("| Polite requests served | `Bulkhead` | `AdaptiveBulkhead` |\n| --- | --- | --- |");
     for scenario in catalogue::hogs() {
         let [plain, ours] = [fixed(&scenario, seed, 1.0, 4.0), adaptive(&scenario, seed)]

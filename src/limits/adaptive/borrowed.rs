@@ -36,7 +36,8 @@ impl<C: Clock> AdaptiveBulkhead<C> {
     ///
     /// - [`Full`](BulkheadError::Full) if too many are waiting, and this is the oldest waiter of the
     ///   tenant with the most. That can happen at any time during the wait.
-    /// - [`Full`](BulkheadError::Full) if the wait has lasted for the whole patience.
+    /// - [`Full`](BulkheadError::Full) if the wait has lasted for the whole patience. Under a lasting
+    ///   overload, a tenant with more than 16 waiters gets this after two fifths of the patience.
     /// - [`Closed`](BulkheadError::Closed) before or during the wait.
     ///
     /// # Cancel safety
@@ -140,10 +141,11 @@ wrap_wait!(
 /// ```
 ///
 /// Dropping a permit frees its place too, and counts as a cancellation. A cancellation is a sign of
-/// overload only if the caller had used up half of the patience. Dropped permits are ignored until
-/// your program has called `succeeded` or `overloaded` on some permit of this bulkhead, so a program
-/// that never reports never moves the limit. That does not apply to [`AdaptiveBulkhead::run`] or the
-/// layers, which report all work that finishes: their cancellations count from the start.
+/// overload only if the caller had used up half of the patience.
+///
+/// Until your program has called `succeeded` or `overloaded` on some permit of this bulkhead, the
+/// bulkhead has to guess. It takes a drop for a timeout if the drop comes within a tenth of the
+/// patience of the caller's deadline, and otherwise for a success.
 #[must_use = "the place is given up as soon as this is dropped"]
 #[clippy::has_significant_drop]
 pub struct AdaptiveBulkheadPermit<'a, C: Clock = MonotonicClock>(Pass<&'a AdaptiveBulkhead<C>, C>);

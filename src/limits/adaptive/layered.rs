@@ -17,7 +17,12 @@ use crate::Clock;
 impl<C: Clock> AdaptiveBulkhead<C> {
     /// What [`try_claim`](Self::try_claim) would answer.
     pub(crate) fn has_room(&self) -> Result<(), BulkheadError> {
-        self.gate().has_room(&self.settings)
+        // Only a full bulkhead needs the time.
+        if self.gate().is_below_limit(&self.settings) {
+            return Ok(());
+        }
+        let now = self.clock.now();
+        self.gate().has_room(&self.settings, now)
     }
 
     pub(crate) const fn patience_and_clock(&self) -> (Duration, &C) {

@@ -2,12 +2,12 @@
 
 use std::collections::VecDeque;
 
-use super::scenario::{Backend, Conditions, Scenario, Work};
+use super::scenario::{Backend, Conditions, Fate, Scenario, Stream, Work};
 use super::{Agenda, Dice};
 
 const SHORT_WORK: f64 = 0.001;
 const LONG_WORK: f64 = 0.2;
-const QUOTA_REFUSAL: f64 = 0.001;
+const REFUSAL: f64 = 0.001;
 /// A quota saves up for this long.
 const QUOTA_BURST: f64 = 0.1;
 
@@ -27,7 +27,7 @@ pub struct Server<'a> {
     sharing: Agenda,
     progress: f64,
     /// Requests that take no place, by when they are answered.
-    cached: Agenda,
+    placeless: Agenda,
     refused: Agenda,
 }
 
@@ -49,7 +49,7 @@ impl<'a> Server<'a> {
             queued: VecDeque::new(),
             sharing: Agenda::default(),
             progress: 0.0,
-            cached: Agenda::default(),
+            placeless: Agenda::default(),
             refused: Agenda::default(),
         }
     }
@@ -67,7 +67,7 @@ impl<'a> Server<'a> {
         self.now = now;
     }
 
-    pub fn send(&mut self, request: usize, cost: f64) {
+    pub fn send(&mut self, request: usize, stream: &Stream) {
         let Scenario { backend, work: kind, mean_work, false_alarms, .. } = *self.scenario;
         let drawn = match kind {
             Work::LogNormal(sigma) => {
@@ -76,13 +76,18 @@ impl<'a> Server<'a> {
             Work::Mixed | Work::Cached if self.dice.unit() < 0.9 => SHORT_WORK,
             Work::Mixed | Work::Cached => LONG_WORK,
         };
-        let work = drawn * cost * self.latency;
+        let work = drawn * stream.cost * self.latency;
         let end = self.now + work;
         match backend {
-            _ if kind == Work::Cached && drawn == SHORT_WORK => self.cached.push(end, request),
+            _ if stream.fate == Fate::Refused => self.refused.push(self.now + REFUSAL, request),
+            _ if stream.fate == Fate::Hangs => {
+                self.placeless.push(self.now + 2.0 * self.scenario.patience, request);
+            }
+            _ if kind == Work::Cached && drawn == SHORT_WORK => self.placeless.push(end, request),
             _ if self.dice.unit() < false_alarms => {
                 self.refused.push(self.now + work * self.scenario.alarm_delay, request);
             }
+            Backend::Roomy => self.working.push(end, request),
             Backend::Pool => {
                 self.queued.push_back((request, work));
                 self.employ_workers();
@@ -93,9 +98,7 @@ impl<'a> Server<'a> {
             Backend::Refusing(delay) if !self.has_idle_worker() => {
                 self.refused.push(self.now + delay, request);
             }
-            Backend::Quota if self.tokens < 1.0 => {
-                self.refused.push(self.now + QUOTA_REFUSAL, request)
-            }
+            Backend::Quota if self.tokens < 1.0 => self.refused.push(self.now + REFUSAL, request),
             Backend::Refusing(_) | Backend::Quota => {
                 self.tokens -= 1.0;
                 self.working.push(end, request);
@@ -108,7 +111,10 @@ impl<'a> Server<'a> {
         let speed = self.speed();
         let left = (self.sharing.next_due() - self.progress).max(0.0);
         let shared = if speed > 0.0 { self.now + left / speed } else { f64::INFINITY };
-        shared.min(self.working.next_due()).min(self.cached.next_due()).min(self.refused.next_due())
+        shared
+            .min(self.working.next_due())
+            .min(self.placeless.next_due())
+            .min(self.refused.next_due())
     }
 
     /// Takes the reply that is due now.
@@ -116,8 +122,8 @@ impl<'a> Server<'a> {
         let is_refusal = self.refused.next_due() <= self.now;
         let request = if is_refusal {
             self.refused.pop()
-        } else if self.cached.next_due() <= self.now {
-            self.cached.pop()
+        } else if self.placeless.next_due() <= self.now {
+            self.placeless.pop()
         } else if self.working.next_due() <= self.now {
             self.working.pop()
         } else {

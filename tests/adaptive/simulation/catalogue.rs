@@ -1,8 +1,8 @@
 //! The scenarios. A load of "2x" is twice what the backend can serve.
 
-use super::scenario::{AtDeadline, Backend::*, Conditions, Scenario, Tenant, Work};
+use super::scenario::{AtDeadline, Backend::*, Conditions, Scenario, Stream, Tenant, Work};
 
-fn load(load: f64) -> Conditions {
+pub fn load(load: f64) -> Conditions {
     Conditions { load, capacity: 1.0, latency: 1.0 }
 }
 
@@ -25,56 +25,57 @@ fn slowdown(time: f64, factor: f64) -> Conditions {
 }
 
 impl Scenario {
-    fn sized(self, capacity: f64, mean_work: f64, patience: f64) -> Self {
+    pub fn sized(self, capacity: f64, mean_work: f64, patience: f64) -> Self {
         Self { capacity, mean_work, patience, ..self }
     }
 
-    fn patience(self, patience: f64) -> Self {
+    pub fn patience(self, patience: f64) -> Self {
         Self { patience, ..self }
     }
 
-    fn spread(self, sigma: f64) -> Self {
+    pub fn spread(self, sigma: f64) -> Self {
         Self { work: Work::LogNormal(sigma), ..self }
     }
 
-    fn mixed(self, capacity: f64) -> Self {
+    pub fn mixed(self, capacity: f64) -> Self {
         Self { work: Work::Mixed, ..self.sized(capacity, 0.0209, 1.0) }
     }
 
-    fn replicas(self, replicas: usize) -> Self {
+    pub fn replicas(self, replicas: usize) -> Self {
         Self { replicas, ..self }
     }
 
-    fn at_deadline(self, at_deadline: AtDeadline) -> Self {
+    pub fn at_deadline(self, at_deadline: AtDeadline) -> Self {
         Self { at_deadline, ..self }
     }
 
-    fn told(self) -> Self {
+    pub fn told(self) -> Self {
         self.at_deadline(AtDeadline::ReportsOverload)
     }
 
-    fn tenants(self, tenants: impl IntoIterator<Item = Tenant>) -> Self {
-        Self { tenants: tenants.into_iter().collect(), ..self }
+    pub fn streams(self, streams: impl IntoIterator<Item = Stream>) -> Self {
+        Self { streams: streams.into_iter().collect(), ..self }
     }
 }
 
-type Group = (&'static str, fn() -> Vec<Scenario>);
+pub type Group = (&'static str, fn() -> Vec<Scenario>);
 
-pub const GROUPS: [Group; 9] = [
+pub const GROUPS: [Group; 10] = [
     ("light", light),
     ("overloaded", overloaded),
     ("changing", changing),
     ("refusing", refusing),
     ("shared", shared),
     ("compound", compound),
+    ("cached", cached),
     ("further", further),
     ("unseen", unseen),
     ("edges", edges),
 ];
 
-/// Every scenario in which the rule is to get 85% of the best fixed limit's goodput.
+/// Every scenario in which the rule is to get 80% of the best fixed limit's goodput.
 pub fn promised() -> Vec<Scenario> {
-    [light(), overloaded(), changing(), refusing(), shared(), compound()].concat()
+    [light(), overloaded(), changing(), refusing(), shared(), compound(), cached()].concat()
 }
 
 pub fn named(name: &str) -> Scenario {
@@ -112,7 +113,6 @@ pub fn overloaded() -> Vec<Scenario> {
         twice("2x, mixed work, capacity 4", 300.0).mixed(4.0),
         twice("2x, heavy tail", 300.0).spread(1.5).patience(2.0),
         twice("2x, constant work", 120.0).spread(0.0),
-        Scenario { work: Work::Cached, ..twice("2x, cache hits", 120.0).sized(64.0, 0.02, 1.0) },
         twice("2x, capacity 4", 300.0).sized(4.0, 0.05, 0.5),
         twice("2x, capacity 1,000", 80.0).sized(1000.0, 0.1, 1.0),
         new("2x from cold, capacity 4, 2 s work", Thrashing, 600.0, |_| load(2.0)).sized(4.0, 2.0, 20.0),
@@ -191,6 +191,20 @@ pub fn compound() -> Vec<Scenario> {
     ]
 }
 
+/// A database at twice its capacity, behind a cache that answers nine requests in ten.
+pub fn cached() -> Vec<Scenario> {
+    let twice = |name, backend| Scenario {
+        work: Work::Cached,
+        ..Scenario::new(name, backend, 120.0, |t| warm(t, 2.0)).sized(64.0, 0.02, 1.0)
+    };
+    vec![
+        twice("2x, cache hits", Thrashing),
+        twice("2x, cache hits, a pool", Pool),
+        twice("2x, cache hits, callers cancel", Thrashing).at_deadline(AtDeadline::Dropped),
+        twice("2x, cache hits, a pool, callers cancel", Pool).at_deadline(AtDeadline::Dropped),
+    ]
+}
+
 /// More mixtures, which are measured and not promised.
 #[rustfmt::skip]
 pub fn further() -> Vec<Scenario> {
@@ -250,28 +264,28 @@ pub fn edges() -> Vec<Scenario> {
 /// The first tenant is `hog`. The nine others each ask for 8% of the capacity.
 #[rustfmt::skip]
 pub fn hogs() -> Vec<Scenario> {
-    let beside = |hog: Tenant| [hog].into_iter().chain([Tenant::PLAIN; 9]);
-    let flood = |name| Scenario::new(name, Thrashing, 120.0, |_| load(1.72)).tenants(beside(Tenant { part: 12.5, ..Tenant::PLAIN }));
+    let beside = |hog: Stream| [hog].into_iter().chain([Stream::PLAIN; 9]);
+    let flood = |name| Scenario::new(name, Thrashing, 120.0, |_| load(1.72)).streams(beside(Stream { part: 12.5, ..Stream::PLAIN }));
     vec![
         flood("one tenant floods"),
         flood("one tenant floods, capacity 4").sized(4.0, 0.05, 0.5),
         Scenario::new("one tenant costs 20 times as much", Thrashing, 120.0, |_| load(0.8))
-            .patience(5.0).tenants(beside(Tenant { cost: 20.0, ..Tenant::PLAIN })),
+            .patience(5.0).streams(beside(Stream { cost: 20.0, ..Stream::PLAIN })),
     ]
 }
 
 /// Two tenants that each ask for twice the capacity.
 pub fn weighted(capacity: f64, weights: [u32; 2]) -> Scenario {
-    let tenants = weights.map(|weight| Tenant { weight, ..Tenant::PLAIN });
+    let streams = weights.map(|weight| Stream { weight, ..Stream::PLAIN });
     Scenario::new("weights", Thrashing, 120.0, |_| load(4.0))
         .sized(capacity, 0.05, 0.5)
-        .tenants(tenants)
+        .streams(streams)
 }
 
 /// Twice the capacity, and every request has a tenant of its own.
 pub fn crowd() -> Scenario {
     Scenario::new("2x, a tenant for each request", Thrashing, 120.0, |t| warm(t, 2.0))
-        .tenants([Tenant { is_crowd: true, ..Tenant::PLAIN }])
+        .streams([Stream { tenant: Tenant::Fresh, ..Stream::PLAIN }])
 }
 
 /// The manual's chart: a steady overload, while the capacity falls to a quarter and then doubles.

@@ -1,4 +1,4 @@
-//! The two kinds of bulkhead, behind one trait.
+//! The two kinds of bulkhead, and none, behind one trait.
 
 use std::cell::Cell;
 use std::future::{Pending, pending};
@@ -44,7 +44,11 @@ pub trait Limiter {
 }
 
 pub fn adaptive(scenario: &Scenario, clock: WorldClock) -> impl Limiter + use<> {
-    AdaptiveBulkhead::with_clock(Duration::from_secs_f64(scenario.patience), clock)
+    let bulkhead = AdaptiveBulkhead::with_clock(Duration::from_secs_f64(scenario.patience), clock);
+    match scenario.first_limit {
+        Some(limit) => bulkhead.with_first_limit(limit),
+        None => bulkhead,
+    }
 }
 
 pub fn fixed(scenario: &Scenario, limit: f64, queue: f64) -> impl Limiter + use<> {
@@ -90,5 +94,22 @@ impl Limiter for Bulkhead {
 
     fn current_limit(&self) -> usize {
         self.max_running()
+    }
+}
+
+/// No bulkhead at all.
+pub struct Unlimited;
+
+impl Limiter for Unlimited {
+    type Permit<'a> = ();
+
+    async fn enter(&self, _: usize, _: u32) -> Result<(), BulkheadError> {
+        Ok(())
+    }
+
+    fn report((): (), _: bool) {}
+
+    fn current_limit(&self) -> usize {
+        0
     }
 }

@@ -5,18 +5,20 @@
 
 mod backend;
 pub mod catalogue;
+pub mod healthy;
 mod limiter;
 pub mod scenario;
+mod tally;
 mod world;
 
 use std::collections::BinaryHeap;
 use std::{cmp::Reverse, f64::consts::TAU};
 
-pub use world::Tally;
+pub use tally::Tally;
 
 use scenario::Scenario;
 
-/// Runs `scenario` behind adaptive bulkheads that are told only the clients' patience.
+/// Runs `scenario` behind adaptive bulkheads that are told the clients' patience.
 pub fn adaptive(scenario: &Scenario, seed: u64) -> Tally {
     world::run(scenario, seed, |clock| limiter::adaptive(scenario, clock))
 }
@@ -24,6 +26,10 @@ pub fn adaptive(scenario: &Scenario, seed: u64) -> Tally {
 /// Runs `scenario` behind plain bulkheads. Both sizes are multiples of the backend's first capacity.
 pub fn fixed(scenario: &Scenario, seed: u64, limit: f64, queue: f64) -> Tally {
     world::run(scenario, seed, |_| limiter::fixed(scenario, limit, queue))
+}
+
+pub fn unlimited(scenario: &Scenario, seed: u64) -> Tally {
+    world::run(scenario, seed, |_| limiter::Unlimited)
 }
 
 /// The most goodput that any of twelve plain bulkheads gets, chosen with hindsight.

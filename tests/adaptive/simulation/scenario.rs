@@ -23,8 +23,12 @@ pub struct Scenario {
     pub at_deadline: AtDeadline,
     /// Callers report an answer that took longer than this as overload.
     pub too_slow: f64,
-    pub tenants: Vec<Tenant>,
+    pub streams: Vec<Stream>,
+    /// Requests that arrive before this time do not count as served or lost.
+    pub judged_from: f64,
 
+    /// What each adaptive bulkhead is told besides the patience, if anything.
+    pub first_limit: Option<usize>,
     /// How many limiters share the backend.
     pub replicas: usize,
     /// At 1 the replicas get even shares of the requests. Above 1, the first replicas get more.
@@ -43,6 +47,8 @@ pub struct Conditions {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Backend {
+    /// Has room for every request.
+    Roomy,
     /// Workers behind a queue without bound.
     Pool,
     /// Works on everything at once, and above its capacity loses throughput.
@@ -73,19 +79,50 @@ pub enum AtDeadline {
     ReportsOverload,
 }
 
+/// One kind of request.
 #[derive(Clone, Copy)]
-pub struct Tenant {
-    /// Its part of the requests, in proportion to the other tenants' parts.
+pub struct Stream {
+    /// Its part of the requests, in proportion to the other streams' parts.
     pub part: f64,
+    /// A factor on its rate at each time.
+    pub rhythm: fn(f64) -> f64,
     /// A factor on its work.
     pub cost: f64,
+    pub fate: Fate,
+    pub tenant: Tenant,
     pub weight: u32,
-    /// Whether it stands for a crowd in which each request has a tenant of its own.
-    pub is_crowd: bool,
 }
 
-impl Tenant {
-    pub const PLAIN: Self = Self { part: 1.0, cost: 1.0, weight: 1, is_crowd: false };
+/// What becomes of a stream's requests, however much room the backend has.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Fate {
+    Ordinary,
+    /// Its callers know that it is slow, and never give up once it has started.
+    Awaited,
+    Refused,
+    /// It takes no place at the backend, and is not answered in time.
+    Hangs,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tenant {
+    /// The stream has a tenant to itself.
+    Own,
+    /// The stream is another route of the first stream's tenant.
+    First,
+    /// Each request has a tenant to itself.
+    Fresh,
+}
+
+impl Stream {
+    pub const PLAIN: Self = Self {
+        part: 1.0,
+        rhythm: |_| 1.0,
+        cost: 1.0,
+        fate: Fate::Ordinary,
+        tenant: Tenant::Own,
+        weight: 1,
+    };
 }
 
 impl Scenario {
@@ -110,7 +147,9 @@ impl Scenario {
             patience: 0.5,
             at_deadline: AtDeadline::Kept,
             too_slow: f64::INFINITY,
-            tenants: vec![Tenant::PLAIN],
+            streams: vec![Stream::PLAIN],
+            judged_from: 0.0,
+            first_limit: None,
             replicas: 1,
             skew: 1.0,
         }

@@ -8,50 +8,13 @@ use std::time::Duration;
 
 use aqs::BulkheadError;
 
-use super::Dice;
 use super::backend::{Reply, Server};
 use super::limiter::{Limiter, WorldClock};
-use super::scenario::{AtDeadline, Scenario};
+use super::scenario::{AtDeadline, Fate, Scenario, Tenant};
+use super::{Dice, Tally};
 
 /// The script is read this often, in seconds.
 const TICK: f64 = 0.01;
-
-/// What happened. A request is *good* if it got a real answer within its client's patience.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Tally {
-    /// How many good requests a perfect limiter would get, if all work took the mean time.
-    pub possible: f64,
-    /// For each tenant, the requests that arrived early enough to be settled before the end.
-    pub settled: Vec<f64>,
-    /// For each tenant, how many of those were good.
-    pub served: Vec<f64>,
-    /// For each second, the good requests that ended in it.
-    pub goodput: Vec<f64>,
-    /// For each second, the sum of the replicas' limits, as a mean over that second.
-    pub limits: Vec<f64>,
-    /// The sum of the good requests' times from arrival to answer.
-    latency: f64,
-}
-
-impl Tally {
-    pub fn good(&self) -> f64 {
-        self.goodput.iter().sum()
-    }
-
-    pub fn mean_latency(&self) -> f64 {
-        self.latency / self.good()
-    }
-
-    /// The share of the settled requests that were good, for all tenants but the first.
-    pub fn served_beside_the_first(&self) -> f64 {
-        self.served[1..].iter().sum::<f64>() / self.settled[1..].iter().sum::<f64>()
-    }
-
-    /// The share of the settled requests that were refused, or answered too late.
-    pub fn lost(&self) -> f64 {
-        1.0 - self.served.iter().sum::<f64>() / self.settled.iter().sum::<f64>()
-    }
-}
 
 type Entry<'a, L> =
     Pin<Box<dyn Future<Output = Result<<L as Limiter>::Permit<'a>, BulkheadError>> + 'a>>;
@@ -65,7 +28,7 @@ enum Stage<'a, L: Limiter + 'a> {
 
 struct Request<'a, L: Limiter + 'a> {
     arrived: f64,
-    tenant: usize,
+    stream: usize,
     stage: Stage<'a, L>,
 }
 
@@ -84,6 +47,8 @@ struct World<'a, L: Limiter> {
     server: Server<'a>,
     dice: Dice,
     now: f64,
+    /// Each stream's part of the requests at present.
+    parts: Vec<f64>,
     /// From the oldest that is not over, whose number is `forgotten`.
     requests: VecDeque<Request<'a, L>>,
     forgotten: usize,
@@ -98,7 +63,7 @@ struct World<'a, L: Limiter> {
 pub fn run<L: Limiter>(scenario: &Scenario, seed: u64, limiter: impl Fn(WorldClock) -> L) -> Tally {
     let clock = WorldClock::default();
     let limiters: Vec<_> = (0..scenario.replicas).map(|_| limiter(clock.clone())).collect();
-    let per_tenant = vec![0.0; scenario.tenants.len()];
+    let per_stream = vec![0.0; scenario.streams.len()];
     let per_second = vec![0.0; scenario.seconds.ceil() as usize];
     let mut world = World {
         scenario,
@@ -107,14 +72,15 @@ pub fn run<L: Limiter>(scenario: &Scenario, seed: u64, limiter: impl Fn(WorldClo
         server: Server::new(scenario, Dice::new(!seed)),
         dice: Dice::new(seed),
         now: 0.0,
+        parts: per_stream.clone(),
         requests: VecDeque::new(),
         forgotten: 0,
         next_to_give_up: 0,
         woken: Arc::default(),
         perfect_queue: 0.0,
         tally: Tally {
-            settled: per_tenant.clone(),
-            served: per_tenant,
+            settled: per_stream.clone(),
+            served: per_stream,
             goodput: per_second.clone(),
             limits: per_second,
             ..Tally::default()
@@ -171,50 +137,67 @@ impl<'a, L: Limiter> World<'a, L> {
         if let Some(mean) = self.tally.limits.get_mut(middle as usize) {
             *mean += TICK * self.limiters.iter().map(L::current_limit).sum::<usize>() as f64;
         }
-        conditions.load * full_rate
+        let streams = &self.scenario.streams;
+        for (part, stream) in self.parts.iter_mut().zip(streams) {
+            *part = stream.part * (stream.rhythm)(middle);
+        }
+        let usual: f64 = streams.iter().map(|stream| stream.part).sum();
+        conditions.load * full_rate * (self.parts.iter().sum::<f64>() / usual)
     }
 
     fn arrive(&mut self) {
-        let Scenario { ref tenants, replicas, skew, .. } = *self.scenario;
-        let mut left = self.dice.unit() * tenants.iter().map(|tenant| tenant.part).sum::<f64>();
-        let tenant = tenants.iter().position(|tenant| {
-            left -= tenant.part;
+        let Scenario { ref streams, replicas, skew, .. } = *self.scenario;
+        let mut left = self.dice.unit() * self.parts.iter().sum::<f64>();
+        let stream = self.parts.iter().position(|part| {
+            left -= part;
             left <= 0.0
         });
-        let tenant = tenant.unwrap_or(0);
+        let stream = stream.unwrap_or(0);
         let replica = (self.dice.unit().powf(skew) * replicas as f64) as usize;
-        self.tally.settled[tenant] += f64::from(self.is_settled(self.now));
+        self.tally.settled[stream] += f64::from(self.is_settled(self.now));
 
         let number = self.forgotten + self.requests.len();
-        let name = if tenants[tenant].is_crowd { tenants.len() + number } else { tenant };
-        let entry = Box::pin(self.limiters[replica].enter(name, tenants[tenant].weight));
+        let tenant = match streams[stream].tenant {
+            Tenant::Own => stream,
+            Tenant::First => 0,
+            Tenant::Fresh => streams.len() + number,
+        };
+        let entry = Box::pin(self.limiters[replica].enter(tenant, streams[stream].weight));
         let waker = Waker::from(Arc::new(Bell(number, Arc::clone(&self.woken))));
         let stage = Stage::Waiting(entry, waker);
-        self.requests.push_back(Request { arrived: self.now, tenant, stage });
+        self.requests.push_back(Request { arrived: self.now, stream, stage });
         self.poll(number);
     }
 
     fn poll(&mut self, number: usize) {
-        let request = &mut self.requests[number - self.forgotten];
-        let Stage::Waiting(entry, waker) = &mut request.stage else { return };
+        let Request { arrived, stream, ref mut stage } = self.requests[number - self.forgotten];
+        let Stage::Waiting(entry, waker) = stage else { return };
         match entry.as_mut().poll(&mut Context::from_waker(waker)) {
             Poll::Ready(Ok(permit)) => {
-                request.stage = Stage::Sent(self.now, Some(permit));
-                self.server.send(number, self.scenario.tenants[request.tenant].cost);
+                *stage = Stage::Sent(self.now, Some(permit));
+                self.server.send(number, &self.scenario.streams[stream]);
+                if self.is_awaited(stream) {
+                    self.tally.served[stream] += f64::from(self.is_settled(arrived));
+                }
             }
-            Poll::Ready(Err(_)) => request.stage = Stage::Over,
+            Poll::Ready(Err(_)) => {
+                *stage = Stage::Over;
+                let is_early = self.now - arrived <= self.scenario.patience / 2.0;
+                self.tally.refused += 1.0;
+                self.tally.refused_early += f64::from(is_early);
+            }
             Poll::Pending => {}
         }
     }
 
     fn answer(&mut self, Reply { request, is_refusal }: Reply) {
-        let Request { arrived, tenant, ref mut stage } = self.requests[request - self.forgotten];
+        let Request { arrived, stream, ref mut stage } = self.requests[request - self.forgotten];
         let Stage::Sent(sent, permit) = std::mem::replace(stage, Stage::Over) else {
             unreachable!("only a request that was sent is answered");
         };
-        if !is_refusal && self.now - arrived <= self.scenario.patience {
+        if !is_refusal && !self.is_awaited(stream) && self.now - arrived <= self.scenario.patience {
             self.tally.goodput[self.now as usize] += 1.0;
-            self.tally.served[tenant] += f64::from(self.is_settled(arrived));
+            self.tally.served[stream] += f64::from(self.is_settled(arrived));
             self.tally.latency += self.now - arrived;
         }
         if let Some(permit) = permit {
@@ -223,9 +206,15 @@ impl<'a, L: Limiter> World<'a, L> {
     }
 
     fn give_up(&mut self) {
-        let stage = &mut self.requests[self.next_to_give_up - self.forgotten].stage;
-        match (&mut *stage, self.scenario.at_deadline) {
-            (Stage::Waiting(..), _) => *stage = Stage::Over,
+        let index = self.next_to_give_up - self.forgotten;
+        let is_awaited = self.is_awaited(self.requests[index].stream);
+        let at_deadline = if is_awaited { AtDeadline::Kept } else { self.scenario.at_deadline };
+        let stage = &mut self.requests[index].stage;
+        match (&mut *stage, at_deadline) {
+            (Stage::Waiting(..), _) => {
+                *stage = Stage::Over;
+                self.tally.refused += 1.0;
+            }
             (Stage::Sent(_, permit), AtDeadline::Dropped) => *permit = None,
             (Stage::Sent(_, permit), AtDeadline::ReportsOverload) => {
                 L::report(permit.take().expect("a client gives up once"), true);
@@ -240,11 +229,16 @@ impl<'a, L: Limiter> World<'a, L> {
         }
     }
 
+    fn is_awaited(&self, stream: usize) -> bool {
+        self.scenario.streams[stream].fate == Fate::Awaited
+    }
+
     fn next_woken(&self) -> Option<usize> {
         self.woken.lock().unwrap().pop_front()
     }
 
     fn is_settled(&self, arrived: f64) -> bool {
-        arrived + self.scenario.patience < self.scenario.seconds
+        (self.scenario.judged_from..self.scenario.seconds - self.scenario.patience)
+            .contains(&arrived)
     }
 }

@@ -1,0 +1,43 @@
+//! Finds a tenant whose failures are its own, such as one that the backend has blocked.
+
+use super::{Ending, Sample, TenantId};
+
+/// A tenant's failures are its own once it leads by more than this many.
+const LEAD: u32 = 2;
+/// The lead counts up to this, so that another tenant can soon take the place.
+const LONGEST_LEAD: u32 = 16;
+
+/// The tenant that has most of the recent failures, by majority vote, which takes no memory for each.
+pub(super) struct Culprit {
+    tenant: TenantId,
+    /// Its failures since it last succeeded, less those of the others.
+    lead: u32,
+    /// When another tenant last succeeded, since this one did.
+    other_succeeded: Option<f64>,
+}
+
+impl Culprit {
+    pub(super) const fn new() -> Self {
+        Self { tenant: TenantId(0), lead: 0, other_succeeded: None }
+    }
+
+    /// Takes a report, and tells whether it is a failure that says nothing about the backend.
+    #[inline]
+    pub(super) fn explains(&mut self, tenant: TenantId, sample: &Sample) -> bool {
+        let is_suspect = tenant == self.tenant;
+        match sample.ending {
+            Ending::Failed if is_suspect => {
+                self.lead = (self.lead + 1).min(LONGEST_LEAD);
+                let do_others_succeed =
+                    self.other_succeeded.is_some_and(|at| sample.now - at < 1.0);
+                return self.lead > LEAD && do_others_succeed;
+            }
+            Ending::Failed if self.lead > 0 => self.lead -= 1,
+            Ending::Failed => *self = Self { tenant, lead: 1, other_succeeded: None },
+            Ending::Timely if is_suspect => *self = Self { tenant, ..Self::new() },
+            Ending::Timely => self.other_succeeded = Some(sample.now),
+            Ending::Late => {}
+        }
+        false
+    }
+}

@@ -1,0 +1,157 @@
+//! Services that have room for every request, and so lose requests only to their bulkhead.
+
+use super::catalogue::{Group, load};
+use super::scenario::{AtDeadline, Backend, Conditions, Fate, Scenario, Stream, Tenant};
+
+pub const GROUPS: [Group; 4] = [
+    ("harmless", harmless),
+    ("harmed", harmed),
+    ("failing tenants", failing_tenants),
+    ("recoveries", recoveries),
+];
+
+/// So many requests a second, which each take about `work`.
+fn route(per_second: f64, work: f64) -> Stream {
+    Stream { part: per_second, cost: work, tenant: Tenant::First, ..Stream::PLAIN }
+}
+
+/// As `route`, for work that takes longer than the patience.
+fn long(per_second: f64, work: f64) -> Stream {
+    Stream { fate: Fate::Awaited, ..route(per_second, work) }
+}
+
+/// About `size` requests within 10 ms, once a minute.
+fn batches(size: f64, work: f64) -> Stream {
+    route(100.0 * size, work).when(|t| f64::from((30.0..30.01).contains(&(t % 60.0))))
+}
+
+impl Stream {
+    fn when(self, rhythm: fn(f64) -> f64) -> Self {
+        Self { rhythm, ..self }
+    }
+
+    fn of_another_tenant(self) -> Self {
+        Self { tenant: Tenant::Own, ..self }
+    }
+}
+
+/// Its callers cancel when their patience ends.
+fn service(name: &'static str, seconds: f64, patience: f64, streams: &[Stream]) -> Scenario {
+    let per_second = streams.iter().map(|stream| stream.part).sum();
+    Scenario::new(name, Backend::Roomy, seconds, |_| load(1.0))
+        .sized(per_second, 1.0, patience)
+        .spread(0.12)
+        .streams(streams.iter().copied())
+        .at_deadline(AtDeadline::Dropped)
+}
+
+impl Scenario {
+    fn script(self, script: fn(f64) -> Conditions) -> Self {
+        Self { script, ..self }
+    }
+
+    fn judged_from(self, judged_from: f64) -> Self {
+        Self { judged_from, ..self }
+    }
+}
+
+fn later(time: f64) -> f64 {
+    f64::from(time > 60.0)
+}
+
+fn cold_rush() -> Scenario {
+    service("500 at once from cold", 120.0, 5.0, &[route(500.0, 1.0)]).spread(0.3)
+}
+
+fn slowed(latency: f64) -> Conditions {
+    Conditions { latency, ..load(1.0) }
+}
+
+/// The bulkhead is to cost each of these under 1% of its requests.
+#[rustfmt::skip]
+pub fn harmless() -> Vec<Scenario> {
+    vec![
+        service("one request in twenty takes 5 s", 200.0, 2.0, &[route(95.0, 0.005), long(5.0, 5.0)]),
+        service("a batch of 200 each minute", 300.0, 2.0, &[route(20.0, 0.005), batches(200.0, 0.2)]),
+        service("another tenant keeps 20 long polls open", 300.0, 2.0, &[route(50.0, 0.005), long(0.67, 30.0).of_another_tenant()]),
+        service("work slows from 5 to 400 ms", 90.0, 2.0, &[route(200.0, 0.005)]).script(|t| slowed(if t < 30.0 { 1.0 } else { 80.0 })).judged_from(30.0),
+        service("work is 80% of the patience", 120.0, 2.0, &[route(50.0, 1.6)]).spread(0.04).judged_from(10.0),
+        service("work changes tenfold every 4 s", 200.0, 2.0, &[route(150.0, 0.03)]).script(|t| slowed(if t % 8.0 < 4.0 { 1.0 } else { 10.0 })),
+        service("work slows fiftyfold over a minute", 150.0, 2.0, &[route(200.0, 0.01)]).spread(0.4).script(|t| slowed(50_f64.powf((t / 60.0 - 0.5).clamp(0.0, 1.0)))),
+        service("a route of 20 s appears", 200.0, 2.0, &[route(100.0, 0.01), long(20.0, 20.0).when(later)]),
+        service("a route of 1 s appears", 200.0, 2.0, &[route(100.0, 0.005), route(50.0, 1.0).when(later)]),
+        service("70% long polls from cold", 200.0, 2.0, &[route(15.0, 0.01), long(35.0, 30.0)]),
+        service("300 long polls reconnect each minute", 300.0, 2.0, &[route(80.0, 0.01), Stream { fate: Fate::Awaited, ..batches(300.0, 45.0) }]),
+        service("three routes of 2 ms, 50 ms and 1 s", 120.0, 3.0, &[route(150.0, 0.002), route(100.0, 0.05), route(50.0, 1.0)]).spread(0.4),
+        service("half the requests take 500 ms", 120.0, 2.0, &[route(150.0, 0.002), route(150.0, 0.5)]).spread(0.3),
+        service("a very heavy tail", 120.0, 5.0, &[route(300.0, 0.1)]).spread(2.0),
+        service("a batch of 1,000 each minute", 300.0, 2.0, &[route(50.0, 0.005), batches(1000.0, 0.1).of_another_tenant()]).spread(0.5),
+        service("only batches", 300.0, 5.0, &[batches(300.0, 0.5)]).spread(0.3),
+        Scenario { name: "500 at once from cold, with a first limit", first_limit: Some(500), ..cold_rush() },
+        service("traffic jumps a hundredfold", 120.0, 2.0, &[route(500.0, 0.3).when(|t| if t < 60.0 { 0.01 } else { 1.0 })]).spread(0.5),
+        service("two requests a second, of 10 s", 3000.0, 30.0, &[route(2.0, 10.0)]).spread(0.3),
+        service("a route hangs for one request in fifty", 300.0, 2.0, &[route(200.0, 0.01), Stream { fate: Fate::Hangs, ..route(4.0, 0.05) }.when(later)]),
+        service("a route is refused, for one request in five", 300.0, 2.0, &[route(200.0, 0.2), Stream { fate: Fate::Refused, ..route(50.0, 0.05) }.when(later)]),
+        service("long polls go on through quiet nights", 600.0, 2.0, &[route(60.0, 0.02).when(|t| if t % 120.0 < 60.0 { 1.0 } else { 0.005 }), long(6.0, 25.0)]),
+        service("batches of slower and slower work", 600.0, 5.0, &[route(30.0, 0.002), batches(300.0, 0.02)]).spread(0.6).script(|t| slowed(1.0 + t / 15.0)),
+        service("8 replicas, mixed routes", 120.0, 2.0, &[route(300.0, 0.01), route(100.0, 0.6), long(10.0, 8.0)]).replicas(8).spread(0.3),
+    ]
+}
+
+/// The bulkhead costs these more than 1%, as the manual says.
+#[rustfmt::skip]
+pub fn harmed() -> Vec<Scenario> {
+    vec![
+        cold_rush(),
+        service("a slow route goes away as long polls come", 300.0, 2.0, &[route(100.0, 0.004), route(30.0, 0.3).when(|t| f64::from(t < 60.0)), long(10.0, 30.0).when(later)]),
+    ]
+}
+
+/// The first stream is a tenant whose every request fails. It is to cost the others under 1%.
+#[rustfmt::skip]
+pub fn failing_tenants() -> Vec<Scenario> {
+    let beside = |name, fate, per_second, work| {
+        let failing = Stream { fate, ..route(per_second, work) }.when(|t| f64::from(t > 20.0));
+        let other = route(50.0, work).of_another_tenant();
+        service(name, 120.0, 2.0, &[failing, other, other]).spread(0.3)
+    };
+    vec![
+        beside("a tenant is always refused", Fate::Refused, 50.0, 0.05),
+        beside("a tenant floods and is always refused", Fate::Refused, 500.0, 0.5),
+        beside("a tenant always times out", Fate::Hangs, 20.0, 0.05),
+        beside("a tenant floods and always times out", Fate::Hangs, 300.0, 0.5),
+    ]
+}
+
+/// Trouble that ends. Of the requests that come in the sixth and seventh patience after its end,
+/// 90% are to be served.
+#[rustfmt::skip]
+pub fn recoveries() -> Vec<Scenario> {
+    fn during(time: f64, trouble: Conditions) -> Conditions {
+        if (30.0..90.0).contains(&time) { trouble } else { load(0.5) }
+    }
+    let outage = |t| during(t, Conditions { capacity: 0.0, ..load(0.5) });
+    let brownout = |t| during(t, Conditions { capacity: 0.05, ..load(0.5) });
+    let slow_spell = |t| during(t, Conditions { latency: 30.0, ..load(0.5) });
+    let poll = Stream { part: 0.004, cost: 100.0, fate: Fate::Awaited, tenant: Tenant::First, ..Stream::PLAIN };
+    let after = |name, backend, script, work, patience| {
+        Scenario::new(name, backend, 90.0 + 8.0 * patience, script)
+            .sized(200.0, work, patience)
+            .spread(0.3)
+            .judged_from(90.0 + 5.0 * patience)
+    };
+    vec![
+        after("an outage of prompt 503s, 1 s work", Backend::Refusing(0.002), outage as fn(_) -> _, 1.0, 5.0),
+        after("an outage of prompt 503s", Backend::Refusing(0.002), outage, 0.2, 2.0),
+        after("an outage in which calls hang", Backend::Pool, outage, 0.2, 2.0).at_deadline(AtDeadline::Dropped),
+        after("a slow spell, callers cancel", Backend::Roomy, slow_spell, 0.2, 2.0).at_deadline(AtDeadline::Dropped),
+        after("a slow spell", Backend::Roomy, slow_spell, 0.2, 2.0),
+        after("a spell with a twentieth of the capacity", Backend::Thrashing, brownout, 0.2, 2.0),
+        Scenario { pace: 0.1, seconds: 916.0, judged_from: 910.0, ..after("ten minutes with a twentieth of the capacity", Backend::Thrashing, brownout, 0.2, 2.0) },
+        after("a spell with a fifth of the capacity, callers cancel", Backend::Pool, |t| during(t, Conditions { capacity: 0.2, ..load(0.5) }), 0.4, 2.0).at_deadline(AtDeadline::Dropped),
+        after("a spell in which work takes most of the patience", Backend::Roomy, |t| during(t, Conditions { latency: 9.0, ..load(0.5) }), 0.2, 2.0).at_deadline(AtDeadline::Dropped),
+        after("an outage of prompt 503s, with long polls", Backend::Refusing(0.002), outage, 0.2, 2.0).streams([Stream::PLAIN, poll]),
+        after("a spell with a fifth of the capacity, with long polls", Backend::Pool, |t| during(t, Conditions { capacity: 0.2, ..load(0.5) }), 0.2, 2.0).streams([Stream::PLAIN, poll]),
+        after("a spell of 429s above a twentieth", Backend::Refusing(0.002), brownout, 0.2, 2.0),
+    ]
+}
