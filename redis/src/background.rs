@@ -68,6 +68,13 @@ impl Drop for Task {
     }
 }
 
+/// The output of `work`, which runs as one of these tasks. It ends if this is dropped.
+pub(crate) async fn run<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> T {
+    let (task, output) = work.remote_handle();
+    spawn(task);
+    output.await
+}
+
 /// The output of `work`, unless `end` comes first.
 pub(crate) async fn before<T>(end: impl Future, work: impl Future<Output = T>) -> Option<T> {
     match select(pin!(work), pin!(end)).await {

@@ -152,7 +152,7 @@ mod tests {
         let [sent, received, server_time, full_in] =
             [sent, received, server_time, 100].map(Duration::from_millis);
         let timing = Timing { sent, server_time, received };
-        let reply = Reply { timing, debt: 0, full_in, met_version_1: false };
+        let reply = Reply { timing, debt: 0, full_in };
         Sighting::new(scale(), scale().cost(1), &reply, last)
     }
 

@@ -7,17 +7,22 @@ use redis::aio::MultiplexedConnection;
 use redis::{Cmd, ErrorKind, RedisResult, Script, ServerErrorKind};
 
 use crate::bucket::{Request, Scale};
-use crate::format::Versions;
 use crate::now;
 
 const SOURCE: &str = include_str!("take.lua");
 
 static SCRIPT: LazyLock<Script> = LazyLock::new(|| Script::new(SOURCE));
 
-/// Five doubles: the deadline, the rate, and the cost of a burst. Three bytes: whether to reset the
-/// bucket, and the [`Versions`].
-const HEADER_LEN: usize = 43;
-const RESETS_AT: usize = 40;
+/// Five doubles: the deadline, the rate, and the cost of a burst. Then one byte for the [`Mode`].
+const HEADER_LEN: usize = 41;
+const MODE_AT: usize = 40;
+
+#[repr(u8)]
+enum Mode {
+    Take = 0,
+    Reset = 1,
+    Probe = 2,
+}
 
 /// A header, and then four doubles for each run of equal requests: their number, their cost, and
 /// their longest wait. A cost is whole microseconds, and the grains that are left over.
@@ -34,8 +39,8 @@ pub(crate) struct Timing {
 /// What a run of the script gave.
 pub(crate) struct Outcome {
     pub(crate) timing: Timing,
-    /// The debt in two parts, `full_in`, and the bucket's version. A late call finds nothing.
-    found: Option<[u64; 4]>,
+    /// The debt in two parts, and `full_in`. A late call finds nothing.
+    found: Option<[u64; 3]>,
 }
 
 /// What the script found. The verdicts are not sent back, since they follow from the debt.
@@ -46,15 +51,10 @@ pub(crate) struct Reply {
     /// How long after the batch the bucket will be full. That is sooner than the debt says while
     /// the bucket follows another process's faster rate.
     pub(crate) full_in: Duration,
-    pub(crate) met_version_1: bool,
 }
 
 impl Argument {
-    pub(crate) fn new(
-        scale: Scale,
-        versions: Versions,
-        requests: impl IntoIterator<Item = Request>,
-    ) -> Self {
+    pub(crate) fn new(scale: Scale, requests: impl IntoIterator<Item = Request>) -> Self {
         let micro = scale.grains_in(1);
         let mut argument = Self(Vec::with_capacity(HEADER_LEN + 32));
         argument.push([
@@ -64,7 +64,7 @@ impl Argument {
             scale.capacity() / micro,
             scale.capacity() % micro,
         ]);
-        argument.0.extend([0, versions.usual, versions.after_1]);
+        argument.0.push(Mode::Take as u8);
 
         let mut requests = requests.into_iter().peekable();
         while let Some(request) = requests.next() {
@@ -78,14 +78,16 @@ impl Argument {
         argument
     }
 
-    /// An argument that is always late, and so only reads the server's clock.
-    pub(crate) fn late() -> Self {
-        Self(vec![0; HEADER_LEN])
+    /// Reads the server's clock, and fails if the server would not serve a request. It stores nothing.
+    pub(crate) fn probe() -> Self {
+        let mut argument = Self(vec![0; HEADER_LEN]);
+        argument.0[MODE_AT] = Mode::Probe as u8;
+        argument
     }
 
     /// Makes the script delete the bucket first.
     pub(crate) fn set_reset(&mut self) {
-        self.0[RESETS_AT] = 1;
+        self.0[MODE_AT] = Mode::Reset as u8;
     }
 
     /// After `deadline`, on the server's clock, the script does nothing.
@@ -107,7 +109,7 @@ impl Argument {
     }
 
     /// `EVAL` loads the script where the key is, even behind a proxy. `SCRIPT LOAD` would not.
-    pub(crate) async fn load_and_run(
+    async fn load_and_run(
         &self,
         connection: &mut MultiplexedConnection,
         key: Option<&[u8]>,
@@ -156,7 +158,7 @@ impl Outcome {
         let number = |bytes| f64::from_le_bytes(bytes) as u64;
         let (clock, found) = match bytes.as_chunks() {
             (&[clock], []) => (clock, None),
-            (&[clock, a, b, c, d], []) => (clock, Some([a, b, c, d].map(number))),
+            (&[clock, a, b, c], []) => (clock, Some([a, b, c].map(number))),
             _ => return Err((ErrorKind::UnexpectedReturnType, "not the script's reply").into()),
         };
         let server_time = Duration::from_micros(number(clock));
@@ -165,12 +167,11 @@ impl Outcome {
 
     /// `None` if the call came after its deadline.
     pub(crate) fn reply(&self, scale: Scale) -> Option<Reply> {
-        let [micros, grains, full_in, version] = self.found?;
+        let [micros, grains, full_in] = self.found?;
         Some(Reply {
             timing: self.timing,
             debt: scale.grains_in(micros.into()) + u128::from(grains),
             full_in: Duration::from_micros(full_in),
-            met_version_1: version == 1,
         })
     }
 }

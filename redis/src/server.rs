@@ -8,7 +8,6 @@ use std::time::Duration;
 use crate::bucket::Scale;
 use crate::connection::{Connection, Deployment, Turn};
 use crate::counts::Counters;
-use crate::format::Format;
 use crate::memory::{Memories, Memory, REST, Sighting};
 use crate::now;
 use crate::question::{Answer, Failure, Question};
@@ -20,7 +19,6 @@ pub(crate) struct Server {
     /// What goes before each key. It holds the length of the limiter's name, so no two pairs of a
     /// name and a key give the same bytes.
     prefix: String,
-    format: Format,
     pub(crate) memories: Memories,
     /// Set once an HTTP layer uses the limiter, since its quota headers come from the memories.
     pub(crate) remembers_every_key: AtomicBool,
@@ -38,7 +36,6 @@ impl Server {
         Self {
             connection: Connection::new(deployment, timeout, Arc::clone(&counters)),
             prefix: format!("aqs:{}:{name}:", name.len()),
-            format: Format::new(now()),
             memories: Memories::new(max_keys),
             remembers_every_key: AtomicBool::new(false),
             counters,
@@ -79,7 +76,7 @@ impl Server {
             Question::Take(request) => Some(request),
             Question::Count | Question::Reset => None,
         });
-        let mut argument = Argument::new(scale, self.format.versions(start), requests);
+        let mut argument = Argument::new(scale, requests);
         if let [Question::Reset, ..] = questions {
             argument.set_reset();
         }
@@ -105,9 +102,6 @@ impl Server {
         reply: &Reply,
         previous: Memory,
     ) -> Vec<Answer> {
-        if reply.met_version_1 {
-            self.format.met_version_1();
-        }
         let mut debt = reply.debt;
         let answer = |question: &Question| match *question {
             Question::Take(request) => match scale.take(&mut debt, request) {

@@ -4,53 +4,74 @@
 -- n tokens come in d microseconds, and a span of time is q + r/n microseconds. While the rate stays
 -- the same there are only sums and comparisons of whole numbers below 2^53, so doubles are exact.
 
+local RESET, PROBE = 1, 2
+
+-- A key expires this many milliseconds after its bucket is full, plus the debt that was written. So
+-- the expiry time records that debt, where the first release does not look. That release leaves one
+-- second, which reads as a negative debt and so as no record.
+local LINGER = 2000
+
 local batch = ARGV[1]
-local deadline, n, d, burst_q, burst_r, resets, version, version_after_1, next_run =
-  struct.unpack('<dddddBBB', batch)
+local deadline, n, d, burst_q, burst_r, mode, next_run = struct.unpack('<dddddB', batch)
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
--- The requests of a late call may have fallen back already, so it must spend nothing.
+
+if mode == PROBE then
+  -- Would a request be allowed to read and to write? With XX, nothing is stored.
+  local key = KEYS[1] or 'aqs:0:probe'
+  if redis.acl_check_cmd and not redis.acl_check_cmd('GET', key) then
+    return redis.error_reply("NOPERM the user may not run 'get' on the limiter's keys")
+  end
+  local reply = redis.pcall('SET', key, '', 'XX', 'PXAT', '1')
+  local refusal = reply and reply.err
+  -- A full server still serves the buckets that it has. A cluster's node is given no key, and if it
+  -- is a replica or the key is another node's, it would redirect a request.
+  if refusal and not refusal:find('^OOM') then
+    local redirects = not KEYS[1] and (refusal:find('^READONLY') or refusal:find('non local'))
+    if not redirects then return reply end
+  end
+end
+-- The requests of a late call may have fallen back already, so it must spend nothing. A probe is
+-- always late.
 if now > deadline then return struct.pack('<d', now) end
 
 local key = KEYS[1]
-if resets == 1 then redis.call('PEXPIRE', key, '0') end
+if mode == RESET then redis.call('PEXPIRE', key, '0') end
 
 local q, r = 0, 0 -- The debt.
 local full_in = 0
 local must_write = false
-local found_version = 0
 
 local stored = redis.call('GET', key)
 if stored then
-  local head, full_at, rest, old_n, old_d, written_at
-  if #stored == 44 then
-    head, full_at, rest, old_n, old_d, written_at = struct.unpack('<c4ddddd', stored)
+  local head, full_at, rest, old_n, old_d
+  if #stored == 36 then
+    head, full_at, rest, old_n, old_d = struct.unpack('<c4dddd', stored)
   else
     head = stored:sub(1, 4)
   end
-  if head == 'aqs\2' then
-    found_version = 2
-  elseif head == 'aqs\1' then
-    found_version, version = 1, version_after_1
-    full_at, written_at = nil, 0
-    if #stored == 36 then full_at, rest, old_n, old_d = struct.unpack('<dddd', stored, 5) end
-  elseif #head == 4 and head:sub(1, 3) == 'aqs' then
+  if head ~= 'aqs\1' then
+    if #head < 4 or head:sub(1, 3) ~= 'aqs' then
+      return redis.error_reply('AQSFORMAT the key holds a value that is not a bucket')
+    end
     return redis.error_reply('AQSFORMAT the bucket has format version ' .. head:byte(4) ..
-      ', and this release reads only versions 1 and 2')
-  else
-    return redis.error_reply('AQSFORMAT the key holds a value that is not a bucket')
+      ', and this release reads only version 1')
   end
   -- A NaN fails every comparison.
-  if not (full_at and written_at >= 0 and full_at >= written_at and full_at < 2 ^ 53
-      and rest >= 0 and rest < old_n and old_n >= 1 and old_n < 2 ^ 53
-      and old_d >= 1 and old_d <= 2 ^ 64
-      and full_at % 1 + rest % 1 + old_n % 1 + old_d % 1 + written_at % 1 == 0) then
+  if not (full_at and full_at >= 0 and full_at < 2 ^ 53 and rest >= 0 and rest < old_n
+      and old_n >= 1 and old_n < 2 ^ 53 and old_d >= 1 and old_d <= 2 ^ 64
+      and full_at % 1 + rest % 1 + old_n % 1 + old_d % 1 == 0) then
     return redis.error_reply('AQSFORMAT the bucket is damaged')
   end
 
-  if written_at > now then
-    -- The clock has gone back. Go on from the debt that was written, on the new clock.
-    full_at, must_write = full_at - (written_at - now), true
+  -- The first release's access rule forbids this command, and requests must still be decided.
+  local expires_at = full_at > now and redis.pcall('PEXPIRETIME', key)
+  if type(expires_at) == 'number' then
+    local written_q = (expires_at - math.ceil(full_at / 1000) - LINGER) * 1000
+    if written_q >= 0 and full_at - now > written_q then
+      -- The debt has grown, so the clock has gone back. Go on from what was written.
+      full_at, must_write = now + written_q, true
+    end
   end
 
   if full_at >= now then
@@ -85,22 +106,18 @@ end
 
 if must_write then
   full_in = q + 1
+  local expires_at = math.ceil((now + q) / 1000) + LINGER + math.ceil(q / 1000)
   -- Left to itself, the server may write a large number with an exponent. %d is much quicker than
   -- %.0f, but may hold only 32 bits.
-  local ttl = math.ceil(full_in / 1000) + 1000
-  ttl = string.format(ttl < 2 ^ 31 and '%d' or '%.0f', ttl)
-  local value
-  if version == 2 then
-    value = struct.pack('<c4ddddd', 'aqs\2', now + q, r, n, d, now)
-  else
-    value = struct.pack('<c4dddd', 'aqs\1', now + q, r, n, d)
-  end
-  if redis.pcall('SET', key, value, 'PX', ttl).err then
+  expires_at = string.format('%d%06d', math.floor(expires_at / 1e6), expires_at % 1e6)
+  local value = struct.pack('<c4dddd', 'aqs\1', now + q, r, n, d)
+  if redis.pcall('SET', key, value, 'PXAT', expires_at).err then
     -- A full server refuses SET only as a script's first write. Replacing a bucket takes no more
-    -- memory, so write something else first. Any other error comes again, and ends the script.
-    if stored then redis.pcall('PEXPIRE', key, ttl) end
-    redis.call('SET', key, value, 'PX', ttl)
+    -- memory, so first make a write that changes nothing: GT never brings an expiry forward. Any
+    -- other error comes again, and ends the script.
+    if stored then redis.pcall('PEXPIRE', key, '1', 'GT') end
+    redis.call('SET', key, value, 'PXAT', expires_at)
   end
 end
 -- One string costs the server and the client less than an array.
-return struct.pack('<ddddd', now, found_q, found_r, full_in, found_version)
+return struct.pack('<dddd', now, found_q, found_r, full_in)

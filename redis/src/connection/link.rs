@@ -8,7 +8,6 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use aqs::{Event, Semaphore};
-use futures_util::future::join;
 use redis::aio::MultiplexedConnection;
 use redis::{AsyncConnectionConfig, Client, RedisResult};
 
@@ -23,11 +22,21 @@ const MAX_IN_FLIGHT: usize = 4096;
 /// Silence is counted in this many sleeps, so that a stall of this process counts as one of them.
 const STEPS: u32 = 4;
 
-/// No limiter has this key, and nothing is ever stored under it.
-pub(super) const PROBE_KEY: &[u8] = b"aqs:probe";
+/// How many keys a probe tries, to find one whose server behind a proxy is alive.
+const PROBE_KEYS: u32 = 16;
+
+/// How a link finds out whether its server would serve a request.
+#[derive(Clone, Copy)]
+pub(super) enum Probe {
+    /// A proxy needs a key to choose a server by.
+    WithKey,
+    /// A cluster's node would redirect most keys.
+    WithoutKey,
+}
 
 pub(super) struct Link {
     connection: MultiplexedConnection,
+    probe: Probe,
     timeout: Duration,
     /// A permit for each call in flight. It is closed when the link is given up.
     pub(super) in_flight: Arc<Semaphore>,
@@ -49,8 +58,6 @@ pub(super) enum Target<'a> {
     Key(&'a [u8]),
     /// A key that a cluster is moving to this server.
     Imported(&'a [u8]),
-    /// For a call that only reads the clock. A proxy needs some key, and a cluster none.
-    Clock(Option<&'a [u8]>),
 }
 
 pub(super) async fn dial(client: &Client) -> RedisResult<MultiplexedConnection> {
@@ -67,37 +74,43 @@ pub(super) async fn dial(client: &Client) -> RedisResult<MultiplexedConnection> 
     client.get_multiplexed_async_connection_with_config(&config).await
 }
 
+impl Probe {
+    async fn run(self, connection: &mut MultiplexedConnection) -> RedisResult<Outcome> {
+        let argument = Argument::probe();
+        if let Self::WithoutKey = self {
+            return argument.run(connection, None).await;
+        }
+        let mut number = 0;
+        loop {
+            // No limiter has such a key. The number comes early, or FNV would not spread the keys.
+            let key = format!("aqs:{number}:probe");
+            number += 1;
+            match argument.run(connection, Some(key.as_bytes())).await {
+                // This is how twemproxy says that the key's server is down.
+                Err(error) if error.code() == Some("ERR") && number < PROBE_KEYS => {}
+                result => return result,
+            }
+        }
+    }
+}
+
 impl Link {
-    /// Connects. In one more round trip it loads the script, reads the server's clock, and checks
-    /// that the server takes writes.
+    /// Connects, and probes the server.
     pub(super) async fn open(
         client: &Client,
-        clock_key: Option<&[u8]>,
+        probe: Probe,
         timeout: Duration,
     ) -> RedisResult<Self> {
         let mut connection = dial(client).await?;
-        let (clock, write) = join(
-            Argument::late().load_and_run(&mut connection.clone(), clock_key),
-            redis::cmd("SET").arg((PROBE_KEY, "", "XX")).exec_async(&mut connection),
-        )
-        .await;
-        let latest = clock?.timing;
-        match write {
-            // A full server still serves the buckets that it has.
-            Err(error) if !matches!(error.code(), Some("OOM" | "MOVED" | "ASK")) => Err(error),
-            _ => Ok(Self {
-                connection,
-                timeout,
-                in_flight: Arc::new(Semaphore::new(MAX_IN_FLIGHT)),
-                given_up: Event::new(),
-                heard: Heard { replies: 0, latest, shortest_round_trip: latest.round_trip() }
-                    .into(),
-            }),
-        }
-    }
-
-    pub(super) fn replies(&self) -> u64 {
-        lock(&self.heard).replies
+        let latest = probe.run(&mut connection).await?.timing;
+        Ok(Self {
+            connection,
+            probe,
+            timeout,
+            in_flight: Arc::new(Semaphore::new(MAX_IN_FLIGHT)),
+            given_up: Event::new(),
+            heard: Heard { replies: 0, latest, shortest_round_trip: latest.round_trip() }.into(),
+        })
     }
 
     pub(super) fn shortest_round_trip(&self) -> Duration {
@@ -109,20 +122,39 @@ impl Link {
         target: Target<'_>,
         argument: &mut Argument,
     ) -> RedisResult<Outcome> {
-        let latest = lock(&self.heard).latest;
-        // A server with a backlog gets longer, or every call would be late and be sent again.
-        let deadline = now().saturating_add(self.timeout.max(latest.round_trip() * 2));
-        if !matches!(target, Target::Clock(_)) {
-            argument.set_deadline(latest.server_time_at(deadline));
-        }
+        let deadline = self.deadline();
+        argument.set_deadline(lock(&self.heard).latest.server_time_at(deadline));
         let connection = &mut self.connection.clone();
         let reply = async {
             match target {
                 Target::Key(key) => argument.run(connection, Some(key)).await,
                 Target::Imported(key) => Box::pin(argument.run_on_importer(connection, key)).await,
-                Target::Clock(key) => argument.run(connection, key).await,
             }
         };
+        self.hear(deadline, reply).await
+    }
+
+    /// Fails if the server would not serve a request.
+    pub(super) async fn probe(&self) -> RedisResult<()> {
+        let connection = &mut self.connection.clone();
+        self.hear(self.deadline(), self.probe.run(connection)).await.map(drop)
+    }
+
+    /// A server with a backlog gets longer, or every call would be late and be sent again.
+    fn deadline(&self) -> Duration {
+        now().saturating_add(self.timeout.max(lock(&self.heard).latest.round_trip() * 2))
+    }
+
+    fn replies(&self) -> u64 {
+        lock(&self.heard).replies
+    }
+
+    /// Waits for `reply`, unless the link is silent.
+    async fn hear(
+        &self,
+        deadline: Duration,
+        reply: impl Future<Output = RedisResult<Outcome>>,
+    ) -> RedisResult<Outcome> {
         let result = before(self.silence(deadline), reply).await;
         let result = result.ok_or_else(|| timed_out(self.timeout))?;
 

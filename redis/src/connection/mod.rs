@@ -32,18 +32,23 @@ pub(crate) use deployment::Deployment;
 #[cfg(feature = "sentinel")]
 pub(crate) use sentinel::Sentinel;
 
-use crate::background::Task;
+use crate::background::{Task, run};
 use crate::bucket::Scale;
 use crate::counts::Counters;
 use crate::now;
 use crate::question::Failure;
 use crate::script::{Argument, Reply};
-use link::{Link, PROBE_KEY, Target};
+use link::{Link, Probe, Target};
 use node::{Common, Node, State};
 use routes::Routes;
 
 /// How often a call is sent while it comes late or is redirected. Neither spends anything.
 const MAX_TRIES: usize = 8;
+
+/// The errors by which a server says that it serves no key. If another error turns out to concern
+/// every key, the next probe finds that out.
+const SERVER_IS_DOWN: [&str; 8] =
+    ["BUSY", "CLUSTERDOWN", "LOADING", "MASTERDOWN", "MISCONF", "NOAUTH", "NOREPLICAS", "READONLY"];
 
 pub(crate) struct Connection {
     routes: Arc<Routes>,
@@ -71,8 +76,9 @@ impl Connection {
         timeout: Duration,
         counters: Arc<Counters>,
     ) -> Self {
-        let clock_key = deployment.slot_of(PROBE_KEY).is_none().then_some(PROBE_KEY);
-        let common = Common { timeout, clock_key, counters, changed: Notify::new() };
+        let probe =
+            if deployment.slot_of(b"").is_some() { Probe::WithoutKey } else { Probe::WithKey };
+        let common = Common { timeout, probe, counters, changed: Notify::new() };
         Self { routes: Arc::new(Routes::new(deployment, common.into())), keeper: OnceLock::new() }
     }
 
@@ -102,19 +108,19 @@ impl Connection {
         }
     }
 
-    /// Waits until every node is up. A node that is down has the timeout to come back.
+    /// Waits until every node has passed a probe. A node that is down has the timeout to come back.
     pub(crate) async fn ready(&self) -> RedisResult<()> {
         let Common { timeout, counters, changed, .. } = &*self.routes().common;
         let end = now().saturating_add(*timeout);
         loop {
             let changed = changed.notified();
-            let states = self.routes.states();
-            if states.iter().all(|state| matches!(state, State::Up(_))) {
+            if run(Arc::clone(&self.routes).all_pass_a_probe()).await {
                 return Ok(());
             }
+            let states = self.routes.states();
             if !states.iter().any(|state| matches!(state, State::Down { .. })) {
                 changed.await;
-            } else if changed.timeout(end.saturating_sub(now())).await.is_err() {
+            } else if now() >= end || changed.timeout(end.saturating_sub(now())).await.is_err() {
                 return Err(counters.last_error().expect("a node goes down with an error"));
             }
         }
@@ -196,9 +202,7 @@ impl Connection {
     fn blame(&self, turn: &Turn, error: RedisError) -> Failure {
         let failure = match error.code() {
             None => Failure::Lost,
-            Some("READONLY" | "LOADING" | "BUSY" | "MASTERDOWN" | "CLUSTERDOWN" | "NOAUTH") => {
-                Failure::Down
-            }
+            Some(code) if SERVER_IS_DOWN.contains(&code) => Failure::Down,
             Some(_) => Failure::Rejected,
         };
         match failure {

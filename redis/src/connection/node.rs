@@ -6,20 +6,20 @@ use std::time::Duration;
 use aqs::Notify;
 use redis::{Client, RedisError};
 
-use super::link::{Link, Target};
+use super::link::{Link, Probe};
 use super::retry::{PAUSE, until_it_works};
 use crate::background::{Task, before, sleep};
 use crate::counts::Counters;
-use crate::script::Argument;
 use crate::{lock, now};
 
-/// How often an idle link is tried, so that a failover is noticed before a request needs it.
+/// How often a link is probed. An idle link would show no failure, and on a busy link an error may
+/// look like one key's.
 const HEARTBEAT: Duration = Duration::from_secs(1);
 
 /// What all the nodes of a connection share.
 pub(super) struct Common {
     pub(super) timeout: Duration,
-    pub(super) clock_key: Option<&'static [u8]>,
+    pub(super) probe: Probe,
     pub(super) counters: Arc<Counters>,
     /// Rung when a node's state changes, or the keys move.
     pub(super) changed: Notify,
@@ -63,9 +63,9 @@ impl Node {
 }
 
 async fn keep_linked(client: Client, health: Arc<Health>) {
-    let Common { timeout, clock_key, .. } = *health.common;
+    let Common { timeout, probe, .. } = *health.common;
     loop {
-        let open = || Link::open(&client, clock_key, timeout);
+        let open = || Link::open(&client, probe, timeout);
         let link = Arc::new(until_it_works(timeout, open, |error| health.go_down(error)).await);
         lock(&health.record).state = State::Up(Arc::clone(&link));
         health.common.changed.notify_waiters();
@@ -77,17 +77,10 @@ async fn keep_linked(client: Client, health: Arc<Health>) {
     }
 }
 
-/// Tries `link` whenever it has been idle, until that fails.
 async fn beat(link: &Arc<Link>, health: &Health) {
     loop {
-        let replies = link.replies();
         sleep(HEARTBEAT).await;
-        if link.replies() == replies {
-            match link.call(Target::Clock(health.common.clock_key), &mut Argument::late()).await {
-                Ok(_) => health.call_worked(),
-                Err(error) => return health.give_up(link, error),
-            }
-        }
+        health.check(link).await;
     }
 }
 
@@ -103,6 +96,16 @@ impl Health {
 
     pub(super) fn is_failing(&self) -> bool {
         lock(&self.record).failing_since.is_some()
+    }
+
+    /// Probes `link`, and gives it up if that fails. Says whether it works.
+    pub(super) async fn check(&self, link: &Arc<Link>) -> bool {
+        let Err(error) = link.probe().await else {
+            self.call_worked();
+            return true;
+        };
+        self.give_up(link, error);
+        false
     }
 
     pub(super) fn call_worked(&self) {
@@ -154,7 +157,7 @@ mod tests {
     fn a_node_that_is_down_stays_failing_after_a_late_reply() {
         let health = Health::new(&Arc::new(Common {
             timeout: HEARTBEAT,
-            clock_key: None,
+            probe: Probe::WithKey,
             counters: Arc::default(),
             changed: Notify::new(),
         }));

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use redis::{Client, ErrorKind};
 
 use super::deployment::{Deployment, Shard};
@@ -14,7 +15,7 @@ use super::retry::until_it_works;
 use crate::background::sleep;
 use crate::lock;
 
-/// How often the keys are located while there is reason to think that they have moved.
+/// How often the keys are located while they may have moved.
 const SEARCH_EVERY: Duration = Duration::from_millis(500);
 
 pub(super) struct Routes {
@@ -47,7 +48,7 @@ impl Routes {
             self.install(until_it_works(self.common.timeout, locate, on_failure).await);
             loop {
                 sleep(SEARCH_EVERY).await;
-                if self.is_in_doubt() || self.deployment.may_have_moved().await {
+                if self.is_in_doubt() || self.deployment.moves_keys_silently() {
                     break;
                 }
             }
@@ -86,6 +87,18 @@ impl Routes {
             [] => vec![self.nowhere.state()],
             shards => shards.iter().map(|(_, node)| node.health.state()).collect(),
         }
+    }
+
+    /// Whether there are nodes that have keys, and each of them would serve a request now.
+    pub(super) async fn all_pass_a_probe(self: Arc<Self>) -> bool {
+        let mut nodes = Vec::from_iter(lock(&self.table).shards.iter().map(|it| Arc::clone(&it.1)));
+        nodes.sort_by_key(Arc::as_ptr);
+        nodes.dedup_by(|a, b| Arc::ptr_eq(a, b));
+        let checks = nodes.iter().map(|node| async {
+            let State::Up(link) = node.health.state() else { return false };
+            node.health.check(&link).await
+        });
+        !nodes.is_empty() && !join_all(checks).await.contains(&false)
     }
 
     fn is_in_doubt(&self) -> bool {

@@ -46,7 +46,7 @@ const MAX_LOST_CALLS: u32 = 2;
 ///
 /// Every key starts with a full bucket. In no stretch of the server's time do all processes
 /// together get more tokens of a key than the burst plus the rate times that stretch. Only an
-/// [`Outage`](crate::Outage), or a server that loses its data, lets more through.
+/// [`Outage`](crate::Outage), a failover, lost data or a wrong clock lets more through.
 ///
 /// Make one limiter for each limit in a process, and clone it. Clones share their connection,
 /// their calls, the refusals that they remember, and their [counts](Self::counts). A `with_` method
@@ -224,8 +224,8 @@ impl RedisRateLimiter {
         }
     }
 
-    /// Connects if the limiter has not yet, and waits until the server can decide requests. In a
-    /// cluster, that means every primary. Use it in a readiness check.
+    /// Connects if the limiter has not yet, and checks that the server runs the script and lets it
+    /// read and write. In a cluster, it checks every primary. Use it in a readiness check.
     ///
     /// ```
     /// # use {aqs::Rate, aqs_redis::{Outage, RedisRateLimiter}};
@@ -239,7 +239,8 @@ impl RedisRateLimiter {
     /// # }
     /// ```
     ///
-    /// While the limiter is connected, this returns at once and sends nothing. It is cancel safe,
+    /// The check takes a round trip, and stores nothing. A server that is full passes it, and so does
+    /// a proxy with one live server, since both still decide some keys. It is cancel safe,
     /// holds up no request, and has the panics of [`acquire_within`](Self::acquire_within).
     ///
     /// # Errors

@@ -4,10 +4,12 @@ use std::pin::pin;
 use std::time::Duration;
 
 use aqs::Rate;
+use aqs_redis_testbed::Server;
 use futures::executor::block_on;
+use redis::cmd;
 
 use crate::puppet::{Puppet, decided};
-use crate::{HOUR, SECOND, hourly, is_limited, patient};
+use crate::{HOUR, SECOND, hourly, is_limited, patient, stored};
 
 fn before_start(time: Duration) -> u64 {
     Puppet::START - time.as_micros() as u64
@@ -28,6 +30,23 @@ fn when_the_clock_goes_back_a_key_keeps_its_tokens_and_gains_none() {
         assert_eq!(block_on(limiter.try_acquire_many(key, 99)), Ok(()), "{key}");
         assert_eq!(puppet.take(rate, key, 1).unwrap_err().retry_after(), Some(SECOND / 100));
     }
+}
+
+/// With no puppet, so the expiry time is the server's own.
+#[tokio::test]
+async fn a_bucket_from_a_primary_whose_clock_was_a_day_ahead_keeps_its_tokens() {
+    let server = Server::start();
+    let limiter = patient(server.client(), hourly(100));
+    limiter.try_acquire("ada").await.unwrap();
+
+    let day = HOUR * 24;
+    let mut value: Vec<u8> = server.query(cmd("GET").arg(stored("ada")));
+    let full_at = f64::from_le_bytes(value[4..12].try_into().unwrap()) + day.as_micros() as f64;
+    value[4..12].copy_from_slice(&full_at.to_le_bytes());
+    let expiry: u64 = server.query(cmd("PEXPIRETIME").arg(stored("ada")));
+    let expiry = expiry + day.as_millis() as u64;
+    server.query::<()>(cmd("SET").arg(stored("ada")).arg(value).arg(("PXAT", expiry)));
+    assert_eq!(limiter.available_tokens("ada").await, Ok(99));
 }
 
 #[test]

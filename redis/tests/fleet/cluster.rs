@@ -9,6 +9,7 @@ use aqs_redis_testbed::{Cluster, PATIENCE, Relay, Server, wait_until};
 use futures::future::join_all;
 use redis::{Client, cmd};
 
+use crate::readiness::{assert_never_ready, require_replicas};
 use crate::{BACK_WITHIN, connected, hourly, is_limited, stored, until_the_server_decides};
 use crate::{assert_nothing_was_denied, restrict, use_every_command};
 
@@ -61,6 +62,13 @@ async fn a_lost_node_is_an_outage_for_its_own_keys_until_it_is_back() {
     }
     cluster.nodes[0].thaw();
     assert_eq!(until_the_server_decides(&limiter, &lost).await, Ok(()));
+
+    for node in &cluster.nodes {
+        require_replicas(node, 1);
+        assert_never_ready(&limiter, "NOREPLICAS").await;
+        require_replicas(node, 0);
+        connected(limiter.clone()).await;
+    }
 
     cluster.nodes[0].kill();
     assert_eq!(limiter.try_acquire(&lost).await, Err(Unavailable));
@@ -163,5 +171,6 @@ async fn a_request_whose_replies_are_lost_spends_twice_its_cost() {
 
     let limiter = patient([node.client()], hourly(100));
     assert_eq!(limiter.try_acquire("lost").await, Err(Unavailable));
-    assert_eq!(crate::patient(node.client(), hourly(100)).available_tokens("lost").await, Ok(98));
+    node.query::<()>(cmd("CONFIG").arg(("SET", "cluster-announce-port", node.port())));
+    assert_eq!(patient([node.client()], hourly(100)).available_tokens("lost").await, Ok(98));
 }

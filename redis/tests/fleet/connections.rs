@@ -1,13 +1,13 @@
 //! The runtimes, protocols, proxies and access rules that the manual names.
 
 use aqs::Rate;
-use aqs_redis::Outage;
 use aqs_redis::RedisRateError::Unavailable;
+use aqs_redis::{Outage, RedisRateLimiter};
 use aqs_redis_testbed::{PATIENCE, Server, Twemproxy};
 use futures::future::join_all;
 use redis::{Client, cmd};
 
-use crate::{assert_nothing_was_denied, restrict, use_every_command};
+use crate::{SECOND, assert_nothing_was_denied, restrict, use_every_command};
 use crate::{connected, hourly, is_limited, patient, until_the_server_decides, with_defaults};
 
 #[test]
@@ -90,7 +90,33 @@ async fn the_first_releases_access_rule_is_enough_to_take_tokens() {
     for _ in 0..2 {
         assert_eq!(limiter.try_acquire("ada").await, Ok(()), "{:?}", limiter.last_error());
     }
-    assert_nothing_was_denied(&server);
+    assert_eq!(limiter.available_tokens("ada").await, Ok(0));
+    assert_eq!(limiter.counts().errors, 0);
+}
+
+#[tokio::test]
+async fn behind_twemproxy_a_dead_server_is_an_outage_only_for_its_own_keys() {
+    let outlives = async |dead: usize| {
+        let mut servers = [(); 2].map(|()| Server::start());
+        let proxy = Twemproxy::start(&servers);
+        let limiter = || patient(Client::open(proxy.url()).unwrap(), hourly(9));
+        let admitted = async |limiter: &RedisRateLimiter| {
+            let results = join_all((0..40).map(|n| limiter.try_acquire(format!("user {n}"))));
+            results.await.iter().flatten().count()
+        };
+        let early = limiter();
+        assert_eq!(admitted(&early).await, 40);
+        let alive: usize = servers[1 - dead].query(&cmd("DBSIZE"));
+        assert!((1..40).contains(&alive));
+
+        servers[dead].kill();
+        tokio::time::sleep(SECOND * 5 / 2).await;
+        for limiter in [early, limiter()] {
+            limiter.ready().await.unwrap();
+            assert_eq!(admitted(&limiter).await, alive);
+        }
+    };
+    tokio::join!(outlives(0), outlives(1));
 }
 
 #[tokio::test]

@@ -134,7 +134,8 @@ fn bookings_refusals_and_ttls_agree_with_the_model() {
                 (Ok(wait), Poll::Ready(seen)) => assert!(seen.is_ok() && wait < SECOND, "{key}"),
             }
             let full_in = model.wait_for(rate.burst());
-            assert!((full_in..full_in + SECOND * 2).contains(&puppet.ttl()), "{key}, {rate:?}");
+            let ttl = puppet.ttl() - SECOND * 2;
+            assert!(ttl.abs_diff(full_in * 2) < SECOND / 100, "{key}, {rate:?}");
         }
     });
 }

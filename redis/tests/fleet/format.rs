@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use aqs::Rate;
 use aqs_redis::RedisRateError::Unavailable;
+use aqs_redis_testbed::Server;
 use futures::executor::block_on;
 use redis::{RedisResult, cmd};
 
 use crate::puppet::Puppet;
-use crate::{SECOND, is_limited, patient, stored};
+use crate::{HOUR, SECOND, hourly, is_limited, patient, stored};
 
 const KEY: &str = "aqs:3:api:ada";
 
@@ -18,14 +19,6 @@ const VERSION_1: &[u8; 36] = b"aqs\x01\
     \x00\x00\x00\x00\x00\x40\x9f\x40\
     \x00\x00\x00\x00\x00\x70\xa7\x40\
     \x00\x00\x00\x00\x65\xcd\xcd\x41";
-
-/// The same bucket.
-const VERSION_2: &[u8; 44] = b"aqs\x02\
-    \xa8\xb0\x8a\xa2\x5c\x94\x19\x43\
-    \x00\x00\x00\x00\x00\x40\x9f\x40\
-    \x00\x00\x00\x00\x00\x70\xa7\x40\
-    \x00\x00\x00\x00\x65\xcd\xcd\x41\
-    \x00\x00\x62\xa2\x5c\x94\x19\x43";
 
 const RATE: Rate = Rate::per_second(3);
 
@@ -42,30 +35,30 @@ fn take_as_first_release(puppet: &Puppet, key: &str, tokens: u32) -> RedisResult
 
 #[test]
 fn the_bytes_are_what_the_manual_describes() {
-    let start = Puppet::START as f64;
-    let fields = [start + 666_666.0, 2000.0, 3000.0, 1e9, start].map(f64::to_le_bytes);
-    assert_eq!(VERSION_1[4..], *fields[..4].as_flattened());
-    assert_eq!(VERSION_2[4..], *fields.as_flattened());
+    let fields = [Puppet::START as f64 + 666_666.0, 2000.0, 3000.0, 1e9].map(f64::to_le_bytes);
+    assert_eq!(VERSION_1[4..], *fields.as_flattened());
 }
 
 #[test]
-fn the_first_release_wrote_version_1_and_this_one_writes_version_2() {
+fn it_writes_the_bytes_that_the_first_release_wrote() {
     let puppet = Puppet::start();
     take_as_first_release(&puppet, "grace", 2).unwrap();
     assert_eq!(puppet.value_of("grace"), VERSION_1);
     puppet.take(RATE, "ada", 2).unwrap();
-    assert_eq!(puppet.value_of("ada"), VERSION_2);
+    assert_eq!(puppet.value_of("ada"), VERSION_1);
+    assert_eq!(puppet.ttl(), Duration::from_millis(667 + 2000 + 667));
 }
 
 #[test]
-fn it_opens_both_versions_whole() {
+fn it_opens_a_bucket_of_the_first_release_whole_with_its_expiry_or_with_none() {
     let puppet = Puppet::start();
-    for value in [&VERSION_1[..], VERSION_2] {
-        puppet.query::<()>(cmd("SET").arg(KEY).arg(value));
-        let retry_after = puppet.take(RATE, "ada", 2).unwrap_err().retry_after();
+    take_as_first_release(&puppet, "grace", 2).unwrap();
+    puppet.query::<()>(cmd("SET").arg(KEY).arg(VERSION_1));
+    for key in ["grace", "ada"] {
+        let retry_after = puppet.take(RATE, key, 2).unwrap_err().retry_after();
         assert_eq!(retry_after, Some(Duration::from_micros(333_334)));
-        assert_eq!(puppet.take(RATE, "ada", 1), Ok(()));
-        assert_eq!(puppet.take(RATE, "ada", 1).unwrap_err().retry_after(), retry_after);
+        assert_eq!(puppet.take(RATE, key, 1), Ok(()));
+        assert_eq!(puppet.take(RATE, key, 1).unwrap_err().retry_after(), retry_after);
     }
 }
 
@@ -87,54 +80,52 @@ fn it_opens_a_bucket_of_version_1_whose_times_are_not_round() {
     assert!(is_limited(puppet.take(rate, "ada", 1)));
 }
 
-#[test]
-fn during_a_deploy_old_and_new_replicas_share_their_buckets() {
-    let puppet = Puppet::start();
-    let new = patient(puppet.client(), RATE);
-    let take = |key| block_on(new.try_acquire(key)).unwrap();
-
-    // The new replica has seen no sign of an old one yet.
-    take("early");
-    let error = take_as_first_release(&puppet, "early", 1).unwrap_err();
-    assert_eq!(error.code(), Some("AQSFORMAT"));
-
-    take_as_first_release(&puppet, "ada", 1).unwrap();
-    take("ada");
-    assert_eq!(puppet.value_of("ada"), VERSION_1);
-    assert_eq!(take_as_first_release(&puppet, "ada", 1).unwrap(), 666_666.0);
-    assert!(is_limited(block_on(new.try_acquire("ada"))));
-
-    for (key, debt) in [("new", 333_333.0), ("early", 666_666.0)] {
-        take(key);
-        assert_eq!(take_as_first_release(&puppet, key, 1).unwrap(), debt);
+#[tokio::test]
+async fn old_and_new_replicas_share_one_limit_whichever_writes_a_key_first() {
+    let server = Server::start();
+    let new = patient(server.client(), hourly(6));
+    let hour = HOUR.as_micros() as f64;
+    let old_admits = |key: &str| {
+        let argument = [1000.0, hour * 1000.0, hour * 6.0, 0.0, 1.0, hour, 0.0, 0.0];
+        let argument = argument.map(f64::to_le_bytes);
+        let mut call = cmd("EVAL");
+        call.arg((include_str!("version_1.lua"), 1, stored(key))).arg(argument.as_flattened());
+        let debt = f64::from_le_bytes(server.query::<Vec<u8>>(&call)[8..16].try_into().unwrap());
+        debt <= hour * 5.0
+    };
+    for (key, old_turn) in [("old first", 0), ("new first", 1)] {
+        for turn in 0..20 {
+            let is_admitted = if turn % 2 == old_turn {
+                old_admits(key)
+            } else {
+                new.try_acquire(key).await.is_ok()
+            };
+            assert_eq!(is_admitted, turn < 6, "{key}, {turn}");
+        }
     }
+    assert_eq!(new.counts().errors, 0);
 }
 
 #[test]
 fn a_value_that_it_cannot_read_is_an_error_and_is_left_alone() {
     let mut cases = vec![
-        ([b"aqs\x03", &VERSION_2[4..]].concat(), "format version 3"),
+        ([b"aqs\x02", &VERSION_1[4..]].concat(), "format version 2"),
         (b"aqs\x00".to_vec(), "format version 0"),
         (b"".to_vec(), "not a bucket"),
         (b"aqs".to_vec(), "not a bucket"),
         (b"12345".to_vec(), "not a bucket"),
-        ([b"aqs\x02", &VERSION_1[4..]].concat(), "damaged"),
-        ([b"aqs\x01", &VERSION_2[4..]].concat(), "damaged"),
+        (VERSION_1[..35].to_vec(), "damaged"),
+        ([&VERSION_1[..], b"!"].concat(), "damaged"),
     ];
     let start = Puppet::START as f64;
     let mut bad_fields = vec![(0, start + 0.5), (1, 3000.0), (1, 0.5), (2, 3000.5), (3, 1e9 + 0.5)];
-    bad_fields.extend([(4, start + 0.5), (4, start + 1e6)]);
-    for field in 0..5 {
+    for field in 0..4 {
         bad_fields.extend([f64::NAN, f64::INFINITY, -1.0].map(|value| (field, value)));
     }
-    for whole in [&VERSION_1[..], VERSION_2] {
-        cases.push((whole[..whole.len() - 1].to_vec(), "damaged"));
-        cases.push(([whole, b"!"].concat(), "damaged"));
-        for &(field, value) in bad_fields.iter().filter(|(field, _)| *field < whole.len() / 8) {
-            let mut bytes = whole.to_vec();
-            bytes[4 + 8 * field..][..8].copy_from_slice(&value.to_le_bytes());
-            cases.push((bytes, "damaged"));
-        }
+    for (field, value) in bad_fields {
+        let mut bytes = VERSION_1.to_vec();
+        bytes[4 + 8 * field..][..8].copy_from_slice(&value.to_le_bytes());
+        cases.push((bytes, "damaged"));
     }
 
     let puppet = Puppet::start();

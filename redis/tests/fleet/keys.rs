@@ -64,14 +64,14 @@ async fn a_request_that_could_never_be_served_is_an_error_even_if_outages_allow(
 }
 
 #[tokio::test]
-async fn a_key_lives_until_its_bucket_is_full_and_then_expires() {
+async fn a_key_lives_twice_as_long_as_its_debt_and_then_expires() {
     let server = Server::start();
     let limiter = patient(server.client(), Rate::per_second(100))
         .with_rates(|key| (key == b"slow").then(|| Rate::new(1, Duration::from_secs(99_999))));
     limiter.try_acquire("slow").await.unwrap();
     limiter.try_acquire("quick").await.unwrap();
     let ttl: u64 = server.query(cmd("TTL").arg(stored("slow")));
-    assert!((99_950..=100_001).contains(&ttl), "{ttl}");
+    assert!((199_950..=200_000).contains(&ttl), "{ttl}");
 
     wait_until("the key expires", || !server.query::<bool>(cmd("EXISTS").arg(stored("quick"))));
 }

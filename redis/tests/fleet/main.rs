@@ -18,6 +18,7 @@ mod pauses;
 mod processes;
 mod puppet;
 mod rates;
+mod readiness;
 mod reconnecting;
 mod resetting;
 #[cfg(feature = "sentinel")]

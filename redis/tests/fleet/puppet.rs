@@ -18,17 +18,22 @@ use tempfile::TempDir;
 
 use crate::{patient, stored};
 
-/// Goes before the limiter's script. It answers `TIME`, and notes a TTL instead of setting it,
-/// since the key would expire on the real clock.
+/// Goes before a script. It answers `TIME`, and notes an expiry time instead of setting it, since the
+/// key would expire on the real clock.
 const PRELUDE: &str = "
     local real = redis
     local redis = { error_reply = real.error_reply }
-    function redis.call(name, key, value, unit, ttl)
+    function redis.call(name, key, value, option, time)
       if name == 'TIME' then return { ARGV[2], ARGV[3] } end
       if name == 'GET' then return real.call(name, key) end
       if name == 'PEXPIRE' then return real.call(name, key, value) end
-      assert(name == 'SET' and unit == 'PX')
-      return real.call('MSET', key, value, 'ttl', ttl)
+      if name == 'PEXPIRETIME' then return tonumber(real.call('GET', 'expiry of ' .. key) or -1) end
+      assert(name == 'SET')
+      if option == 'XX' then return real.call(name, key, value, option) end
+      local now = ARGV[2] * 1000 + math.floor(ARGV[3] / 1000)
+      local expiry = assert(({ PX = now + time, PXAT = time + 0 })[option])
+      return real.call('MSET', key, value, 'expiry of ' .. key, string.format('%.0f', expiry),
+        'ttl', string.format('%.0f', expiry - now))
     end
     redis.pcall = redis.call
 ";
@@ -154,7 +159,7 @@ impl Strings {
     }
 
     fn run_through_gate(&self, script: &[u8], rest: &[&[u8]]) -> RedisResult<Vec<u8>> {
-        if rest[1] == b"aqs:probe" || *self.gate.lock().unwrap() != Gate::Closed {
+        if rest[1] == b"aqs:0:probe" || *self.gate.lock().unwrap() != Gate::Closed {
             return self.run(script, rest);
         }
         self.set_gate(Gate::Holding);
@@ -174,12 +179,11 @@ fn serve(mut client: &UnixStream, strings: &Weak<Strings>) -> Option<()> {
         let command = Vec::from_iter(command.iter().map(Vec::as_slice));
         match command[0] {
             b"EVAL" => script = command[1].to_vec(),
-            b"EVALSHA" => {}
-            _ => {
-                assert_eq!(command, [b"SET", &b"aqs:probe"[..], b"", b"XX"]);
-                client.write_all(b"$-1\r\n").ok()?;
+            b"EVALSHA" if script.is_empty() => {
+                client.write_all(b"-NOSCRIPT no such script\r\n").ok()?;
                 continue;
             }
+            name => assert_eq!(name, b"EVALSHA"),
         }
         let reply = match strings.upgrade()?.run_through_gate(&script, &command[2..]) {
             Ok(bytes) => [format!("${}\r\n", bytes.len()).as_bytes(), &bytes, b"\r\n"].concat(),

@@ -32,7 +32,7 @@ fn a_faster_rate_takes_over_even_when_it_is_refused() {
     puppet.take(hourly(1), "ada", 1).unwrap();
     let retry_after = puppet.take(fast, "ada", 1).unwrap_err().retry_after().unwrap();
     assert!((SECOND..=SECOND + MICROSECOND).contains(&retry_after));
-    assert!(puppet.ttl() < SECOND * 3);
+    assert!(puppet.ttl() < SECOND * 5);
     puppet.advance(retry_after);
     assert_eq!(puppet.take(fast, "ada", 1), Ok(()));
 }
