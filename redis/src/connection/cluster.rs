@@ -10,11 +10,9 @@ use std::time::Duration;
 
 use crc16::{State, XMODEM};
 use futures_util::future::select_ok;
-use redis::{
-    Client, ConnectionAddr, ErrorKind, RedisFuture, RedisResult, Value, from_redis_value_ref,
-};
+use redis::{Client, ErrorKind, RedisFuture, RedisResult, Value, from_redis_value_ref};
 
-use super::deployment::{Deployment, Shard};
+use super::deployment::{Deployment, Shard, sibling};
 use super::link::dial;
 use crate::background::sleep;
 use crate::lock;
@@ -65,7 +63,7 @@ impl Cluster {
 }
 
 impl Deployment for Cluster {
-    fn locate(&self) -> RedisFuture<'_, Vec<Shard>> {
+    fn locate(&self, _timeout: Duration) -> RedisFuture<'_, Vec<Shard>> {
         let mut nodes = [&self.seeds[..], &lock(&self.members)].concat();
         let first = self.searches.fetch_add(1, Relaxed) % nodes.len();
         nodes.rotate_left(first);
@@ -101,23 +99,4 @@ fn member(sender: &Client, description: &Value) -> Option<Client> {
     let [host, port, ..] = description.as_sequence()? else { return None };
     let host: Option<String> = from_redis_value_ref(host).ok()?;
     sibling(sender, &host.unwrap_or_default(), from_redis_value_ref(port).ok()?)
-}
-
-/// A client with the password and TLS settings of `node`, at another address. An empty host stands
-/// for that of `node`, and `?` for one that is not known.
-fn sibling(node: &Client, new_host: &str, new_port: u16) -> Option<Client> {
-    let info = node.get_connection_info();
-    let mut address = info.addr().clone();
-    let (ConnectionAddr::Tcp(host, port) | ConnectionAddr::TcpTls { host, port, .. }) =
-        &mut address
-    else {
-        return None;
-    };
-    match new_host {
-        "?" => return None,
-        "" => {}
-        _ => new_host.clone_into(host),
-    }
-    *port = new_port;
-    Client::open(info.clone().set_addr(address)).ok()
 }

@@ -1,8 +1,9 @@
 //! All that differs between a single server, Sentinel and a cluster: where a key is.
 
 use std::ops::RangeInclusive;
+use std::time::Duration;
 
-use futures_util::future::{self, BoxFuture};
+use futures_util::future;
 use redis::{Client, RedisFuture};
 
 /// The keys that one server has.
@@ -19,12 +20,12 @@ impl Shard {
 }
 
 pub(crate) trait Deployment: Send + Sync + 'static {
-    /// Finds out which servers have the keys now.
-    fn locate(&self) -> RedisFuture<'_, Vec<Shard>>;
+    /// Finds out which servers have the keys now. `timeout` is the limiter's.
+    fn locate(&self, timeout: Duration) -> RedisFuture<'_, Vec<Shard>>;
 
-    /// Whether to locate the keys again although their servers work.
-    fn may_have_moved(&self) -> BoxFuture<'_, bool> {
-        Box::pin(future::ready(false))
+    /// Whether keys can move while their old server goes on serving them.
+    fn moves_keys_silently(&self) -> bool {
+        false
     }
 
     /// The slot of `key` in a cluster, and otherwise `None`.
@@ -39,7 +40,29 @@ pub(crate) trait Deployment: Send + Sync + 'static {
 }
 
 impl Deployment for Client {
-    fn locate(&self) -> RedisFuture<'_, Vec<Shard>> {
+    fn locate(&self, _timeout: Duration) -> RedisFuture<'_, Vec<Shard>> {
         Box::pin(future::ok(vec![Shard::of_all_keys(self.clone())]))
     }
+}
+
+/// A client with the password and TLS settings of `node`, at another address. An empty host stands
+/// for that of `node`, and `?` for one that is not known.
+#[cfg(any(feature = "cluster", feature = "sentinel"))]
+pub(super) fn sibling(node: &Client, new_host: &str, new_port: u16) -> Option<Client> {
+    use redis::ConnectionAddr;
+
+    let info = node.get_connection_info();
+    let mut address = info.addr().clone();
+    let (ConnectionAddr::Tcp(host, port) | ConnectionAddr::TcpTls { host, port, .. }) =
+        &mut address
+    else {
+        return None;
+    };
+    match new_host {
+        "?" => return None,
+        "" => {}
+        _ => new_host.clone_into(host),
+    }
+    *port = new_port;
+    Client::open(info.clone().set_addr(address)).ok()
 }

@@ -2,8 +2,8 @@
 //!
 //! A single server, Sentinel and a cluster differ only in how they say where a key is. For each
 //! server that has keys there is a *node*, which keeps one *link* open and replaces it when it
-//! fails. While any node is failing, the keys are located again and again, so a failover is
-//! followed as soon as it is announced.
+//! fails. While any node is failing, and always under Sentinel, the keys are located again and
+//! again. So a failover is followed as soon as it is announced.
 
 // deployment  where a key is, with `cluster` and `sentinel`
 // retry       trying to connect until it works
@@ -30,7 +30,7 @@ use redis::{ErrorKind, RedisError, RedisResult};
 pub(crate) use cluster::Cluster;
 pub(crate) use deployment::Deployment;
 #[cfg(feature = "sentinel")]
-pub(crate) use sentinel::Sentinel;
+pub(crate) use sentinel::Sentinels;
 
 use crate::background::{Task, run};
 use crate::bucket::Scale;

@@ -30,13 +30,12 @@ pub(super) async fn until_it_works<T, F: Future<Output = RedisResult<T>>>(
     on_failure: impl Fn(RedisError),
 ) -> T {
     let patience = timeout.saturating_mul(TIMEOUTS_TO_CONNECT);
-    let longest_attempt = patience.max(SHORTEST_ATTEMPT);
-    let spacing = longest_attempt / OVERLAPPING_ATTEMPTS;
+    let spacing = longest_attempt(timeout) / OVERLAPPING_ATTEMPTS;
     // What is left of the requests' patience, until they have heard of a failure.
     let mut patience_left = Some(patience);
     let mut attempts = FuturesUnordered::new();
     loop {
-        attempts.push(bounded(longest_attempt, attempt()));
+        attempts.push(bounded(timeout, attempt()));
         let wait = patience_left.map_or(spacing, |left| left.min(spacing));
         match within(wait, attempts.select_next_some()).await {
             Some(Ok(success)) => return success,
@@ -54,10 +53,16 @@ pub(super) async fn until_it_works<T, F: Future<Output = RedisResult<T>>>(
     }
 }
 
-async fn bounded<T>(
-    limit: Duration,
+fn longest_attempt(timeout: Duration) -> Duration {
+    timeout.saturating_mul(TIMEOUTS_TO_CONNECT).max(SHORTEST_ATTEMPT)
+}
+
+/// Makes one attempt, which fails if it hangs.
+pub(super) async fn bounded<T>(
+    timeout: Duration,
     attempt: impl Future<Output = RedisResult<T>>,
 ) -> RedisResult<T> {
+    let limit = longest_attempt(timeout);
     // rustls panics if the program has chosen no cryptography for it.
     match within(limit, AssertUnwindSafe(attempt).catch_unwind()).await {
         Some(Ok(result)) => result,

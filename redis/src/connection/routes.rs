@@ -43,7 +43,7 @@ impl Routes {
 
     pub(super) async fn keep_fresh(self: Arc<Self>) {
         loop {
-            let locate = || self.deployment.locate();
+            let locate = || self.deployment.locate(self.common.timeout);
             let on_failure = |error| self.nowhere.go_down(error);
             self.install(until_it_works(self.common.timeout, locate, on_failure).await);
             loop {

@@ -63,35 +63,43 @@ impl RedisRateLimiter {
         Self::with_defaults(Arc::new(client), name.into(), rate, outage)
     }
 
-    /// The same as [`from_client`](Self::from_client), on whichever server Sentinel names as the
-    /// master. The limiter follows a failover, planned or not. Needs the feature `sentinel`.
+    /// The same as [`from_client`](Self::from_client), on whichever server `sentinels` name as the
+    /// master. Needs the feature `sentinel`.
     ///
     /// ```
     /// # use {aqs::Rate, aqs_redis::{Outage, RedisRateLimiter}};
-    /// use redis::sentinel::{SentinelClient, SentinelServerType::Master};
-    ///
     /// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
     /// # let servers = aqs_redis_testbed::Sentinels::start();
-    /// # let urls = servers.urls();
-    /// let client = SentinelClient::build(urls, String::from("mymaster"), None, Master)?;
-    /// let limiter = RedisRateLimiter::from_sentinel(client, "api", Rate::per_second(9), Outage::Allow);
+    /// # let [first, second] = [(); 2].map(|()| servers.sentinel.url());
+    /// let sentinels = [redis::Client::open(first)?, redis::Client::open(second)?];
+    /// let master = redis::Client::open("redis://mymaster")?;
+    /// let rate = Rate::per_second(9);
+    /// let limiter = RedisRateLimiter::from_sentinel(sentinels, master, "api", rate, Outage::Refuse);
     /// limiter.try_acquire("ada").await?;
     /// # Ok(()) }
     /// ```
     ///
+    /// The host of `master` is the name by which Sentinel knows the master, and is never looked up.
+    /// The master's password, database and TLS settings come from `master` too.
+    ///
+    /// The limiter asks every sentinel twice a second, and believes the sentinel that knows of the
+    /// latest failover. So it follows a failover even if the old master still takes writes. One
+    /// sentinel that answers is enough, but name them all, since the limiter learns no others.
+    ///
     /// # Panics
     ///
-    /// As `from_client` does.
+    /// If `sentinels` is empty, if `master` is for a Unix socket, or as `from_client` does.
     #[cfg(feature = "sentinel")]
     #[track_caller]
     pub fn from_sentinel(
-        client: redis::sentinel::SentinelClient,
+        sentinels: impl IntoIterator<Item = Client>,
+        master: Client,
         name: impl Into<String>,
         rate: Rate,
         outage: Outage,
     ) -> Self {
-        let sentinel = crate::connection::Sentinel::new(client);
-        Self::with_defaults(Arc::new(sentinel), name.into(), rate, outage)
+        let sentinels = crate::connection::Sentinels::new(sentinels, master);
+        Self::with_defaults(Arc::new(sentinels), name.into(), rate, outage)
     }
 
     /// The same as [`from_client`](Self::from_client), on the cluster that `nodes` belong to. Needs
@@ -110,7 +118,9 @@ impl RedisRateLimiter {
     ///
     /// One node that answers is enough. The limiter learns the other nodes from it, and connects
     /// to them with its password and TLS settings. The limiter follows failovers and moving slots.
-    /// A primary that is down is an outage only for its own keys.
+    /// A primary that is down is an outage only for its own keys, unless no replica takes over and
+    /// the cluster stops serving all keys. It does so under `cluster-require-full-coverage yes`,
+    /// which is the default.
     ///
     /// # Panics
     ///

@@ -26,14 +26,19 @@ impl Sentinels {
     pub fn start() -> Self {
         let master = Server::start();
         let replica = Server::start_replica_of(&master);
-        let config = format!("sentinel monitor mymaster 127.0.0.1 {} 1", master.port());
-        let sentinel = Server::start_kind(SENTINEL, &config, &[]);
+        let sentinel = Self::start_sentinel_of(&master);
         wait_until("Sentinel knows the replica", || {
             let replicas: Vec<Vec<String>> =
                 sentinel.query(cmd("SENTINEL").arg(("REPLICAS", "mymaster")));
             replicas.concat().windows(2).any(|field| field == ["master-link-status", "ok"])
         });
         Self { sentinel, master, replica }
+    }
+
+    /// Starts one more sentinel, which watches `master`.
+    pub fn start_sentinel_of(master: &Server) -> Server {
+        let config = format!("sentinel monitor mymaster 127.0.0.1 {} 1", master.port());
+        Server::start_kind(SENTINEL, &config, &[])
     }
 
     /// The addresses of the sentinels.
