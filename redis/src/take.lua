@@ -16,26 +16,20 @@ local deadline, n, d, burst_q, burst_r, mode, next_run = struct.unpack('<dddddB'
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
 
-if mode == PROBE then
+local key = KEYS[1]
+if mode == PROBE and key then
   -- Would a request be allowed to read and to write? With XX, nothing is stored.
-  local key = KEYS[1] or 'aqs:0:probe'
   if redis.acl_check_cmd and not redis.acl_check_cmd('GET', key) then
     return redis.error_reply("NOPERM the user may not run 'get' on the limiter's keys")
   end
   local reply = redis.pcall('SET', key, '', 'XX', 'PXAT', '1')
-  local refusal = reply and reply.err
-  -- A full server still serves the buckets that it has. A cluster's node is given no key, and if it
-  -- is a replica or the key is another node's, it would redirect a request.
-  if refusal and not refusal:find('^OOM') then
-    local redirects = not KEYS[1] and (refusal:find('^READONLY') or refusal:find('non local'))
-    if not redirects then return reply end
-  end
+  -- A full server still serves the buckets that it has.
+  if reply and reply.err and not reply.err:find('^OOM') then return reply end
 end
 -- The requests of a late call may have fallen back already, so it must spend nothing. A probe is
 -- always late.
 if now > deadline then return struct.pack('<d', now) end
 
-local key = KEYS[1]
 if mode == RESET then redis.call('PEXPIRE', key, '0') end
 
 local q, r = 0, 0 -- The debt.

@@ -11,6 +11,7 @@ use aqs::{Event, Semaphore};
 use redis::aio::MultiplexedConnection;
 use redis::{AsyncConnectionConfig, Client, RedisResult};
 
+use super::probe::Probe;
 use super::retry::timed_out;
 use crate::background::{before, sleep};
 use crate::script::{Argument, Outcome, Timing};
@@ -22,21 +23,8 @@ const MAX_IN_FLIGHT: usize = 4096;
 /// Silence is counted in this many sleeps, so that a stall of this process counts as one of them.
 const STEPS: u32 = 4;
 
-/// How many keys a probe tries, to find one whose server behind a proxy is alive.
-const PROBE_KEYS: u32 = 16;
-
-/// How a link finds out whether its server would serve a request.
-#[derive(Clone, Copy)]
-pub(super) enum Probe {
-    /// A proxy needs a key to choose a server by.
-    WithKey,
-    /// A cluster's node would redirect most keys.
-    WithoutKey,
-}
-
 pub(super) struct Link {
     connection: MultiplexedConnection,
-    probe: Probe,
     timeout: Duration,
     /// A permit for each call in flight. It is closed when the link is given up.
     pub(super) in_flight: Arc<Semaphore>,
@@ -74,38 +62,17 @@ pub(super) async fn dial(client: &Client) -> RedisResult<MultiplexedConnection> 
     client.get_multiplexed_async_connection_with_config(&config).await
 }
 
-impl Probe {
-    async fn run(self, connection: &mut MultiplexedConnection) -> RedisResult<Outcome> {
-        let argument = Argument::probe();
-        if let Self::WithoutKey = self {
-            return argument.run(connection, None).await;
-        }
-        let mut number = 0;
-        loop {
-            // No limiter has such a key. The number comes early, or FNV would not spread the keys.
-            let key = format!("aqs:{number}:probe");
-            number += 1;
-            match argument.run(connection, Some(key.as_bytes())).await {
-                // This is how twemproxy says that the key's server is down.
-                Err(error) if error.code() == Some("ERR") && number < PROBE_KEYS => {}
-                result => return result,
-            }
-        }
-    }
-}
-
 impl Link {
     /// Connects, and probes the server.
     pub(super) async fn open(
         client: &Client,
-        probe: Probe,
+        probe: &Probe,
         timeout: Duration,
     ) -> RedisResult<Self> {
         let mut connection = dial(client).await?;
         let latest = probe.run(&mut connection).await?.timing;
         Ok(Self {
             connection,
-            probe,
             timeout,
             in_flight: Arc::new(Semaphore::new(MAX_IN_FLIGHT)),
             given_up: Event::new(),
@@ -135,9 +102,9 @@ impl Link {
     }
 
     /// Fails if the server would not serve a request.
-    pub(super) async fn probe(&self) -> RedisResult<()> {
+    pub(super) async fn probe(&self, probe: &Probe) -> RedisResult<()> {
         let connection = &mut self.connection.clone();
-        self.hear(self.deadline(), self.probe.run(connection)).await.map(drop)
+        self.hear(self.deadline(), probe.run(connection)).await.map(drop)
     }
 
     /// A server with a backlog gets longer, or every call would be late and be sent again.

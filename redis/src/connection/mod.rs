@@ -7,6 +7,7 @@
 
 // deployment  where a key is, with `cluster` and `sentinel`
 // retry       trying to connect until it works
+// probe       whether a server would serve a request
 // link        one socket, and how long a call may wait on it
 // node        one server, and whether it is up
 // routes      which node has each key
@@ -15,6 +16,7 @@ mod cluster;
 mod deployment;
 mod link;
 mod node;
+mod probe;
 mod retry;
 mod routes;
 #[cfg(feature = "sentinel")]
@@ -38,7 +40,7 @@ use crate::counts::Counters;
 use crate::now;
 use crate::question::Failure;
 use crate::script::{Argument, Reply};
-use link::{Link, Probe, Target};
+use link::{Link, Target};
 use node::{Common, Node, State};
 use routes::Routes;
 
@@ -76,9 +78,7 @@ impl Connection {
         timeout: Duration,
         counters: Arc<Counters>,
     ) -> Self {
-        let probe =
-            if deployment.slot_of(b"").is_some() { Probe::WithoutKey } else { Probe::WithKey };
-        let common = Common { timeout, probe, counters, changed: Notify::new() };
+        let common = Common { timeout, counters, changed: Notify::new() };
         Self { routes: Arc::new(Routes::new(deployment, common.into())), keeper: OnceLock::new() }
     }
 

@@ -6,7 +6,8 @@ use std::time::Duration;
 use aqs::Notify;
 use redis::{Client, RedisError};
 
-use super::link::{Link, Probe};
+use super::link::Link;
+use super::probe::Probe;
 use super::retry::{PAUSE, until_it_works};
 use crate::background::{Task, before, sleep};
 use crate::counts::Counters;
@@ -19,7 +20,6 @@ const HEARTBEAT: Duration = Duration::from_secs(1);
 /// What all the nodes of a connection share.
 pub(super) struct Common {
     pub(super) timeout: Duration,
-    pub(super) probe: Probe,
     pub(super) counters: Arc<Counters>,
     /// Rung when a node's state changes, or the keys move.
     pub(super) changed: Notify,
@@ -28,6 +28,7 @@ pub(super) struct Common {
 pub(super) struct Node {
     pub(super) client: Client,
     pub(super) health: Arc<Health>,
+    pub(super) probe: Arc<Probe>,
     _keeper: Task,
 }
 
@@ -55,32 +56,33 @@ struct Record {
 }
 
 impl Node {
-    pub(super) fn start(client: Client, common: &Arc<Common>) -> Self {
+    pub(super) fn start(client: Client, probe: Probe, common: &Arc<Common>) -> Self {
         let health = Arc::new(Health::new(common));
-        let keeper = Task::spawn(keep_linked(client.clone(), Arc::clone(&health)));
-        Self { client, health, _keeper: keeper }
+        let probe = Arc::new(probe);
+        let keeper = keep_linked(client.clone(), Arc::clone(&probe), Arc::clone(&health));
+        Self { client, health, probe, _keeper: Task::spawn(keeper) }
     }
 }
 
-async fn keep_linked(client: Client, health: Arc<Health>) {
-    let Common { timeout, probe, .. } = *health.common;
+async fn keep_linked(client: Client, probe: Arc<Probe>, health: Arc<Health>) {
+    let timeout = health.common.timeout;
     loop {
-        let open = || Link::open(&client, probe, timeout);
+        let open = || Link::open(&client, &probe, timeout);
         let link = Arc::new(until_it_works(timeout, open, |error| health.go_down(error)).await);
         lock(&health.record).state = State::Up(Arc::clone(&link));
         health.common.changed.notify_waiters();
 
-        before(link.given_up.wait(), beat(&link, &health)).await;
+        before(link.given_up.wait(), beat(&link, &probe, &health)).await;
         if matches!(health.state(), State::Down { .. }) {
             sleep(PAUSE).await;
         }
     }
 }
 
-async fn beat(link: &Arc<Link>, health: &Health) {
+async fn beat(link: &Arc<Link>, probe: &Probe, health: &Health) {
     loop {
         sleep(HEARTBEAT).await;
-        health.check(link).await;
+        health.check(link, probe).await;
     }
 }
 
@@ -99,8 +101,8 @@ impl Health {
     }
 
     /// Probes `link`, and gives it up if that fails. Says whether it works.
-    pub(super) async fn check(&self, link: &Arc<Link>) -> bool {
-        let Err(error) = link.probe().await else {
+    pub(super) async fn check(&self, link: &Arc<Link>, probe: &Probe) -> bool {
+        let Err(error) = link.probe(probe).await else {
             self.call_worked();
             return true;
         };
@@ -157,7 +159,6 @@ mod tests {
     fn a_node_that_is_down_stays_failing_after_a_late_reply() {
         let health = Health::new(&Arc::new(Common {
             timeout: HEARTBEAT,
-            probe: Probe::WithKey,
             counters: Arc::default(),
             changed: Notify::new(),
         }));

@@ -11,6 +11,7 @@ use redis::{Client, ErrorKind};
 
 use super::deployment::{Deployment, Shard};
 use super::node::{Common, Health, Node, State};
+use super::probe::Probe;
 use super::retry::until_it_works;
 use crate::background::sleep;
 use crate::lock;
@@ -74,7 +75,7 @@ impl Routes {
 
     /// The node at an address that a cluster has named. The table need not know it yet.
     pub(super) fn node_at(&self, client: Client) -> Arc<Node> {
-        self.find_or_start(&mut lock(&self.table).by_address, client)
+        self.find_or_start(&mut lock(&self.table).by_address, client, None)
     }
 
     pub(super) fn mark_stale(&self) {
@@ -96,7 +97,7 @@ impl Routes {
         nodes.dedup_by(|a, b| Arc::ptr_eq(a, b));
         let checks = nodes.iter().map(|node| async {
             let State::Up(link) = node.health.state() else { return false };
-            node.health.check(&link).await
+            node.health.check(&link, &node.probe).await
         });
         !nodes.is_empty() && !join_all(checks).await.contains(&false)
     }
@@ -108,22 +109,33 @@ impl Routes {
 
     /// Nodes that stay keep their links. The others end with the last call that is using them.
     fn install(&self, mut shards: Vec<Shard>) {
-        shards.sort_by_key(|shard| *shard.slots.start());
+        // A node's widest range comes last, since a probe finds a key in that range soonest.
+        shards.sort_by_key(|shard| shard.slots.len());
         let mut table = lock(&self.table);
         let mut new = Table::default();
         for Shard { slots, client } in shards {
-            let node = self.find_or_start(&mut table.by_address, client);
+            let node = self.find_or_start(&mut table.by_address, client, Some(slots.clone()));
+            node.probe.set_slots(slots.clone());
             new.by_address.insert(address_of(&node.client), Arc::clone(&node));
             new.shards.push((slots, node));
         }
+        new.shards.sort_by_key(|(slots, _)| *slots.start());
         let _old = std::mem::replace(&mut *table, new);
         drop(table);
         self.common.changed.notify_waiters();
     }
 
-    fn find_or_start(&self, nodes: &mut HashMap<String, Arc<Node>>, client: Client) -> Arc<Node> {
-        let entry = nodes.entry(address_of(&client));
-        Arc::clone(entry.or_insert_with(|| Arc::new(Node::start(client, &self.common))))
+    fn find_or_start(
+        &self,
+        nodes: &mut HashMap<String, Arc<Node>>,
+        client: Client,
+        slots: Option<RangeInclusive<u16>>,
+    ) -> Arc<Node> {
+        let node = nodes.entry(address_of(&client)).or_insert_with(|| {
+            let probe = Probe::new(Arc::clone(&self.deployment), slots);
+            Arc::new(Node::start(client, probe, &self.common))
+        });
+        Arc::clone(node)
     }
 }
 

@@ -146,6 +146,20 @@ async fn every_process_follows_two_failovers_though_the_node_that_it_was_given_i
 }
 
 #[tokio::test]
+async fn a_primary_that_has_handed_over_is_no_outage_for_an_idle_limiter() {
+    let mut cluster = Cluster::start();
+    let replica = cluster.add_replica(0);
+    let key = key_on(&cluster, 0);
+    let limiter = connected(patient(cluster.clients(), hourly(9))).await;
+    replica.query::<()>(cmd("CLUSTER").arg(("FAILOVER", "TAKEOVER")));
+    wait_until("the old primary steps down", || !cluster.nodes[0].is_primary());
+
+    limiter.ready().await.unwrap();
+    assert_eq!(limiter.try_acquire(&key).await, Ok(()));
+    assert_eq!(limiter.counts().errors, 0, "{:?}", limiter.last_error());
+}
+
+#[tokio::test]
 async fn it_starts_while_the_cluster_is_down() {
     let mut cluster = Cluster::start();
     let keys = [0, 1, 2].map(|node| key_on(&cluster, node));
