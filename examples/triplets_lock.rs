@@ -22,6 +22,10 @@ impl Policy for Triplets {
     fn release(&self, holders: u64, _: Request) -> u64 {
         holders - 1
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[tokio::main]

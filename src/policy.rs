@@ -50,13 +50,13 @@ pub(crate) const LEASE_NANOS: u64 = if cfg!(aqs_short_leases) { 20_000 } else { 
 ///   state is unchanged and the thread that ran the rule panics. If the rule ran on behalf of a
 ///   waiter, that waiter fails with [`Rejection::Panicked`].
 /// - A second panic during the first aborts the process. That happens if a rule panics for two
-///   waiters in a row.
+///   waiters in one state.
 pub trait Policy {
     /// Decides what becomes of `request` in `state`.
     ///
-    /// This rule runs when the request is made. Once the request is first in the queue, the rule
-    /// runs again as the state changes. The rule may also run for a waiter that is not first, but
-    /// such a waiter is not served.
+    /// This rule runs when the request is made, and again for a waiter as the state changes. A grant
+    /// that changes the state waits until its request is first in the queue. A rejection, or a grant
+    /// that leaves the state as it is, ends the wait wherever the request stands.
     fn try_acquire(&self, state: u64, request: Request) -> Verdict;
 
     /// Gives back what a grant took, and returns the new state.
@@ -91,6 +91,19 @@ pub trait Policy {
     fn withdraw(&self, state: u64, request: Request) -> u64 {
         let _ = request;
         state
+    }
+
+    /// Promises that while the first waiter must wait, no waiter behind it could pass or fail. To
+    /// *pass* is to be granted without changing the state. The default is `false`.
+    ///
+    /// The promise is only for speed. It is true of a lock or a semaphore, where every grant takes
+    /// something and closing fails all waiters alike. [`Checker`](crate::Checker) tests it.
+    ///
+    /// Without the promise, each change of state runs [`try_acquire`](Self::try_acquire) for every
+    /// waiter, unless all have made the same request. That takes a few nanoseconds for each waiter.
+    /// A request that queues may also wait a moment for another thread.
+    fn serves_in_order(&self) -> bool {
+        false
     }
 
     /// The state when nobody holds anything. Return it only if it is always the same number, and
@@ -161,8 +174,7 @@ pub trait Policy {
 /// assert_eq!(Request::Shared(3).arg(), 3);
 /// ```
 ///
-/// The queue treats both modes alike: it serves waiters in order for as long as the policy grants
-/// their requests. An `Exclusive` request keeps others out only if the policy says so.
+/// The queue treats both modes alike. An `Exclusive` request keeps others out only if the policy says so.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Request {
     /// Made by [`acquire`](crate::Synchronizer::acquire).
@@ -233,7 +245,7 @@ impl Verdict {
     /// Grants the request, and makes `state` the new state.
     ///
     /// A grant that does not change the state takes nothing from anyone. So the request passes at
-    /// once, even if others are waiting.
+    /// once, even if others are waiting ahead of it.
     #[inline]
     pub const fn grant(state: u64) -> Self {
         Self { answer: Answer::Grant(state), arg: None }

@@ -125,6 +125,14 @@ pub enum CheckErrorKind {
     /// the request has to queue behind that waiter. Count this request in too, or let it
     /// [overtake](crate::Policy::overtakes).
     Deadlock(Request),
+    /// The policy promises to [serve in order](crate::Policy::serves_in_order), and does not. If
+    /// both of these requests are waiting at the last step, the second is left waiting wrongly.
+    OutOfOrder {
+        /// The request that must still wait.
+        ahead: Request,
+        /// The request behind it, which would pass or fail.
+        behind: Request,
+    },
     /// A rule or an update panicked, as when a count goes below zero in a debug build. The checker
     /// tries out `release` after a grant, so the panic may come from `release` even if the last
     /// step is an acquire.
@@ -151,6 +159,11 @@ impl fmt::Display for CheckErrorKind {
             Self::Deadlock(request) => {
                 write!(f, "{request:?} queues behind the enlisted waiter that its grant would free")
             }
+            Self::OutOfOrder { ahead, behind } => write!(
+                f,
+                "`serves_in_order` is not true: the last step ends a wait for {behind:?}, \
+                 which may stand behind a wait for {ahead:?}",
+            ),
             Self::Panicked => f.write_str("a rule or an update panicked"),
         }
     }

@@ -2,6 +2,7 @@
 
 mod error;
 mod model;
+mod order;
 mod search;
 
 use alloc::{boxed::Box, vec::Vec};
@@ -57,8 +58,8 @@ type Change<'a> = Box<dyn Fn(u64) -> Option<u64> + 'a>;
 /// - An enlisted waiter gives up.
 /// - An update is applied.
 ///
-/// After each step, the checker serves the enlisted waiters in order, as the queue would, and tests
-/// the invariants. The search is breadth-first, so a [`CheckError`] comes with the fewest steps
+/// After each step, the checker serves the enlisted waiters as the queue would. It then tests the
+/// invariants, and the promise of [`Policy::serves_in_order`]. The search is breadth-first, so a [`CheckError`] comes with the fewest steps
 /// that cause it. [`CheckErrorKind`] lists the faults that the checker looks for.
 ///
 /// A request that only waits does not change the state, so the checker treats it as a request that

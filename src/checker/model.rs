@@ -63,11 +63,14 @@ pub(super) enum Move {
 
 impl<P: Policy> Checker<'_, P> {
     /// Everything that could happen next.
-    pub(super) fn moves(&self, now: &CheckSnapshot) -> Vec<(CheckStep, Move)> {
+    pub(super) fn moves(
+        &self,
+        now: &CheckSnapshot,
+        requests: &[Request],
+    ) -> Vec<(CheckStep, Move)> {
         let has_idle_task = now.holders.len() + now.enlisted.len() < self.max_tasks;
-        let acquires = (self.requests.iter())
-            .filter(|(_, allowed)| has_idle_task && allowed(now))
-            .map(|&(request, _)| (CheckStep::Acquire(request), Move::Acquire(request)));
+        let acquires = (requests.iter().filter(|_| has_idle_task))
+            .map(|&request| (CheckStep::Acquire(request), Move::Acquire(request)));
         let releases = (now.holders.iter().enumerate())
             .map(|(holder, &held)| (CheckStep::Release(held), Move::Release { holder }));
         let give_ups = (now.enlisted.iter().enumerate())
@@ -77,7 +80,7 @@ impl<P: Policy> Checker<'_, P> {
         acquires.chain(releases).chain(give_ups).chain(updates).collect()
     }
 
-    /// Makes a move, and then serves the enlisted until the first must wait.
+    /// Makes a move, and then serves the enlisted.
     pub(super) fn play(&self, now: &mut CheckSnapshot, next: Move) -> Result<(), CheckErrorKind> {
         match next {
             Move::Acquire(request) => self.acquire(now, request)?,
@@ -96,12 +99,27 @@ impl<P: Policy> Checker<'_, P> {
                 now.set_state((self.updates[update].1)(now.state).unwrap_or(now.state))?;
             }
         }
-        while !now.enlisted.is_empty() && self.serve(now, 0)? {}
+        self.dispatch(now)?;
         now.holders.sort_unstable();
         Ok(())
     }
 
-    fn rule(&self, state: u64, request: Request) -> Ruling {
+    /// Serves the first until it must wait, and then any that passes or fails where it stands.
+    fn dispatch(&self, now: &mut CheckSnapshot) -> Result<(), CheckErrorKind> {
+        loop {
+            while !now.enlisted.is_empty() && self.serve(now, 0)? {}
+            match now.enlisted.iter().position(|&it| self.needs_no_turn(now.state, it)) {
+                Some(waiter) if !self.policy.serves_in_order() => self.serve(now, waiter)?,
+                _ => return Ok(()),
+            };
+        }
+    }
+
+    pub(super) fn needs_no_turn(&self, state: u64, request: Request) -> bool {
+        matches!(self.rule(state, request), Ruling::Pass { .. } | Ruling::Reject(_))
+    }
+
+    pub(super) fn rule(&self, state: u64, request: Request) -> Ruling {
         Ruling::of(&self.policy, state, request)
     }
 

@@ -102,9 +102,13 @@ impl<P: Policy> Checker<'_, P> {
         let mut current = 0;
         while let Some(visit) = visits.get(current) {
             let (now, depth) = (Rc::clone(&visit.snapshot), visit.depth);
-            for (step, next_move) in self.moves(&now) {
+            let requests = self.allowed_requests(&now);
+            for (step, next_move) in self.moves(&now, &requests) {
                 let mut next = CheckSnapshot::clone(&now);
-                let played = catch_panic(|| self.play(&mut next, next_move));
+                let played = catch_panic(|| {
+                    self.play(&mut next, next_move)?;
+                    self.test_order(&requests, now.state, &next)
+                });
                 if played.is_ok() && seen.contains(&next) {
                     continue;
                 }

@@ -17,6 +17,11 @@ impl Policy for Countdown {
     fn release(&self, count: u64, _: Request) -> u64 {
         count
     }
+
+    #[inline]
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[cfg(all(test, feature = "alloc"))]

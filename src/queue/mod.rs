@@ -6,7 +6,7 @@
 //! | Folder | Job | The one home of |
 //! | --- | --- | --- |
 //! | `list/` | the word, nodes and links. It knows no rules | a node's changes of status: `transitions.rs` |
-//! | `turn/` | owning the queue, and serving its waiters | where a node joins: `place.rs`. Fairness: `fairness.rs` |
+//! | `turn/` | owning the queue, and serving its waiters | where a node joins: `place.rs`. Fairness: `fairness.rs`. Serving out of order: `sweep.rs` |
 //! | `steps/` | acquire, join, poll again, release, update, leave, notify, signal | |
 //! | `lease/` | all that `Fairness::Leased` adds | who loses a place: `rule.rs` |
 //! | `future/` | what pins a node | |
@@ -40,6 +40,7 @@ mod turn;
 
 use core::panic::{RefUnwindSafe, UnwindSafe};
 use core::ptr::NonNull;
+use core::sync::atomic::AtomicBool;
 
 pub(crate) use future::{Listener, Outcome, Relocker, Source, Waiter};
 #[cfg(aqs_loom)]
@@ -73,6 +74,8 @@ pub(crate) struct Queue<P> {
     #[cfg(aqs_loom)]
     shared: crate::shim::Lazy<Shared>,
     fairness: Fairness,
+    /// Only the owner uses it. `turn/sweep.rs` says what for.
+    is_mixed: AtomicBool,
     pub(crate) identity: Identity,
     policy: P,
 }
@@ -109,7 +112,7 @@ impl<P> Queue<P> {
         #[cfg(aqs_loom)]
         let shared = crate::shim::Lazy::new(state);
         let identity = Identity::new(!matches!(fairness, Fairness::Fifo | Fairness::Barging));
-        Self { shared, fairness, identity, policy }
+        Self { shared, fairness, is_mixed: AtomicBool::new(false), identity, policy }
     }
 
     pub(crate) const fn policy(&self) -> &P {

@@ -13,6 +13,10 @@ impl Policy for Seats {
     fn release(&self, free: u64, request: Request) -> u64 {
         free + request.arg()
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 /// Seats that claim this idle state.
@@ -29,6 +33,10 @@ impl Policy for Usually {
 
     fn idle_state(&self) -> Option<u64> {
         Some(self.0)
+    }
+
+    fn serves_in_order(&self) -> bool {
+        true
     }
 }
 
@@ -50,6 +58,10 @@ impl Policy for Door {
     fn release(&self, state: u64, request: Request) -> u64 {
         Seats.release(state, request)
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 /// Seats where exclusive requests go ahead of the queue.
@@ -67,6 +79,10 @@ impl Policy for Priority {
     fn overtakes(&self, _: u64, request: Request) -> bool {
         matches!(request, Request::Exclusive(_))
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 /// Everyone passes, taking nothing, while the state equals their argument.
@@ -79,6 +95,11 @@ impl Policy for Level {
 
     fn release(&self, level: u64, _: Request) -> u64 {
         level
+    }
+
+    /// As for the built-in gates, whose paths these tests are to reach.
+    fn serves_in_order(&self) -> bool {
+        true
     }
 }
 
@@ -114,6 +135,10 @@ impl Policy for Meeting {
     fn withdraw(&self, state: u64, _: Request) -> u64 {
         state - 1
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 /// The rules of a barrier for two, which tell rounds apart by one bit. Its field is called with
@@ -143,6 +168,10 @@ impl<F: Fn(u64)> Policy for Pairs<F> {
     fn overtakes(&self, _: u64, request: Request) -> bool {
         request.arg() == ARRIVE
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 /// The high half of the state is the next ticket, and the low half how many have been called. Its
@@ -164,6 +193,10 @@ impl Policy for Tickets {
 
     fn release(&self, state: u64, request: Request) -> u64 {
         if let Request::Exclusive(called) = request { state + called } else { state }
+    }
+
+    fn serves_in_order(&self) -> bool {
+        true
     }
 }
 
@@ -192,5 +225,53 @@ impl Policy for Counted {
 
     fn withdraw(&self, state: u64, _: Request) -> u64 {
         state - Self::WAITER
+    }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
+}
+
+/// A shared request passes once the state has reached it, and an exclusive one takes that much. It
+/// makes no promise of order.
+pub struct Reached;
+
+impl Reached {
+    /// This state rejects the shared requests.
+    pub const SEALED: u64 = 1 << 40;
+}
+
+impl Policy for Reached {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        match request {
+            Request::Shared(_) if state == Self::SEALED => Verdict::reject(Rejection::Closed),
+            Request::Shared(level) => Verdict::grant_or_wait((state >= level).then_some(state)),
+            Request::Exclusive(amount) => Verdict::grant_or_wait(state.checked_sub(amount)),
+        }
+    }
+
+    fn release(&self, state: u64, request: Request) -> u64 {
+        if let Request::Exclusive(amount) = request { state + amount } else { state }
+    }
+}
+
+/// Each arrival waits until the state, which counts arrivals, has reached its argument. That is
+/// below 100, and 100 is added to it once it is counted.
+pub struct Quorums;
+
+impl Policy for Quorums {
+    fn try_acquire(&self, count: u64, request: Request) -> Verdict {
+        match request.arg().checked_sub(100) {
+            None => Verdict::enlist(count + 1).with_arg(request.arg() + 100),
+            Some(quorum) => Verdict::grant_or_wait((count >= quorum).then_some(count)),
+        }
+    }
+
+    fn release(&self, count: u64, _: Request) -> u64 {
+        count
+    }
+
+    fn withdraw(&self, count: u64, _: Request) -> u64 {
+        count - 1
     }
 }

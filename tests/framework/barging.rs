@@ -162,6 +162,10 @@ impl Policy for Raced {
     fn release(&self, state: u64, request: Request) -> u64 {
         Counted.release(state, request)
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[test]

@@ -30,6 +30,10 @@ impl<P: Policy> Policy for Logged<P> {
         self.1.borrow_mut().push(Release(state));
         self.0.release(state, request)
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 fn logged<P>(policy: P, state: u64) -> Synchronizer<Logged<P>> {

@@ -26,6 +26,10 @@ impl Policy for Treacherous {
         assert!(request.arg() != CURSED, "rule");
         Seats.release(free, request)
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[test]

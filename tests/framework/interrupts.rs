@@ -24,6 +24,10 @@ impl Policy for Interrupted {
     fn release(&self, free: u64, request: Request) -> u64 {
         Seats.release(free, request)
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[test]

@@ -21,5 +21,6 @@ mod leaking;
 mod listening;
 mod overtaking;
 mod races;
+mod sweeping;
 mod updating;
 mod waiting;

@@ -76,6 +76,10 @@ impl Policy for Rush {
     fn overtakes(&self, free: u64, _: Request) -> bool {
         free > 0
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[test]
@@ -95,6 +99,10 @@ impl Policy for NotYet {
 
     fn release(&self, state: u64, _: Request) -> u64 {
         state
+    }
+
+    fn serves_in_order(&self) -> bool {
+        true
     }
 }
 

@@ -202,6 +202,10 @@ impl Policy for Touchy {
     fn release(&self, free: u64, request: Request) -> u64 {
         Seats.release(free, request)
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[test]

@@ -119,6 +119,10 @@ fn one_who_is_woken_to_retry_and_then_enlists_is_woken_again() {
         fn release(&self, state: u64, request: Request) -> u64 {
             Counted.release(state, request)
         }
+
+        fn serves_in_order(&self) -> bool {
+            true
+        }
     }
 
     model(|| {

@@ -15,6 +15,7 @@ mod locks;
 mod queue;
 mod rulings;
 mod shortcuts;
+mod sweeping;
 
 #[path = "../common/leasing.rs"]
 mod leasing;

@@ -38,6 +38,10 @@ impl Policy for FirstUse {
     fn idle_state(&self) -> Option<u64> {
         Some(0)
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[test]

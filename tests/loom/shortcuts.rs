@@ -61,6 +61,10 @@ impl Policy for Valve {
     fn release(&self, state: u64, request: Request) -> u64 {
         Seats.release(state, request)
     }
+
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 /// A full batch leaves the queue empty with `QUEUED` set, so the hand-over's first is a newcomer.
@@ -97,6 +101,10 @@ impl Policy for Listed {
 
     fn release(&self, free: u64, request: Request) -> u64 {
         Seats.release(free, request)
+    }
+
+    fn serves_in_order(&self) -> bool {
+        true
     }
 }
 

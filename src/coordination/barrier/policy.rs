@@ -49,6 +49,11 @@ impl Policy for Rounds {
     fn withdraw(&self, state: u64, _: Request) -> u64 {
         state - 1
     }
+
+    #[inline]
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[cfg(all(test, feature = "alloc"))]

@@ -106,6 +106,11 @@ impl Policy for Breakable {
         let is_missed = request == Request::Exclusive(state & ROUND) && !is_acting(state);
         if is_missed { broken(state) } else { state }
     }
+
+    #[inline]
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[cfg(all(test, feature = "alloc"))]

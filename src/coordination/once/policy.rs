@@ -35,6 +35,11 @@ impl Policy for Once {
     fn overtakes(&self, _: u64, request: Request) -> bool {
         request == SET
     }
+
+    #[inline]
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[cfg(all(test, feature = "alloc"))]

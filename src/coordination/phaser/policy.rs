@@ -93,6 +93,11 @@ impl Policy for Phases {
     fn withdraw(&self, state: u64, _: Request) -> u64 {
         state - 1
     }
+
+    #[inline]
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[cfg(all(test, feature = "alloc"))]

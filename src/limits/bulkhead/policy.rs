@@ -137,6 +137,11 @@ impl Policy for Admission {
     fn revokes(&self, state: u64, _: Request) -> bool {
         state >= CLOSED
     }
+
+    #[inline]
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[cfg(all(test, feature = "alloc"))]

@@ -27,6 +27,11 @@ impl Policy for Turnstile {
     fn release(&self, state: u64, _: Request) -> u64 {
         state & !TAKEN
     }
+
+    #[inline]
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 /// The claim of a waiter that has been set aside holds up nobody.

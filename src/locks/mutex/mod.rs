@@ -39,6 +39,11 @@ impl Policy for Exclusion {
     fn idle_state(&self) -> Option<u64> {
         Some(FREE)
     }
+
+    #[inline]
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 /// A fair lock whose guard can be held across an `.await`.

@@ -74,6 +74,11 @@ impl Policy for Sharing {
     fn overtakes(&self, _: u64, request: Request) -> bool {
         request == UPGRADE
     }
+
+    #[inline]
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 #[cfg(all(test, feature = "alloc"))]

@@ -24,6 +24,7 @@ macro_rules! never_called {
 impl Links<'_> {
     never_called! {
         fn link_leased(self, _: NodeRef, _: Place, _: impl FnOnce(NodeRef));
+        fn move_leased(self, _: NodeRef, _: impl FnOnce());
         fn enrol(self, _: NodeRef, _: &mut Roll);
         fn strike(self, _: NodeRef, _: &Lease);
         fn behind_offers(self, _: NodeRef) -> Option<NodeRef>;

@@ -219,6 +219,14 @@ impl Links<'_> {
         lease.slot.vacate();
     }
 
+    /// Keeps the count of differences while `relink` moves a waiter that is about to be served.
+    pub(in crate::queue) fn move_leased(self, node: NodeRef, relink: impl FnOnce()) {
+        let books = &mut *lease_of(&node).ledger.books.borrow_mut();
+        books.differences -= self.differences_made_by(node);
+        relink();
+        books.differences += self.differences_made_by(node);
+    }
+
     /// How many fewer neighbours would differ without `node`.
     fn differences_made_by(self, node: NodeRef) -> usize {
         let (lease, prev, next) = (lease_of(&node), self.before(node), self.after(Some(node)));

@@ -147,6 +147,18 @@ impl Links<'_> {
         self.join(prev, Some(node));
     }
 
+    /// Moves a waiter forward, to just behind `prev`, or with none to the front.
+    pub fn move_after(self, prev: Option<NodeRef>, node: NodeRef) {
+        if self.before(node) == prev {
+            return;
+        }
+        let relink = || {
+            self.unlink(node);
+            self.insert_after(prev, node);
+        };
+        if node.lease().is_some() { self.move_leased(node, relink) } else { relink() }
+    }
+
     /// Unlinks any node.
     #[inline(always)]
     pub fn remove(self, node: NodeRef) {

@@ -5,7 +5,7 @@
 //! | 0..52 | state | whatever the policy says |
 //! | 52 | `BUSY` | the queue has an owner |
 //! | 53 | `QUEUED` | there are waiters, so newcomers queue and releases dispatch |
-//! | 54 | `PROPAGATE` | the owner must dispatch before it closes, as when a node has joined meanwhile |
+//! | 54 | `PROPAGATE` | the owner must dispatch before it closes, as when a node has joined meanwhile. See also `sweep.rs` |
 //! | 55 | `RETRYING` | the first waiter is awake, and `fairness.rs` may spare a dispatch |
 //! | 56..64 | overtakes | how often the first waiter has been barged past |
 //!
@@ -13,7 +13,7 @@
 //! and nothing needs `SeqCst`.
 
 use core::hint::spin_loop;
-use core::sync::atomic::Ordering::{AcqRel, Acquire};
+use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 use crate::policy::{Fairness, MAX_STATE};
 use crate::shim::{AtomicU64, const_outside_loom};
@@ -131,6 +131,11 @@ impl AtomicWord {
         }
         (0..PAUSES_AFTER_LOST_RACE).for_each(|_| spin_loop());
         self.load()
+    }
+
+    /// Adds `flags`, for the queue's owner. Relaxed, since it publishes nothing and reads nothing.
+    pub fn set(&self, flags: u64) {
+        self.0.fetch_or(flags, Relaxed);
     }
 
     /// Sets `BUSY`, and returns whether this call did so.

@@ -9,6 +9,9 @@ impl<P: Policy> Queue<P> {
     /// Links the caller's new node. `judged` is the word on which it was told to wait.
     #[inline]
     pub(in crate::queue) fn join(&self, node: NodeRef, request: Request, judged: Word) {
+        if !self.policy.serves_in_order() {
+            return self.admit(node);
+        }
         match self.place_for(request, judged.state(), Ruling::Wait) {
             Place::Back => self.enqueue(node, request, judged),
             place => self.join_as_owner(node, place),
@@ -22,8 +25,13 @@ impl<P: Policy> Queue<P> {
             word if matches!(Ruling::of(&self.policy, word.state(), request), Ruling::Wait) => {
                 self.join(node, request, word);
             }
-            _ => self.take().run_slowly(Some(node), |dispatcher| dispatcher.admit(node, true)),
+            _ => self.admit(node),
         }
+    }
+
+    /// Judges and links the caller's new node, as the queue's owner.
+    fn admit(&self, node: NodeRef) {
+        self.take().run_slowly(Some(node), |dispatcher| dispatcher.admit(node, true));
     }
 
     #[cold]
@@ -118,8 +126,10 @@ impl<P: Policy> Busy<'_, P> {
         node.enlisted.set(true);
         node.enter();
         self.links().push_back(node);
+        self.queue().note_request(self.links(), node);
         let has_newcomer = self.links().first() != first.or(Some(node));
-        if has_newcomer { Err(self) } else { self.try_close(word, state, true) }.inspect_err(
+        let needs_dispatch = has_newcomer || !self.queue().first_speaks_for_all();
+        if needs_dispatch { Err(self) } else { self.try_close(word, state, true) }.inspect_err(
             |busy| {
                 busy.links().unlink(node);
                 node.leave();

@@ -31,6 +31,11 @@ impl Policy for Gate {
     fn release(&self, state: u64, _: Request) -> u64 {
         state
     }
+
+    #[inline]
+    fn serves_in_order(&self) -> bool {
+        true
+    }
 }
 
 impl Gate {

@@ -51,6 +51,7 @@ impl<P: Policy> Queue<P> {
     /// the same CAS takes the queue.
     #[inline]
     pub(super) fn change(&self, word: Word, next: Word) -> Result<(), Word> {
+        let next = self.marked_for_sweep(word, next);
         if self.needs_dispatch(word, next) {
             self.take_with(word, next).map(Busy::dispatch)
         } else {
@@ -72,7 +73,8 @@ impl<P: Policy> Busy<'_, P> {
         let Some((first, second)) = self.links().first_two() else {
             return release_and_dispatch(self);
         };
-        if first.status() != Status::WAITING || queue.word().load() != word {
+        let is_plain = first.status() == Status::WAITING && queue.first_speaks_for_all();
+        if !is_plain || queue.word().load() != word {
             return release_and_dispatch(self);
         }
         match self.judge(first, released, release) {

@@ -44,10 +44,11 @@ impl<P> Queue<P> {
         }
     }
 
-    /// Takes the queue for a change that cannot let any waiter go, if the word is `word`.
+    /// Takes the queue for a change that cannot let any waiter go, if the word is `word` and owes no
+    /// sweep.
     #[inline]
     pub(in crate::queue) fn try_take_from(&self, word: Word) -> Option<Busy<'_, P>> {
-        if word.has(Word::BUSY) { None } else { self.take_with(word, word).ok() }
+        if word.has(Word::BUSY | Word::PROPAGATE) { None } else { self.take_with(word, word).ok() }
     }
 
     /// Waits until it has the queue, or until there is no more need for it.

@@ -118,7 +118,7 @@ impl<'q, P: Policy> Dispatcher<'q, P> {
     /// Replaces the word, unless it is no longer `word`.
     #[inline]
     pub fn commit(&self, word: Word, next: Word) -> bool {
-        self.queue.word().compare_exchange(word, next).is_ok()
+        self.queue.word().compare_exchange(word, self.queue.marked_for_sweep(word, next)).is_ok()
     }
 
     /// Runs rules on behalf of `node`, which fails if one of them panics.
@@ -189,12 +189,16 @@ impl<'q, P: Policy> Dispatcher<'q, P> {
         }
     }
 
-    /// Gives up the queue unfinished. `QUEUED` stays set, so no newcomer overtakes meanwhile.
+    /// Gives up the queue unfinished. `QUEUED` stays set, so no newcomer overtakes meanwhile, and a
+    /// sweep that is owed is left to the next owner.
     #[cold]
     fn pause(&mut self) {
-        let mut word = self.queue.word().load();
-        while let Err(actual) = self.queue.word().compare_exchange(word, word.closed(true)) {
-            word = actual;
+        loop {
+            let word = self.queue.word().load();
+            let owed = if self.queue.needs_sweep(word) { Word::PROPAGATE } else { 0 };
+            if self.commit(word, word.closed(true).with(owed)) {
+                break;
+            }
         }
         self.phase = Phase::Paused;
     }

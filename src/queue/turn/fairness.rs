@@ -78,12 +78,14 @@ impl<P: Policy> Dispatcher<'_, P> {
 
     /// Nobody who fits may be left to wait for a retry that may never come.
     fn retry_if_last_to_fit(&mut self, word: Word, left: u64) -> Delivery {
+        let policy = &self.queue().policy;
+        // Any other policy needs a dispatch at every change, and its joiners own the queue.
+        let may_spare_dispatches = policy.serves_in_order();
         // Cleared first, so that whoever joins after this look changes the word.
-        if word.has(Word::PROPAGATE) {
+        if may_spare_dispatches && word.has(Word::PROPAGATE) {
             self.commit(word, word.without(Word::PROPAGATE));
             return Delivery::LookAgain;
         }
-        let policy = &self.queue().policy;
         let second = self.links().first_two().and_then(|(_, second)| second);
         let ruling = second.map(|second| {
             self.on_behalf_of(second, |_| Ruling::checked(policy, left, second.request()))
@@ -91,7 +93,8 @@ impl<P: Policy> Dispatcher<'_, P> {
         if !matches!(ruling, None | Some(Ruling::Wait)) {
             return Delivery::Grant;
         }
-        if policy.idle_state().map_or(second.is_none(), |idle| word.state() == idle) {
+        let is_judged = policy.idle_state().map_or(second.is_none(), |idle| word.state() == idle);
+        if may_spare_dispatches && is_judged {
             self.closing_flags |= Word::RETRYING;
         }
         Delivery::Retry

@@ -9,6 +9,7 @@ mod dispatcher;
 mod fairness;
 mod place;
 mod serve;
+mod sweep;
 mod unwind;
 
 pub use busy::Busy;

@@ -48,13 +48,19 @@ impl<P: Policy> Queue<P> {
         enter: impl FnOnce(NodeRef),
     ) {
         node.jumped.set(place == Place::Front);
-        if self.is_leased() {
-            return links.link_leased(node, place, enter);
-        }
-        enter(node);
         match place {
-            Place::Front => links.insert_after(None, node),
-            Place::Back | Place::OutOfTurn => links.push_back(node),
+            _ if self.is_leased() => links.link_leased(node, place, enter),
+            Place::Front => {
+                enter(node);
+                links.insert_after(None, node);
+            }
+            Place::Back | Place::OutOfTurn => {
+                enter(node);
+                links.push_back(node);
+            }
+        }
+        if place != Place::OutOfTurn {
+            self.note_request(links, node);
         }
     }
 }

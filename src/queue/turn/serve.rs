@@ -29,11 +29,11 @@ impl<P: Policy> Dispatcher<'_, P> {
             self.closing_flags = if first.is_some() { Word::QUEUED } else { 0 };
             match first {
                 Some(node) if node.status() == Status::CANCELLED => self.evict(node),
-                Some(node) => {
-                    if self.serve_first(node, word) == Step::Blocked {
-                        return Some(word);
-                    }
-                }
+                Some(node) => match self.serve_first(node, word) {
+                    Step::Moved => {}
+                    Step::Blocked if self.queue().needs_sweep(word) => self.sweep(word),
+                    Step::Blocked => return Some(word),
+                },
                 None if word.has(Word::PROPAGATE) => {
                     self.commit(word, word.without(Word::PROPAGATE));
                 }
@@ -96,7 +96,7 @@ impl<P: Policy> Dispatcher<'_, P> {
                 }
             });
             if step == Step::Blocked {
-                return;
+                return self.queue().note_request(self.links(), node);
             }
         }
     }
@@ -110,6 +110,7 @@ impl<P: Policy> Dispatcher<'_, P> {
                 if self.commit(word, word.with_state(state)) {
                     node.enlisted.set(true);
                     node.arg.set(arg);
+                    self.queue().note_request(self.links(), node);
                 }
             }
             Ruling::Reject(reason) => {

@@ -3,6 +3,7 @@
 mod barriers;
 mod bounds;
 mod grants;
+mod order;
 
 use aqs::{CheckErrorKind, CheckStep, Checker, Policy, Request, Verdict};
 

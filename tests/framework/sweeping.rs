@@ -1,0 +1,187 @@
+//! A waiter that would pass or fail as a newcomer is served wherever it stands.
+
+use std::cell::Cell;
+use std::sync::Arc;
+use std::thread;
+
+use aqs::{Condition, Fairness, Policy, Rejection, Request, Synchronizer, Verdict};
+
+use crate::common::{Quorums, Reached, Seats, assert_panics, bounded, queue, scaled};
+
+const ALL: [Fairness; 3] = [Fairness::Fifo, Fairness::Barging, Fairness::Leased];
+
+#[test]
+fn each_waiter_passes_at_its_own_level_even_in_a_pulse() {
+    for fairness in ALL {
+        for mut rng in (0..scaled(20, 1) as u64).map(fastrand::Rng::with_seed) {
+            let log = Synchronizer::with_fairness(Reached, 0, fairness);
+            let mut waiters = Vec::new();
+            for peak in 1..scaled(30, 4) as u64 {
+                for _ in 0..rng.usize(1..scaled(200, 5)) {
+                    let level = peak + rng.u64(..4);
+                    waiters.push((level, queue(log.acquire_shared(level))));
+                }
+                drop(waiters.swap_remove(rng.usize(..waiters.len())));
+                log.update(|_| Some(peak)).unwrap();
+                log.update(|_| Some(0)).unwrap();
+                waiters.retain_mut(|(level, waiter)| {
+                    let is_due = *level <= peak;
+                    assert!(waiter.is_woken() || !is_due);
+                    assert_eq!(waiter.poll().is_ready(), is_due);
+                    !is_due
+                });
+            }
+        }
+    }
+}
+
+#[test]
+fn a_release_frees_a_waiter_behind_one_that_must_wait() {
+    for fairness in ALL {
+        let jobs = Synchronizer::with_fairness(Reached, 5, fairness);
+        let job = jobs.try_acquire(5).unwrap();
+        let _far = queue(jobs.acquire_shared(9));
+        let mut near = queue(jobs.acquire_shared(5));
+        drop(job);
+        assert!(near.woken().is_ok());
+    }
+}
+
+#[test]
+fn an_arrival_frees_a_waiter_behind_one_that_must_wait() {
+    for fairness in ALL {
+        let count = Synchronizer::with_fairness(Quorums, 0, fairness);
+        let [_far, mut near, _last] = [9, 3, 9].map(|quorum| queue(count.acquire_shared(quorum)));
+        assert!(near.woken().is_ok());
+    }
+}
+
+#[test]
+fn a_rejection_reaches_behind_waiters_that_take_and_keeps_their_order() {
+    for fairness in ALL {
+        let log = Synchronizer::with_fairness(Reached, 0, fairness);
+        let amounts = [2 * Reached::SEALED, 1];
+        let _takers = amounts.map(|amount| queue(log.acquire(amount)));
+        let mut last = queue(log.acquire_shared(9));
+        log.update(|_| Some(Reached::SEALED)).unwrap();
+        assert_eq!(last.woken().err(), Some(Rejection::Closed));
+        assert_eq!(log.waiting_requests(), amounts.map(Request::Exclusive));
+    }
+}
+
+/// Under barging the taker is only woken, and under leases it has an offer. Neither is polled.
+#[test]
+fn a_first_waiter_that_is_about_to_take_holds_up_nobody_who_passes() {
+    for fairness in ALL {
+        let log = Synchronizer::with_fairness(Reached, 0, fairness);
+        let mut taker = queue(log.acquire(1));
+        let _far = queue(log.acquire_shared(9));
+        let mut near = queue(log.acquire_shared(3));
+        log.release(1);
+        log.release(3);
+        assert!(near.woken().is_ok());
+        assert!(taker.woken().is_ok());
+    }
+}
+
+#[test]
+fn a_waiter_that_a_signal_moved_is_found_too() {
+    for fairness in ALL {
+        let log = Synchronizer::with_fairness(Reached, 2, fairness);
+        let changed = Condition::new();
+        let mut near = queue(changed.wait(log.try_acquire_shared(2).unwrap()));
+        let held = log.try_acquire(2).unwrap();
+        let _far = queue(log.acquire_shared(9));
+        changed.signal(&held);
+        drop(held);
+        assert!(near.woken().is_ok());
+    }
+}
+
+/// Has the rules of the policy inside, without its promise. It runs its closure at each ruling.
+struct Unpromised<P, F>(P, F);
+
+impl<P: Policy, F: Fn(u64, Request)> Policy for Unpromised<P, F> {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        self.1(state, request);
+        self.0.try_acquire(state, request)
+    }
+
+    fn release(&self, state: u64, request: Request) -> u64 {
+        self.0.release(state, request)
+    }
+}
+
+#[test]
+fn a_rule_that_panics_in_a_sweep_fails_its_own_waiter_and_strands_nobody() {
+    let touchy =
+        |state, request| assert!((state, request) != (5, Request::Shared(7)), "a bad rule");
+    let log = Synchronizer::new(Unpromised(Reached, touchy), 0);
+    let [_far, mut bad, mut near] = [9, 7, 1].map(|level| queue(log.acquire_shared(level)));
+    assert_panics("a bad rule", || log.update(|_| Some(5)));
+    assert_eq!(bad.woken().err(), Some(Rejection::Panicked));
+    assert!(near.woken().is_ok());
+}
+
+/// How often `work` runs the rule of `policy`, which starts in state zero.
+fn rulings<P: Policy>(
+    policy: P,
+    work: impl FnOnce(&Synchronizer<Unpromised<P, &dyn Fn(u64, Request)>>),
+) -> usize {
+    let rulings = Cell::new(0);
+    let count = |_, _| rulings.set(rulings.get() + 1);
+    work(&Synchronizer::new(Unpromised(policy, &count), 0));
+    rulings.get()
+}
+
+const MANY: usize = scaled(2000, 40);
+
+#[test]
+fn waiters_that_ask_alike_are_never_walked_even_after_others_have_come_and_gone() {
+    let served_one_by_one = rulings(Seats, |seats| {
+        let odd = queue(seats.acquire(2));
+        let waiters: Vec<_> = (0..MANY).map(|_| queue(seats.acquire(1))).collect();
+        drop(odd);
+        for mut waiter in waiters {
+            seats.release(1);
+            waiter.woken().unwrap().forget();
+        }
+    });
+    assert!(served_one_by_one < 10 * MANY, "{served_one_by_one}");
+
+    let enlisted = rulings(Quorums, |count| {
+        drop(Vec::from_iter((0..MANY.min(90)).map(|_| queue(count.acquire_shared(99)))));
+    });
+    assert!(enlisted < 12 * MANY.min(90), "{enlisted}");
+}
+
+#[test]
+fn a_mixed_queue_is_walked_once_for_each_change_and_for_nothing_else() {
+    let rulings = rulings(Reached, |log| {
+        let _far = queue(log.acquire_shared(1 << 30));
+        let mut waiters: Vec<_> = (1..=MANY).map(|n| queue(log.acquire_shared(n as u64))).collect();
+        waiters.truncate(MANY / 2);
+        log.update(|_| Some(MANY as u64)).unwrap();
+        assert!(waiters.iter_mut().all(|waiter| waiter.woken().is_ok()));
+    });
+    assert!(rulings < 10 * MANY, "{rulings}");
+}
+
+#[test]
+fn threads_that_wait_for_each_others_updates_miss_none() {
+    fn take_turns(fairness: Fairness) {
+        let log = Arc::new(Synchronizer::with_fairness(Reached, 0, fairness));
+        let _far = queue(log.acquire_shared(1 << 30));
+        let threads = [0, 1].map(|me| {
+            let log = Arc::clone(&log);
+            thread::spawn(move || {
+                for turn in (me..scaled(4000, 20) as u64).step_by(2) {
+                    drop(log.acquire_shared(turn).block());
+                    if me == 0 { log.release(1) } else { _ = log.update(|n| Some(n + 1)) }
+                }
+            })
+        });
+        threads.into_iter().for_each(|thread| thread.join().unwrap());
+    }
+    bounded(|| ALL.into_iter().for_each(take_turns));
+}
