@@ -378,3 +378,18 @@ fn a_release_that_is_too_small_for_a_neglected_first_waiter_soon_serves_the_seco
         assert!(small.woken().is_ok());
     });
 }
+
+#[test]
+fn waiters_who_answer_after_a_silence_keep_their_order() {
+    paused(async || {
+        let limiter = RateLimiter::new(Rate::per_second(10));
+        limiter.try_acquire_many(10).unwrap();
+        let mut waiters: Vec<_> = (0..5).map(|_| queue(limiter.acquire())).collect();
+        // The runtime is blocked, and then polls them in the order in which they were woken.
+        sleep(Duration::from_millis(350)).await;
+        assert!(waiters[0].woken().is_ok());
+        assert!(waiters[4].poll().is_pending());
+        assert_eq!(limiter.queue_len(), 4);
+        assert!(waiters[1].woken().is_ok() && waiters[2].woken().is_ok());
+    });
+}

@@ -1,4 +1,4 @@
-//! A bulkhead's state: three counts of 17 bits, and a closed flag.
+//! A bulkhead's state: how many run, how many may, and how many are seated.
 //!
 //! The fourth number, how many may wait, is needed only when a request arrives. So it travels as
 //! that request's argument, which leaves the word more room for the others.
@@ -13,9 +13,11 @@ const BITS: u32 = 17;
 pub(super) const MAX_COUNT: u64 = (1 << BITS) - 1;
 
 const RUNNING: u64 = 1;
-const WAITING: u64 = 1 << BITS;
-const MAX_RUNNING: u64 = 1 << (2 * BITS);
-pub(super) const CLOSED: u64 = 1 << (3 * BITS);
+const MAX_RUNNING: u64 = 1 << BITS;
+/// This count has a bit more, since every permit may yet turn back into a seat.
+const SEATED: u64 = 1 << (2 * BITS);
+/// The one count of seats that cannot occur. A closed bulkhead no longer counts them.
+pub(super) const CLOSED: u64 = (2 * MAX_COUNT + 1) * SEATED;
 
 // These arguments are above any `max_waiting`.
 pub(super) const PERMIT: Request = Request::Shared(u64::MAX);
@@ -56,7 +58,7 @@ impl Counts {
 
     #[inline]
     const fn seated(self) -> u64 {
-        self.field(WAITING)
+        self.0 / SEATED
     }
 
     #[inline]
@@ -103,11 +105,11 @@ impl Policy for Admission {
         let counts = Counts(state);
         let permit = Verdict::grant(state + RUNNING).with_arg(PERMIT.arg());
         match request {
-            EXCHANGE if counts.vacancies() > 0 => Verdict::grant(state - WAITING + RUNNING),
+            EXCHANGE if counts.vacancies() > 0 => Verdict::grant(state - SEATED + RUNNING),
             EXCHANGE => Verdict::wait(),
             _ if counts.has_spare_permit() => permit,
             _ if !counts.has_room(request.arg()) => Verdict::reject(Rejection::Full),
-            Request::Shared(_) => Verdict::grant(state + WAITING).with_arg(SEAT.arg()),
+            Request::Shared(_) => Verdict::grant(state + SEATED).with_arg(SEAT.arg()),
             // The seated may have lost their leases. If they still queue, this does not overtake.
             Request::Exclusive(_) if counts.vacancies() > 0 => permit,
             Request::Exclusive(_) => Verdict::wait(),
@@ -116,9 +118,10 @@ impl Policy for Admission {
 
     #[inline]
     fn release(&self, state: u64, request: Request) -> u64 {
+        let seat = if state < CLOSED { SEATED } else { 0 };
         match request {
-            SEAT => state - WAITING,
-            EXCHANGE => state - RUNNING + WAITING,
+            SEAT => state - seat,
+            EXCHANGE => state - RUNNING + seat,
             _ => state - RUNNING,
         }
     }
@@ -165,7 +168,9 @@ mod tests {
             .invariant("permits are counted", |now| {
                 Counts(now.state).running() == holding(now, PERMIT)
             })
-            .invariant("seats are counted", |now| Counts(now.state).seated() == holding(now, SEAT))
+            .invariant("seats are counted", |now| {
+                now.state >= CLOSED || Counts(now.state).seated() == holding(now, SEAT)
+            })
             .invariant("the limits hold", |now| holding(now, PERMIT) <= 3 && now.holders.len() <= 5)
             .max_tasks(6)
             .run()

@@ -38,7 +38,8 @@ impl<C: Clock> RateLimiter<C> {
     ///
     /// The queue is [leased](crate::Fairness::Leased): a waiter that is neither
     /// polled nor dropped holds up the others only briefly. The first waiter's lease runs from when
-    /// its tokens are due, the rate changes, or a request of another size arrives.
+    /// its tokens are due, the rate changes, or a request of another size arrives. On a busy limiter,
+    /// a waiter that is always polled over a second late can starve.
     ///
     /// # Panics
     ///

@@ -47,8 +47,8 @@ impl<C: Clock> RateLimiter<C> {
 ///
 /// # Cancel safety
 ///
-/// Once polled, the stream keeps its place in the queue until it yields or is dropped. Dropping it
-/// costs no token.
+/// Once polled, the stream keeps its place in the queue until it yields or is dropped. If it is no
+/// longer polled, it loses its turn as any waiter does. Dropping it costs no token.
 ///
 /// # Fairness
 ///

@@ -69,8 +69,9 @@ impl<P: Policy> Queue<P> {
             let has_returned = end_absence(node, report);
             if has_returned {
                 dispatcher.admit(node, true);
+                dispatcher.links().heed_silence();
             }
-            dispatcher.apply_verdicts(report);
+            dispatcher.set_aside_overdue(report);
             if has_returned {
                 dispatcher.links().question_first(node.request());
             }
@@ -115,7 +116,7 @@ impl<P: Policy> Queue<P> {
             end_absence(node, report);
             dispatcher.links().note_answer(node);
             dispatcher.links().take_back_lease(node);
-            dispatcher.apply_verdicts(report);
+            dispatcher.set_aside_overdue(report);
         });
     }
 
@@ -179,6 +180,9 @@ impl<'q, P: Policy> Busy<'q, P> {
 
 impl<P: Policy> Dispatcher<'_, P> {
     /// Applies the verdicts so far, and any silence. Returns whether anyone was set aside.
+    ///
+    /// It is for newcomers. A waiter that answers after a silence shows that the runtime was only
+    /// blocked, and that the others are about to answer too.
     fn apply_verdicts(&mut self, report: Report<'_>) -> bool {
         self.links().heed_silence();
         self.set_aside_overdue(report)
