@@ -1,4 +1,4 @@
-//! Waiting for others: latches, barriers, notifications and cells that are set once.
+//! Waiting for others: latches, barriers, watermarks, notifications, and values that are made once.
 
 mod barrier;
 mod countdown;
@@ -8,7 +8,11 @@ mod latch;
 mod notify;
 mod once;
 mod phaser;
+#[cfg(feature = "keyed")]
+mod single_flight;
 mod wait_group;
+#[cfg(feature = "std")]
+mod watermark;
 
 pub use barrier::*;
 pub use cyclic_barrier::*;
@@ -17,7 +21,11 @@ pub use latch::*;
 pub use notify::*;
 pub use once::*;
 pub use phaser::*;
+#[cfg(feature = "keyed")]
+pub use single_flight::*;
 pub use wait_group::*;
+#[cfg(feature = "std")]
+pub use watermark::*;
 
 use crate::{Guard, Handle, Rejection};
 

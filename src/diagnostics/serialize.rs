@@ -133,6 +133,8 @@ fn kind_and_count(want: Want) -> (&'static str, Option<u64>) {
         Want::Ticket => ("ticket", None),
         Want::Notification => ("notification", None),
         Want::Opening => ("opening", None),
+        Want::Level(level) => ("level", Some(level)),
+        Want::Result => ("result", None),
         Want::Request(Request::Shared(arg)) => ("shared", Some(arg)),
         Want::Request(Request::Exclusive(arg)) => ("exclusive", Some(arg)),
     }

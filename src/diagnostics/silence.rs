@@ -72,5 +72,6 @@ silenced_by!(|it| it.queue.identity.silence() => [] Condition);
 silenced_by!(|it| silence(&it.condition) => [] Notify, [] Condvar);
 #[cfg(feature = "keyed")]
 silenced_by!(|it| it.identity.silence() =>
-    [K] crate::KeyedMutex<K>, [K] crate::KeyedSemaphore<K>, [K, C] crate::KeyedRateLimiter<K, C>
+    [K] crate::KeyedMutex<K>, [K] crate::KeyedRwLock<K>,
+    [K] crate::KeyedSemaphore<K>, [K, C] crate::KeyedRateLimiter<K, C>
 );

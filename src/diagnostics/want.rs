@@ -40,6 +40,10 @@ pub enum Want {
     Notification,
     /// The opening of a latch, a barrier or the like.
     Opening,
+    /// This level of a watermark.
+    Level(u64),
+    /// The result of a `SingleFlight`'s work.
+    Result,
     /// What was asked of a policy of your own.
     Request(Request),
 }
@@ -50,10 +54,10 @@ impl Want {
         let request = entry.request;
         match (entry.subject.tags.kind(), request) {
             (Mutex | KeyedMutex | ReentrantLock, _) => Self::Lock,
-            (RwLock | ReentrantRwLock, READ) => Self::Read,
-            (RwLock | ReentrantRwLock, UPGRADABLE) => Self::UpgradableRead,
-            (RwLock | ReentrantRwLock, UPGRADE) => Self::Upgrade,
-            (RwLock | ReentrantRwLock, _) => Self::Write,
+            (RwLock | ReentrantRwLock | KeyedRwLock, READ) => Self::Read,
+            (RwLock | ReentrantRwLock | KeyedRwLock, UPGRADABLE) => Self::UpgradableRead,
+            (RwLock | ReentrantRwLock | KeyedRwLock, UPGRADE) => Self::Upgrade,
+            (RwLock | ReentrantRwLock | KeyedRwLock, _) => Self::Write,
             (OnceCell, _) => Self::Init,
             (Semaphore | KeyedSemaphore, _) => Self::Permits(request.arg()),
             (Bulkhead | AdaptiveBulkhead, _) => Self::Permits(1),
@@ -62,6 +66,8 @@ impl Want {
             (Condition | Condvar | Notify, _) => Self::Notification,
             (Barrier | CyclicBarrier | Phaser, _) => Self::Opening,
             (CountDownLatch | WaitGroup | Event | SetOnce, _) => Self::Opening,
+            (Watermark, _) => Self::Level(request.arg()),
+            (SingleFlight, _) => Self::Result,
             (Synchronizer | Inner, _) => Self::Request(request),
         }
     }
@@ -83,6 +89,8 @@ impl fmt::Display for Want {
             Self::Ticket => "a ticket",
             Self::Notification => "a notification",
             Self::Opening => "the opening",
+            Self::Level(level) => return write!(f, "level {level}"),
+            Self::Result => "the result",
             Self::Request(request) => return write!(f, "{request:?}"),
         })
     }

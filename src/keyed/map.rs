@@ -46,6 +46,11 @@ impl<K, V, X> Map<K, V, X> {
         Address { shard: (hash >> 32) as u32, hash: hash as u32 }
     }
 
+    /// Locks each shard in turn.
+    pub(crate) fn len(&self) -> usize {
+        (0..SHARDS).map(|n| self.lock_nth(n).len()).sum()
+    }
+
     #[inline]
     pub(crate) fn lock(&self, address: Address) -> MutexGuard<'_, Shard<K, V, X>> {
         self.lock_nth(address.shard as usize)

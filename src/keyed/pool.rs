@@ -6,7 +6,7 @@ use core::borrow::Borrow;
 use core::hash::Hash;
 use core::ops::Deref;
 
-use super::map::{Map, SHARDS};
+use super::map::Map;
 use super::shard::{Shard, Slot};
 use super::visit::{Host, Visit};
 use crate::synchronizer::Via;
@@ -28,7 +28,7 @@ pub(crate) trait Pooled {
     fn fresh(&self) -> Self::Primitive;
 
     fn keys_in_use(&self) -> usize {
-        (0..SHARDS).map(|n| self.pool().lock_nth(n).len()).sum()
+        self.pool().len()
     }
 }
 

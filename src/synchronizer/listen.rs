@@ -69,7 +69,13 @@ impl<C: Deref<Target = Condition>> Listen<C> {
     #[inline]
     #[track_caller]
     pub fn new(condition: C) -> Self {
-        Self { listener: Listener::new(Through(condition), Site::caller()), finished: false }
+        Self::at(Site::caller(), condition)
+    }
+
+    /// As [`new`](Self::new), for a wait that the user asked for earlier.
+    #[inline]
+    pub(crate) fn at(site: Site, condition: C) -> Self {
+        Self { listener: Listener::new(Through(condition), site), finished: false }
     }
 
     /// Joins the queue without being polled, and returns whether it has been notified.

@@ -60,13 +60,17 @@ fn every_closed_limit_fails_flat() {
 
     let limiter = RateLimiter::new(Rate::per_second(1));
     limiter.close();
-    assert_flat!(limiter.acquire(), limiter.acquire_within(1, MINUTE));
+    assert_flat!(limiter.acquire(), limiter.acquire_within(1, MINUTE), limiter.reserve(1));
 
     #[cfg(feature = "keyed")]
     {
         let limiter = KeyedRateLimiter::new(Rate::per_second(1));
         limiter.close();
-        assert_flat!(limiter.acquire(&1), limiter.acquire_within(&1, 1, MINUTE));
+        assert_flat!(
+            limiter.acquire(&1),
+            limiter.acquire_within(&1, 1, MINUTE),
+            limiter.reserve(&1, 1)
+        );
     }
 }
 

@@ -80,6 +80,7 @@ fn every_other_primitive_shows_the_users_lines() {
     case!(b = CyclicBarrier::new(2), "CyclicBarrier", [queue(b.wait())], [], [Opening]);
     case!(p = Phaser::new(2), "Phaser", [queue(p.arrive_and_wait()), queue(p.wait_for_advance(0))], [], [Opening; 2]);
     case!(l = CountDownLatch::new(1), "CountDownLatch", [queue(l.wait())], [], [Opening]);
+    case!(w = Watermark::new(0), "Watermark", [queue(w.wait_for(7))], [], [Want::Level(7)]);
     case!(e = Event::default(), "Event", [queue(e.wait())], [], [Opening]);
     case!(g = WaitGroup::new(), "WaitGroup", [g.ticket().clone(), queue(g.wait())], [Ticket], [Opening]);
     case!(g = Arc::new(WaitGroup::default()), "WaitGroup", [g.clone().ticket_owned().clone()], [Ticket], []);
@@ -103,7 +104,7 @@ fn a_limiter_shows_as_itself() {
     let rate = Rate::new(3, HOUR);
     case!(l = RateLimiter::new(rate), "RateLimiter", [l.try_acquire_many(3), queue(l.acquire_many(2)), queue(l.acquire())], [], [Tokens(2), Tokens(1)]);
     case!(l = RateLimiter::new(rate), "RateLimiter", [l.try_acquire_many(3), queue(l.acquire_within(2, HOUR))], [], [Tokens(2)]);
-    case!(l = RateLimiter::new(rate), "RateLimiter", [l.try_acquire_many(3), queue(l.acquire_many(2))], [], [Tokens(2)]);
+    case!(l = RateLimiter::new(rate), "RateLimiter", [l.try_acquire_many(3), queue(l.reserve(2))], [], [Tokens(2)]);
     case!(l = Arc::<RateLimiter>::from(rate), "RateLimiter", [l.try_acquire_many(3), queue(futures::StreamExt::into_future(l.clone().ticks()))], [], [Tokens(1)]);
 }
 
@@ -115,6 +116,10 @@ fn a_keyed_type_shows_as_itself() {
     let _alone = alone();
     case!(m = KeyedMutex::<u8>::new(), "KeyedMutex", [m.try_lock(&1), queue(m.lock(&1))], [Lock], [Lock]);
     case!(m = Arc::new(KeyedMutex::<u8>::default()), "KeyedMutex", [m.clone().try_lock_owned(&1), queue(m.clone().lock_owned(&1))], [Lock], [Lock]);
+    case!(m = KeyedMutex::<u8>::new(), "KeyedMutex", [at_once(m.lock_many([&1])), queue(m.lock_many([&1]))], [Lock], [Lock]);
+    case!(l = KeyedRwLock::<u8>::new(), "KeyedRwLock", [l.try_read(&1), queue(l.write(&1))], [Want::Read], [Want::Write]);
+    case!(f = SingleFlight::<u8, u8>::new(), "SingleFlight", [queue(f.run(&1, pending))], [], [Want::Result]);
+    case!(l = KeyedRateLimiter::<u8>::new(Rate::new(1, HOUR)), "KeyedRateLimiter", [l.try_acquire(&1), queue(l.reserve(&1, 1))], [], [Tokens(1)]);
     case!(s = KeyedSemaphore::<u8>::new(2), "KeyedSemaphore", [s.try_acquire(&1), queue(s.acquire_many(&1, 2))], [Permits(1)], [Permits(2)]);
     case!(l = KeyedRateLimiter::<u8>::new(Rate::new(1, HOUR)), "KeyedRateLimiter", [l.try_acquire(&1), queue(l.acquire_within(&1, 1, HOUR))], [], [Tokens(1)]);
     case!(l = KeyedRateLimiter::<u8>::new(Rate::new(1, HOUR)), "KeyedRateLimiter", [l.try_acquire(&1), queue(l.acquire(&1))], [], [Tokens(1)]);

@@ -1,5 +1,6 @@
 //! Asking about a key, pausing a key, bounding a wait, and closing the limiter.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::Poll;
 use std::thread;
 use std::time::Duration;
@@ -141,4 +142,68 @@ fn setting_the_same_rate_costs_a_reservation_nothing() {
     limiter.set_rate(Rate::per_second(1).with_burst(5));
     drop(reservation);
     assert_eq!(limiter.available_tokens(&0), 4);
+}
+
+#[test]
+fn a_new_rate_does_not_fill_a_paused_key() {
+    let (limiter, clock) = slow();
+    limiter.set_rate(Rate::per_second(1));
+    limiter.pause_for(&0, SECOND).unwrap();
+    limiter.set_rate(Rate::per_second(500));
+    clock.advance(SECOND);
+    assert_eq!(limiter.available_tokens(&0), 1);
+}
+
+#[test]
+fn a_reset_asks_for_the_rate_again_and_ends_a_pause_a_debt_and_a_wait() {
+    static IS_UPGRADED: AtomicBool = AtomicBool::new(false);
+    let paid = |_: &u8| IS_UPGRADED.load(Relaxed).then_some(Rate::per_second(50));
+    let limiter = slow().0.with_rates(paid);
+    limiter.pause_for(&0, SECOND * 1200).unwrap();
+    limiter.try_reserve(&1, 1).unwrap().settle(1000);
+    limiter.try_acquire_many(&2, 5).unwrap();
+    let mut waiter = queue(limiter.acquire_many(&2, 5));
+    let reservation = limiter.try_reserve(&3, 5).unwrap();
+    limiter.try_acquire_many(&4, 5).unwrap();
+
+    IS_UPGRADED.store(true, Relaxed);
+    (0..4).for_each(|key| limiter.reset(&key));
+    assert_eq!(waiter.woken(), Ok(()));
+    limiter.try_acquire_many(&3, 10).unwrap();
+    drop(reservation);
+    assert_eq!([0, 1, 2, 3, 4].map(|key| limiter.available_tokens(&key)), [50, 50, 45, 40, 0]);
+}
+
+#[test]
+fn a_reset_of_an_unknown_key_takes_no_place() {
+    let limiter = slow().0.with_max_keys(1);
+    limiter.try_acquire(&0).unwrap();
+    limiter.reset(&1);
+    assert_eq!(limiter.available_tokens(&0), 4);
+}
+
+#[test]
+fn a_debt_is_its_keys_alone_and_outlasts_every_sweep() {
+    let (limiter, clock) = slow();
+    at_once(limiter.reserve(&0, 5)).unwrap().settle(505);
+    for second in 0..500 {
+        assert_eq!(limiter.try_acquire(&0), limited(SECOND * (501 - second)));
+        assert_eq!(limiter.try_acquire(&1), Ok(()));
+        clock.advance(SECOND);
+    }
+}
+
+#[test]
+fn a_key_is_forgotten_however_a_wait_for_its_reservation_ends() {
+    let (limiter, clock) = slow();
+    let all = limiter.try_reserve(&0, 5).unwrap();
+    let [dropped, mut given_up, mut served] = [1, 5, 2].map(|n| queue(limiter.reserve(&0, n)));
+    drop(dropped);
+    assert!(given_up.give_up().is_err());
+    all.settle(3);
+    let reservation = served.woken().unwrap();
+    assert_eq!(at_once(limiter.reserve(&0, 6)).unwrap_err(), RateError::ExceedsBurst);
+    clock.advance(SECOND * 5);
+    reservation.settle(2);
+    assert!(limiter.is_empty());
 }

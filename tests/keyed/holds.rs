@@ -1,4 +1,4 @@
-//! The keyed mutex and semaphore.
+//! The keyed locks and semaphore.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::Duration;
 
-use aqs::{KeyedMutex, KeyedSemaphore, TryAcquireError, Wait};
+use aqs::{KeyedMutex, KeyedRwLock, KeyedSemaphore, TryAcquireError, Wait};
 use futures::future::FusedFuture;
 
 use crate::common::{Probe, assert_panics, at_once, bounded, queue, scaled};
@@ -82,6 +82,11 @@ fn cancelling_at_any_point_leaves_no_entry() {
     let (mutex, semaphore) = (Arc::new(KeyedMutex::new()), Arc::new(KeyedSemaphore::new(2)));
     cancel_everywhere(|| mutex.lock("a"), || mutex.len());
     cancel_everywhere(|| Arc::clone(&mutex).lock_owned("a"), || mutex.len());
+    cancel_everywhere(|| mutex.lock_many(["a", "a"]), || mutex.len());
+    cancel_everywhere(|| Arc::clone(&mutex).lock_many_owned(["a"]), || mutex.len());
+    let rwlock = Arc::new(KeyedRwLock::new());
+    cancel_everywhere(|| rwlock.write("a"), || rwlock.len());
+    cancel_everywhere(|| Arc::clone(&rwlock).write_owned("a"), || rwlock.len());
     cancel_everywhere(|| semaphore.acquire_many("a", 2), || semaphore.len());
     cancel_everywhere(|| Arc::clone(&semaphore).acquire_many_owned("a", 2), || semaphore.len());
 }
@@ -128,5 +133,53 @@ fn a_task_that_waits_for_keys_can_be_spawned() {
         };
         let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
         assert_eq!(runtime.block_on(runtime.spawn(task)).unwrap(), Ok(()));
+    });
+}
+
+#[test]
+fn readers_share_a_key_and_stay_behind_its_writer() {
+    let pages = Arc::new(KeyedRwLock::<String>::new());
+    let readers = (at_once(pages.read("a")), Arc::clone(&pages).try_read_owned("a").unwrap());
+    let mut writer = queue(pages.write("a"));
+    let mut late = queue(Arc::clone(&pages).read_owned("a"));
+    assert!(pages.try_read("a").is_err() && Arc::clone(&pages).try_write_owned("a").is_err());
+    assert!(pages.try_write("b").is_ok());
+    drop(readers);
+    late.assert_waits();
+    drop(writer.woken());
+    drop(late.woken());
+    assert!(pages.is_empty());
+}
+
+#[test]
+fn a_wait_for_many_keys_that_ends_early_holds_none() {
+    let accounts = KeyedMutex::new();
+    drop(at_once(accounts.lock_many([])));
+    let _middle = accounts.try_lock(&2).unwrap();
+    let mut given_up = queue(accounts.lock_many([&3, &2, &1]));
+    let mut behind = queue(accounts.lock(&1));
+    assert!(given_up.give_up().is_err());
+    drop(behind.woken());
+    drop(queue(accounts.lock_many([&1, &2, &3])));
+    assert_eq!(accounts.len(), 1);
+}
+
+#[test]
+fn transfers_in_any_direction_neither_deadlock_nor_overlap() {
+    bounded(|| {
+        let accounts = KeyedMutex::new();
+        let is_in_use = [0; 4].map(AtomicUsize::new);
+        let work = || {
+            for _ in 0..scaled(3000, 10) {
+                let mut keys = Vec::from_iter((0..3).map(|_| fastrand::usize(..4)));
+                let _all = accounts.lock_many(&keys).block();
+                keys.sort_unstable();
+                keys.dedup();
+                assert!(keys.iter().all(|&key| is_in_use[key].swap(1, SeqCst) == 0));
+                keys.iter().for_each(|&key| is_in_use[key].store(0, SeqCst));
+            }
+        };
+        thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(work))));
+        assert!(accounts.is_empty());
     });
 }

@@ -10,6 +10,7 @@ mod hooks;
 #[cfg(feature = "tokio")]
 mod budget;
 mod controls;
+mod flights;
 mod forgetting;
 mod holds;
 mod hostile;

@@ -17,6 +17,13 @@ macro_rules! need_only_send {
 }
 
 need_only_send!(KeyedMutex, KeyedMutexGuard<'static>, OwnedKeyedMutexGuard);
+need_only_send!(KeyedMutexManyGuard<'static>, OwnedKeyedMutexManyGuard);
+need_only_send!(KeyedRwLock, KeyedRwLockReadGuard<'static>, OwnedKeyedRwLockReadGuard);
+need_only_send!(KeyedRwLockWriteGuard<'static>, OwnedKeyedRwLockWriteGuard);
 need_only_send!(KeyedSemaphore, KeyedSemaphorePermit<'static>, OwnedKeyedSemaphorePermit);
 need_only_send!(KeyedRateLimiter, KeyedReservation<'static>);
 covariant!('a: KeyedMutexGuard<'a, u8>, KeyedSemaphorePermit<'a, u8>, KeyedReservation<'a, u8>);
+
+// Callers on several threads clone one result.
+plain!(SingleFlight<String, u8>);
+assert_not_impl_any!(SingleFlight<String, OnlySend>: Send, Sync);

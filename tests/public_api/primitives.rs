@@ -46,6 +46,7 @@ assert_not_impl_any!(ReentrantRwLockReadGuard<'static, u8>: CondvarGuard);
 
 plain!(CountDownLatch, WaitGroup, WaitGroupTicket<'static>, OwnedWaitGroupTicket, Event, Notify);
 plain!(Barrier, BarrierWaitResult, CyclicBarrier, BrokenBarrierError, Phaser, PhaserError);
+plain!(PhaserParty<'static>, OwnedPhaserParty, Watermark, ClosedWatermarkError);
 plain!(SetError<u8>, SetOnceError<u8>);
 impls!(OnceCell<u8>, SetOnce<u8>: Send, Sync, Unpin);
 covariant!('a: Notified<'a>);

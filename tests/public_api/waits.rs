@@ -72,6 +72,7 @@ waits! {
     GetOrInit<'static, u8, Init<u8>, Ready<u8>>,
     GetOrTryInit<'static, u8, Init<Tried>, Ready<Tried>>,
     SetOnceWait<'static, u8>,
+    WatermarkWait<'static>,
 
     SemaphoreAcquire<'static>,
     OwnedSemaphoreAcquire,
@@ -83,6 +84,7 @@ waits! {
     RateLimiterAcquire<'static>,
     RateLimiterAcquire<'static, ManualClock>,
     RateLimiterAcquireWithin<'static>,
+    RateLimiterReserve<'static>,
     RateLimiterAcquireWithin<'static, ManualClock>,
 }
 
@@ -90,6 +92,14 @@ waits! {
 waits! {
     KeyedMutexLock<'static, String>,
     OwnedKeyedMutexLock<String>,
+    KeyedMutexLockMany<'static, String>,
+    OwnedKeyedMutexLockMany<String>,
+    KeyedRwLockRead<'static, String>,
+    OwnedKeyedRwLockRead<String>,
+    KeyedRwLockWrite<'static, String>,
+    OwnedKeyedRwLockWrite<String>,
+    SingleFlightRun<'static, String, u8, Init<u8>>,
+    KeyedRateLimiterReserve<'static, String>,
     KeyedSemaphoreAcquire<'static, String>,
     OwnedKeyedSemaphoreAcquire<String>,
     KeyedRateLimiterAcquire<'static, String>,

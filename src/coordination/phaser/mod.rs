@@ -1,11 +1,15 @@
 //! The barrier whose parties come and go.
 
 mod error;
+mod party;
 mod policy;
 
 use core::fmt;
 
 pub use error::PhaserError;
+#[cfg(feature = "alloc")]
+pub use party::OwnedPhaserParty;
+pub use party::PhaserParty;
 
 use super::{arg_of, polled_after_panic};
 use crate::trace::Kind;
@@ -19,16 +23,14 @@ use policy::{ARRIVE, Phases, Roll, TERMINATED};
 /// ```
 /// use aqs::Phaser;
 ///
-/// static STEPS: Phaser = Phaser::new(1);
+/// static STEPS: Phaser = Phaser::new(0);
 ///
 /// # #[tokio::main] async fn main() -> Result<(), aqs::PhaserError> {
-/// STEPS.register()?;
-/// tokio::spawn(async {
-///     STEPS.arrive_and_wait().await?;
-///     STEPS.arrive_and_deregister()
-/// });
+/// let mut me = STEPS.party()?;
+/// let mut helper = STEPS.party()?;
+/// tokio::spawn(async move { helper.arrive_and_wait().await }); // It leaves after one phase.
 /// for phase in 1..=3 {
-///     assert_eq!(STEPS.arrive_and_wait().await?, phase);
+///     assert_eq!(me.arrive_and_wait().await?, phase);
 /// }
 /// assert_eq!(STEPS.parties(), 1);
 /// # Ok(()) }
@@ -38,6 +40,9 @@ use policy::{ARRIVE, Phases, Roll, TERMINATED};
 /// arrivals as parties. The phaser counts arrivals but does not know who made them, so each party
 /// must arrive exactly once in each phase. Whatever a party did before it arrived is visible to
 /// everyone who sees that phase end.
+///
+/// A [`party`](Self::party) handle leaves the phaser when it is dropped. A party that was counted by
+/// [`new`](Self::new) or [`register`](Self::register) has no handle, and must deregister by itself.
 ///
 /// Unlike Java's phaser, it does not terminate when its last party leaves. It is idle until another
 /// party registers.

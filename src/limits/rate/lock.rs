@@ -89,7 +89,7 @@ impl BucketLock {
         &self,
         tokens: u32,
         now: Duration,
-        then: impl FnOnce(&Bucket) -> R,
+        then: impl FnOnce(&mut Bucket) -> R,
     ) -> Result<R, TryRateError> {
         let (due, now) = (self.word.load(Relaxed), nanos(now));
         if due > HELD && tokens == 1 && now < due.into() {

@@ -13,6 +13,7 @@ mod limiter;
 mod lock;
 mod order;
 mod reservation;
+mod reserve;
 mod spec;
 mod take;
 mod ticks;
@@ -24,13 +25,14 @@ pub use error::{RateError, TryRateError};
 pub(crate) use keyed::Charge;
 #[cfg(feature = "keyed")]
 pub use keyed::{
-    KeyedRateLimiter, KeyedRateLimiterAcquire, KeyedRateLimiterAcquireWithin, KeyedReservation,
+    KeyedRateLimiter, KeyedRateLimiterAcquire, KeyedRateLimiterAcquireWithin,
+    KeyedRateLimiterReserve, KeyedReservation,
 };
 pub use limiter::RateLimiter;
 pub(crate) use order::{Order, unlimited};
-pub use reservation::Reservation;
 #[cfg(feature = "http")]
 pub(crate) use reservation::Reserved;
+pub use reservation::{RateLimiterReserve, Reservation};
 pub use spec::{InvalidRateError, Rate};
 pub(crate) use take::Take;
 pub use ticks::TickStream;

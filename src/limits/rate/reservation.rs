@@ -3,11 +3,35 @@
 use core::fmt;
 use core::ops::Deref;
 
-use super::bucket::Receipt;
-use super::{RateLimiter, TryRateError};
+use super::bucket::{Bucket, Receipt};
+use super::reserve::Reserve;
+use super::{RateError, RateLimiter, TryRateError};
+use crate::wait::wrap_wait;
 use crate::{Clock, MonotonicClock};
 
 impl<C: Clock> RateLimiter<C> {
+    /// As [`acquire_many`](Self::acquire_many), but gives a [`Reservation`]. Use this when you learn
+    /// the true cost only afterwards: reserve an estimate, and then [`settle`](Reservation::settle).
+    ///
+    /// ```
+    /// use aqs::{ManualClock, Rate, RateLimiter};
+    ///
+    /// # #[tokio::main] async fn main() -> Result<(), aqs::RateError> {
+    /// let budget = RateLimiter::with_clock(Rate::per_minute(60_000), ManualClock::new());
+    /// let reservation = budget.reserve(4_000).await?;
+    /// let used = 1_250; // From the response.
+    /// reservation.settle(used);
+    /// assert_eq!(budget.available_tokens(), 58_750);
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// Its errors, cancel safety, fairness and panics are those of `acquire_many`.
+    #[inline]
+    #[track_caller]
+    pub fn reserve(&self, tokens: u32) -> RateLimiterReserve<'_, C> {
+        RateLimiterReserve { wait: Reserve::new(Ok((self, self)), tokens) }
+    }
+
     /// As [`try_acquire_many`](Self::try_acquire_many), but the tokens go back unless the
     /// [`Reservation`] is committed.
     ///
@@ -21,8 +45,26 @@ impl<C: Clock> RateLimiter<C> {
     }
 }
 
-/// Tokens from [`RateLimiter::try_reserve`], which go back when this is dropped. With it, a request
-/// passes several limits or spends from none.
+pin_project_lite::pin_project! {
+    /// The wait returned by [`RateLimiter::reserve`]. [`RateLimiter::acquire_many`] states its cancel
+    /// safety, fairness and panics.
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct RateLimiterReserve<'a, C = MonotonicClock>
+    where
+        C: Clock,
+    {
+        #[pin]
+        wait: Reserve<&'a RateLimiter<C>, &'a RateLimiter<C>, C>,
+    }
+}
+
+wrap_wait!(
+    impl['a, C: Clock] RateLimiterReserve<'a, C> => Result<Reservation<'a, C>, RateError>,
+    |_, outcome| outcome.map(Reservation),
+);
+
+/// Tokens from [`RateLimiter::reserve`] or [`RateLimiter::try_reserve`], which go back when this is
+/// dropped. With it, a request passes several limits or spends from none.
 ///
 /// ```
 /// use aqs::{ManualClock, Rate, RateLimiter, TryRateError};
@@ -40,9 +82,9 @@ impl<C: Clock> RateLimiter<C> {
 /// assert_eq!(requests.available_tokens(), 9);
 /// ```
 ///
-/// The tokens count as spent from the moment they are reserved. Giving them back never lets the
-/// limiter exceed its rate. So if the bucket has come near to full in the meantime, you may lose as
-/// many tokens as the rate earns in that time. You lose them all after a pause or a change of rate.
+/// The tokens count as spent from the moment they are reserved. Dropping them never lets the limiter
+/// exceed its rate. So you get them all back only if, had nothing else been taken, the bucket would
+/// still have room for them. You get none back after a pause, a reset or a change of rate.
 #[must_use = "the tokens go back as soon as this is dropped"]
 pub struct Reservation<'a, C = MonotonicClock>(Reserved<&'a RateLimiter<C>, C>);
 
@@ -51,6 +93,23 @@ impl<C> Reservation<'_, C> {
     #[inline]
     pub fn commit(self) {
         self.0.commit();
+    }
+}
+
+impl<C: Clock> Reservation<'_, C> {
+    /// Spends `used` tokens in place of those that were reserved.
+    ///
+    /// If `used` is more, the excess is taken now, even if the bucket does not hold it. The limiter
+    /// is then in *debt*, and gives out nothing until it has earned the debt back.
+    ///
+    /// If `used` is less, the rest goes back into the bucket. Whatever the bucket has had no room to
+    /// earn since the reservation is taken off that refund. Nothing goes back after a pause, a reset
+    /// or a change of rate.
+    ///
+    /// Over time, the tokens that are used keep to the rate. A short span can exceed the rate by as
+    /// much as the estimates that were open in it were wrong.
+    pub fn settle(self, used: u32) {
+        self.0.settle(used);
     }
 }
 
@@ -74,7 +133,33 @@ impl<D: Deref<Target = RateLimiter<C>>, C> Reserved<D, C> {
         C: Clock,
     {
         let receipt = limiter.try_draw(tokens, |bucket| bucket.receipt(tokens))?;
-        Ok(Self { limiter, receipt: Some(receipt) })
+        Ok(Self::new(limiter, receipt))
+    }
+
+    #[inline]
+    pub(super) const fn new(limiter: D, receipt: Receipt) -> Self {
+        Self { limiter, receipt: Some(receipt) }
+    }
+
+    pub(super) fn settle(mut self, used: u32)
+    where
+        C: Clock,
+    {
+        let now = self.limiter.clock.now().as_nanos();
+        self.end(|bucket, receipt| bucket.settle(receipt, used, now));
+    }
+
+    /// Has `correct` change the bucket, and tells any waiters.
+    #[inline]
+    fn end(&mut self, correct: impl FnOnce(&mut Bucket, &Receipt)) {
+        let Some(receipt) = self.receipt.take() else { return };
+        let is_awaited = self.limiter.bucket.with(|bucket| {
+            correct(bucket, &receipt);
+            bucket.is_claimed()
+        });
+        if is_awaited {
+            self.limiter.changed.notify_all();
+        }
     }
 
     #[inline]
@@ -87,13 +172,6 @@ impl<D: Deref<Target = RateLimiter<C>>, C> Drop for Reserved<D, C> {
     /// Reads no clock: the tokens go back as of the latest reading that the bucket has seen.
     #[inline]
     fn drop(&mut self) {
-        let Some(receipt) = &self.receipt else { return };
-        let is_awaited = self.limiter.bucket.with(|bucket| {
-            bucket.give_back(receipt);
-            bucket.is_claimed()
-        });
-        if is_awaited {
-            self.limiter.changed.notify_all();
-        }
+        self.end(Bucket::give_back);
     }
 }

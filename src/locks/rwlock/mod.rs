@@ -118,6 +118,14 @@ impl<T> RwLock<T> {
         Self { sync: policy.synchronizer(Kind::RwLock, fairness), value: UnsafeCell::new(value) }
     }
 
+    /// Has diagnostics know it as one key of the `KeyedRwLock` whose identity is `family`.
+    #[cfg(feature = "keyed")]
+    #[inline]
+    pub(crate) fn for_key(mut self, family: &crate::trace::Identity) -> Self {
+        self.sync.serve_key(Kind::KeyedRwLock, family);
+        self
+    }
+
     /// Takes the value out.
     pub fn into_inner(self) -> T {
         self.value.into_inner()

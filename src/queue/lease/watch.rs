@@ -19,7 +19,7 @@ use std::panic::{self, AssertUnwindSafe};
 use super::platform::{Chime, Mutex, hold_off_forks, lock};
 use super::rule::{LEASE, Next, Rounds, Scene, Slot, Ticks};
 use crate::policy::LEASE_NANOS;
-use crate::queue::turn::on_unwind;
+use crate::queue::turn::{on_unwind, wake_all};
 use crate::shim::{AtomicU8, AtomicU64, AtomicUsize};
 
 const TICK_NANOS: u64 = LEASE_NANOS / LEASE;
@@ -242,8 +242,6 @@ impl Roll {
 
 impl Drop for Roll {
     fn drop(&mut self) {
-        let wakers = core::cell::RefCell::new(self.wakers.drain(..));
-        let wake_the_rest = || wakers.borrow_mut().by_ref().for_each(Waker::wake);
-        on_unwind(wake_the_rest, wake_the_rest);
+        wake_all(self.wakers.drain(..));
     }
 }

@@ -15,4 +15,6 @@ mod unwind;
 pub use busy::Busy;
 pub use dispatcher::Dispatcher;
 pub use place::Place;
+#[cfg(feature = "std")]
+pub use unwind::wake_all;
 pub use unwind::{finally, on_unwind};

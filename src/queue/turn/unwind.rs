@@ -29,3 +29,11 @@ pub fn finally(body: impl FnOnce(), last: impl Fn() + Copy) {
     on_unwind(body, last);
     last();
 }
+
+/// Wakes all of `wakers`, even if one of them panics.
+#[cfg(feature = "std")]
+pub fn wake_all(wakers: impl IntoIterator<Item = core::task::Waker>) {
+    let wakers = core::cell::RefCell::new(wakers.into_iter());
+    let wake_the_rest = || wakers.borrow_mut().by_ref().for_each(core::task::Waker::wake);
+    on_unwind(wake_the_rest, wake_the_rest);
+}

@@ -108,8 +108,9 @@ const fn holds(kind: Kind) -> bool {
     use Kind::*;
     match kind {
         Mutex | RwLock | ReentrantLock | ReentrantRwLock | OnceCell | Semaphore | Bulkhead
-        | AdaptiveBulkhead | KeyedMutex | KeyedSemaphore | Synchronizer => true,
+        | AdaptiveBulkhead | KeyedMutex | KeyedRwLock | KeyedSemaphore | Synchronizer => true,
         Barrier | CyclicBarrier | Phaser | CountDownLatch | WaitGroup | Event | SetOnce
-        | RateLimiter | KeyedRateLimiter | Condition | Condvar | Notify | Inner => false,
+        | Watermark | SingleFlight | RateLimiter | KeyedRateLimiter | Condition | Condvar
+        | Notify | Inner => false,
     }
 }

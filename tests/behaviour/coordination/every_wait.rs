@@ -186,6 +186,7 @@ suite!(cyclic_barrier: aqs::CyclicBarrier, a_poll_after_the_end_panics);
 leavable! {
     latch: aqs::CountDownLatch, a_poll_after_the_end_panics;
     event: aqs::Event, a_poll_after_the_end_panics;
+    watermark: aqs::Watermark, a_poll_after_the_end_panics;
     wait_group: crate::coordination::gates::Working, a_poll_after_the_end_panics;
     barrier: aqs::Barrier, a_poll_after_the_end_panics;
     phaser_party: aqs::Phaser, a_poll_after_the_end_panics;
@@ -194,4 +195,8 @@ leavable! {
     once_cell: crate::coordination::gates::Initialising, a_poll_after_the_end_panics;
     notify: aqs::Notify;
     notify_owned: std::sync::Arc<aqs::Notify>;
+}
+#[cfg(feature = "keyed")]
+leavable! {
+    single_flight: crate::coordination::gates::Flying, a_poll_after_the_end_panics;
 }

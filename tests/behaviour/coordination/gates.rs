@@ -7,7 +7,7 @@ use std::task::Poll;
 
 use aqs::{
     Barrier, CountDownLatch, CyclicBarrier, Event, Notify, OnceCell, OwnedWaitGroupTicket, Phaser,
-    SetOnce, Wait, WaitGroup,
+    SetOnce, Wait, WaitGroup, Watermark,
 };
 use futures::future::{BoxFuture, FusedFuture};
 
@@ -76,6 +76,7 @@ impl Initialising {
 }
 
 gate!(CountDownLatch, Self::new(1), |latch| latch.wait(), latch.count_down());
+gate!(Watermark, Self::new(0), |mark| mark.wait_for(7), mark.advance_to(7));
 gate!(Event, Self::new(), |event| event.wait(), event.set());
 gate!(Notify, Self::new(), |notify| notify.notified(), notify.notify_waiters());
 gate!(Arc<Notify>, Self::default(), |it| it.clone().notified_owned(), it.notify_waiters());
@@ -93,4 +94,27 @@ gate!(
     },
     |group| group.0.wait(),
     drop(group.1.lock().unwrap().take())
+);
+
+/// A flight whose first caller drives it to its end when it is opened.
+#[cfg(feature = "keyed")]
+pub struct Flying(Arc<aqs::SingleFlight<u8, ()>>, Arc<Event>, Mutex<Probe<BoxFuture<'static, ()>>>);
+
+#[cfg(feature = "keyed")]
+gate!(
+    Flying,
+    {
+        let flights = Arc::new(aqs::SingleFlight::new());
+        let go = Arc::new(Event::new());
+        let (theirs, signal) = (Arc::clone(&flights), Arc::clone(&go));
+        let first = async move { theirs.run(&7, || async move { signal.wait().await }).await };
+        Self(flights, go, Mutex::new(queue(Box::pin(first))))
+    },
+    |flying| flying.0.run(&7, || ready(())),
+    {
+        let land = || assert!(flying.2.lock().unwrap().poll().is_ready());
+        let opened = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| flying.1.set()));
+        land();
+        opened.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
 );

@@ -10,6 +10,7 @@ mod notify;
 mod once;
 mod phaser;
 mod threads;
+mod watermark;
 
 use std::sync::Arc;
 use std::task::{Wake, Waker};

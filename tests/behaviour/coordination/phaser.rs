@@ -105,3 +105,35 @@ fn the_phase_wraps_to_zero_and_waiters_still_pass() {
     assert_eq!((first.woken(), last.woken()), (Ok(1), Ok(0)));
     assert!(!phaser.is_terminated());
 }
+
+#[test]
+fn a_party_that_is_dropped_between_phases_holds_up_nobody() {
+    let phaser = std::sync::Arc::new(Phaser::new(0));
+    let mut stays = phaser.party().unwrap();
+    let mut dies = phaser.clone().party_owned().unwrap();
+    let mut wait = queue(stays.arrive_and_wait());
+    assert_eq!(at_once(dies.arrive_and_wait()), Ok(1));
+    assert_eq!(wait.woken(), Ok(1));
+    drop(wait);
+
+    let mut wait = queue(stays.arrive_and_wait());
+    drop(dies);
+    assert_eq!(wait.woken(), Ok(2));
+    drop(wait);
+    drop(stays);
+    assert_eq!(phaser.parties(), 0);
+}
+
+#[test]
+fn a_party_that_is_aborted_as_it_waits_ends_no_phase_early() {
+    let phaser = Phaser::new(0);
+    let [mut first, mut aborted, mut last] = [(); 3].map(|()| phaser.party().unwrap());
+    let mut wait = queue(first.arrive_and_wait());
+    drop(queue(async move { aborted.arrive_and_wait().await }));
+    wait.assert_waits();
+    assert_eq!((phaser.parties(), phaser.arrived()), (2, 1));
+    assert_eq!((at_once(last.arrive_and_wait()), wait.woken()), (Ok(1), Ok(1)));
+
+    phaser.terminate();
+    assert_eq!(phaser.party().unwrap_err(), PhaserError::Terminated);
+}

@@ -6,6 +6,7 @@ mod quanta;
 mod rate;
 mod rate_hostile;
 mod rate_pause;
+mod rate_settle;
 mod rate_slack;
 mod rate_text;
 mod rate_waits;

@@ -84,7 +84,7 @@ fn a_signal_for_all_wakes_one_at_a_time_in_order<F: Waits>() {
             (0..scaled(1_000, 5)).map(|_| queue(condvar.wait(F::hold(&lock)))).collect();
         let mut guard = F::hold(&lock);
         condvar.signal_all(&guard);
-        assert_eq!(F::queue_len(&lock), waits.len());
+        assert_eq!(F::queue_len(&lock), Some(waits.len()));
         for turn in 0..waits.len() {
             assert!(!waits.iter().any(Probe::is_woken));
             drop(guard);

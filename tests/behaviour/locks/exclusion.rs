@@ -46,6 +46,14 @@ for_each_form! {
     reentrant: Reentrant,
     timed_reentrant: Timed<Reentrant>,
     reentrant_write: ReentrantWrite,
+    #[cfg(feature = "keyed")]
+    key_write: keyed::KeyWrite,
+    #[cfg(feature = "keyed")]
+    owned_key_write: keyed::OwnedKeyWrite,
+    #[cfg(feature = "keyed")]
+    many_keys: keyed::ManyKeys,
+    #[cfg(feature = "keyed")]
+    owned_many_keys: keyed::OwnedManyKeys,
 }
 
 fn a_dropped_waiter_leaves_the_others_in_order<F: Form>() {
@@ -87,7 +95,8 @@ fn dead_waiters_leave_nothing_behind<F: Form>() {
             let waker = on_wake(move || panic!("a dead waiter was woken: {token:?}"));
             assert!(Probe::new(F::wait(&lock, &mut me)).poll_with(&waker).is_pending());
         }
-        assert_eq!((F::queue_len(&lock), Arc::strong_count(&token)), (0, 1));
+        assert_eq!(Arc::strong_count(&token), 1);
+        assert!(F::queue_len(&lock).is_none_or(|len| len == 0));
         drop(held);
         assert!(F::is_free(&lock));
     }
@@ -106,7 +115,7 @@ fn racing_cancels_strand_nobody<F: Form>() {
             });
             drop(held);
             drop(last.woken());
-            assert!(F::is_free(&lock) && F::queue_len(&lock) == 0);
+            assert!(F::is_free(&lock) && F::queue_len(&lock).is_none_or(|len| len == 0));
         }
     }
 }

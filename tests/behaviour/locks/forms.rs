@@ -23,7 +23,8 @@ pub trait Form: 'static {
         owner: &mut Owner,
     ) -> impl Wait<Output = Self::Guard<'a>, Kept = ()> + FusedFuture + Send;
 
-    fn queue_len(lock: &Self::Lock) -> usize;
+    /// `None` if the lock does not tell.
+    fn queue_len(lock: &Self::Lock) -> Option<usize>;
 
     #[track_caller]
     fn hold(lock: &Arc<Self::Lock>) -> Self::Guard<'_> {
@@ -54,8 +55,8 @@ macro_rules! form {
                 $wait
             }
 
-            fn queue_len(lock: &Self::Lock) -> usize {
-                lock.queue_len()
+            fn queue_len(lock: &Self::Lock) -> Option<usize> {
+                Some(lock.queue_len())
             }
         }
     };
@@ -107,7 +108,7 @@ impl<L> Deref for Counted<L> {
 }
 
 macro_rules! limit_form {
-    ($name:ident, $limit:ty, $permit:ty, $limits:expr, $queue_len:ident, |$l:ident| $wait:expr) => {
+    ($name:ident, $limit:ty, $permit:ty, $limits:expr, $queue_len:expr, |$l:ident| $wait:expr) => {
         pub struct $name;
 
         impl Form for $name {
@@ -126,8 +127,9 @@ macro_rules! limit_form {
                 $wait.map_output(|permit| Counted(permit.unwrap(), Arc::clone(count)))
             }
 
-            fn queue_len(lock: &Self::Lock) -> usize {
-                lock.0.$queue_len()
+            fn queue_len(lock: &Self::Lock) -> Option<usize> {
+                let queue_len: Option<fn(&$limit) -> usize> = $queue_len;
+                queue_len.map(|queue_len| queue_len(&lock.0))
             }
         }
     };
@@ -137,24 +139,50 @@ fn semaphores() -> [Semaphore; 2] {
     FAIRNESSES.map(|fairness| Semaphore::with_fairness(1, fairness))
 }
 
-limit_form! { Permit, Semaphore, SemaphorePermit<'a>, semaphores(), queue_len, |l| l.acquire() }
+limit_form! { Permit, Semaphore, SemaphorePermit<'a>, semaphores(), Some(Semaphore::queue_len), |l| l.acquire() }
 limit_form! {
-    OwnedPermit, Semaphore, OwnedSemaphorePermit, semaphores(), queue_len,
+    OwnedPermit, Semaphore, OwnedSemaphorePermit, semaphores(), Some(Semaphore::queue_len),
     |l| l.clone().acquire_owned()
 }
-limit_form! { Place, Bulkhead, BulkheadPermit<'a>, [Bulkhead::new(1, 8)], waiting, |l| l.acquire() }
+limit_form! { Place, Bulkhead, BulkheadPermit<'a>, FAIRNESSES.map(|it| Bulkhead::with_fairness(1, 8, it)), Some(Bulkhead::waiting), |l| l.acquire() }
 
 fn adaptive_bulkheads() -> [AdaptiveBulkhead; 1] {
     [AdaptiveBulkhead::new(10 * PATIENCE).with_limits(1..=1)]
 }
 
 limit_form! {
-    AdaptivePlace, AdaptiveBulkhead, AdaptiveBulkheadPermit<'a>, adaptive_bulkheads(), waiting,
+    AdaptivePlace, AdaptiveBulkhead, AdaptiveBulkheadPermit<'a>, adaptive_bulkheads(), Some(AdaptiveBulkhead::waiting),
     |l| l.acquire()
 }
 limit_form! {
-    OwnedAdaptivePlace, AdaptiveBulkhead, OwnedAdaptiveBulkheadPermit, adaptive_bulkheads(), waiting,
+    OwnedAdaptivePlace, AdaptiveBulkhead, OwnedAdaptiveBulkheadPermit, adaptive_bulkheads(), Some(AdaptiveBulkhead::waiting),
     |l| l.clone().acquire_owned_for("tenant")
+}
+
+#[cfg(feature = "keyed")]
+pub mod keyed {
+    use super::*;
+
+    limit_form! {
+        KeyWrite, KeyedRwLock<u8>, KeyedRwLockWriteGuard<'a, u8>,
+        FAIRNESSES.map(KeyedRwLock::with_fairness), None,
+        |l| l.write(&7).map_output(Some)
+    }
+    limit_form! {
+        OwnedKeyWrite, KeyedRwLock<u8>, OwnedKeyedRwLockWriteGuard<u8>,
+        FAIRNESSES.map(KeyedRwLock::with_fairness), None,
+        |l| l.clone().write_owned(&7).map_output(Some)
+    }
+    limit_form! {
+        ManyKeys, KeyedMutex<u8>, KeyedMutexManyGuard<'a, u8>,
+        FAIRNESSES.map(KeyedMutex::with_fairness), None,
+        |l| l.lock_many([&9, &7, &9]).map_output(Some)
+    }
+    limit_form! {
+        OwnedManyKeys, KeyedMutex<u8>, OwnedKeyedMutexManyGuard<u8>,
+        FAIRNESSES.map(KeyedMutex::with_fairness), None,
+        |l| l.clone().lock_many_owned([&7]).map_output(Some)
+    }
 }
 
 /// `F`, with a timeout that is never reached.
@@ -175,7 +203,7 @@ impl<F: Form> Form for Timed<F> {
         F::wait(lock, owner).timeout(PATIENCE).map_output(Result::unwrap)
     }
 
-    fn queue_len(lock: &F::Lock) -> usize {
+    fn queue_len(lock: &F::Lock) -> Option<usize> {
         F::queue_len(lock)
     }
 }

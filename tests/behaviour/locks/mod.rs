@@ -36,8 +36,8 @@ macro_rules! for_each_form {
             crate::common::bounded(super::$test::<$form>);
         })*
     };
-    ($tests:tt $($module:ident: $form:ty,)*) => {
-        $(mod $module {
+    ($tests:tt $($(#[$cfg:meta])? $module:ident: $form:ty,)*) => {
+        $($(#[$cfg])? mod $module {
             use super::*;
 
             crate::locks::for_each_form!(@tests $form, $tests);

@@ -18,4 +18,4 @@ pub use acquire::{KeyedRateLimiterAcquire, KeyedRateLimiterAcquireWithin};
 #[cfg(feature = "http")]
 pub(crate) use charge::Charge;
 pub use limiter::KeyedRateLimiter;
-pub use reservation::KeyedReservation;
+pub use reservation::{KeyedRateLimiterReserve, KeyedReservation};

@@ -1,17 +1,38 @@
 //! Tokens of one key that can be given back.
 
 use alloc::borrow::ToOwned;
+use alloc::sync::Arc;
 use core::borrow::Borrow;
 use core::fmt;
 use core::hash::Hash;
 
 use super::KeyedRateLimiter;
-use super::state::SharedClock;
+use super::state::{KeyLimiter, SharedClock};
 use super::store::KeyVisit;
 use crate::limits::rate::reservation::Reserved;
-use crate::{Clock, MonotonicClock, TryRateError};
+use crate::limits::rate::reserve::Reserve;
+use crate::wait::wrap_wait;
+use crate::{Clock, MonotonicClock, RateError, TryRateError};
 
 impl<K, C: Clock> KeyedRateLimiter<K, C> {
+    /// As [`RateLimiter::reserve`](crate::RateLimiter::reserve), for `key`. The key is remembered
+    /// from this call until the wait or its reservation ends.
+    ///
+    /// Its errors, cancel safety, fairness and panics are those of
+    /// [`acquire_many`](Self::acquire_many).
+    #[track_caller]
+    pub fn reserve<Q>(&self, key: &Q, tokens: u32) -> KeyedRateLimiterReserve<'_, K, C>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+    {
+        let pointers = self.visit(key).map(|visit| {
+            let limiter = Arc::clone(visit.primitive());
+            (visit, limiter)
+        });
+        KeyedRateLimiterReserve { wait: Reserve::new(pointers, tokens) }
+    }
+
     /// As [`try_acquire_many`](Self::try_acquire_many), but the tokens go back unless the
     /// [`KeyedReservation`] is committed.
     ///
@@ -32,8 +53,27 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
     }
 }
 
-/// Tokens from [`KeyedRateLimiter::try_reserve`], which go back when this is dropped, as those of a
-/// [`Reservation`](crate::Reservation) do.
+pin_project_lite::pin_project! {
+    /// The wait returned by [`KeyedRateLimiter::reserve`]. [`KeyedRateLimiter::acquire_many`] states
+    /// its cancel safety, fairness and panics.
+    #[must_use = "a wait does nothing until it is awaited or blocked on"]
+    pub struct KeyedRateLimiterReserve<'a, K, C = MonotonicClock>
+    where
+        C: Clock,
+    {
+        #[pin]
+        wait: Reserve<KeyVisit<'a, K, C>, Arc<KeyLimiter<C>>, SharedClock<C>>,
+    }
+}
+
+wrap_wait!(
+    impl['a, K, C: Clock] KeyedRateLimiterReserve<'a, K, C>
+        => Result<KeyedReservation<'a, K, C>, RateError>,
+    |_, outcome| outcome.map(KeyedReservation),
+);
+
+/// Tokens from [`KeyedRateLimiter::reserve`] or [`KeyedRateLimiter::try_reserve`], which go back when
+/// this is dropped, as those of a [`Reservation`](crate::Reservation) do.
 ///
 /// ```
 /// use aqs::{KeyedRateLimiter, ManualClock, Rate, RateLimiter, TryRateError};
@@ -61,6 +101,13 @@ impl<K, C> KeyedReservation<'_, K, C> {
     /// Spends the tokens for good.
     pub fn commit(self) {
         self.0.commit();
+    }
+}
+
+impl<K, C: Clock> KeyedReservation<'_, K, C> {
+    /// As [`Reservation::settle`](crate::Reservation::settle). A debt is the key's alone.
+    pub fn settle(self, used: u32) {
+        self.0.settle(used);
     }
 }
 

@@ -6,11 +6,16 @@ use std::task::Poll;
 use std::time::Duration;
 
 use aqs::{
-    Barrier, Condvar, Fairness, Mutex, Notify, RwLock, RwLockUpgradableReadGuard, Semaphore, Wait,
+    Barrier, Bulkhead, Condvar, Fairness, Mutex, Notify, RwLock, RwLockUpgradableReadGuard,
+    Semaphore, Wait,
 };
 use fastrand::Rng;
 use futures::future::select;
 use smol::future::yield_now;
+
+#[cfg(feature = "keyed")]
+mod keys;
+mod logs;
 
 const PERMITS: u64 = 4;
 
@@ -32,6 +37,10 @@ pub struct World {
     /// Holds one notification, which whoever gets it gives back.
     baton: Notify,
     barrier: Barrier,
+    bulkhead: Bulkhead,
+    logs: logs::Logs,
+    #[cfg(feature = "keyed")]
+    keys: keys::Keys,
     operations: AtomicU64,
     locks: AtomicU64,
     writes: AtomicU64,
@@ -110,6 +119,10 @@ impl World {
             token: (Mutex::with_fairness(false, fairness), Condvar::new()),
             baton,
             barrier: Barrier::new(2),
+            bulkhead: Bulkhead::with_fairness(2, 8, fairness),
+            logs: logs::Logs::new(fairness),
+            #[cfg(feature = "keyed")]
+            keys: keys::Keys::new(fairness),
             operations: AtomicU64::new(0),
             locks: AtomicU64::new(0),
             writes: AtomicU64::new(0),
@@ -122,7 +135,7 @@ impl World {
         // Aborted between taking the token and putting it back, a task would strand the rest.
         let is_abortable = seed % 256 < 12;
         for _ in 0..operations {
-            match worker.rng.u8(..64) {
+            match worker.rng.u8(..76) {
                 0..16 => self.lock(worker).await,
                 16..32 => self.read(worker).await,
                 32..38 => self.write(worker).await,
@@ -130,6 +143,10 @@ impl World {
                 56..59 => self.take_baton(worker).await,
                 59..62 if !is_abortable => self.take_token(worker).await,
                 62 => worker.wait_briefly(self.barrier.wait()).await.map(drop),
+                63..66 => self.enter(worker).await,
+                66..69 => self.logs.work(worker).await,
+                #[cfg(feature = "keyed")]
+                69..75 => self.keys.work(worker).await,
                 _ => self.resize(),
             };
             self.operations.fetch_add(1, Relaxed);
@@ -180,6 +197,13 @@ impl World {
         Some(())
     }
 
+    async fn enter(&self, worker: &mut Worker) -> Option<()> {
+        let _permit = worker.wait_neglecting(|| self.bulkhead.acquire()).await?.ok()?;
+        assert!(self.bulkhead.running() <= 2);
+        worker.linger().await;
+        Some(())
+    }
+
     fn resize(&self) -> Option<()> {
         self.semaphore.reduce_permits(2);
         self.semaphore.add_permits(2 + self.semaphore.drain_permits());
@@ -226,6 +250,10 @@ impl World {
         assert!(!*self.token.0.try_lock().unwrap());
         assert!(self.baton.notified().timeout(Duration::ZERO).block().is_ok(), "the baton is lost");
         assert!(self.barrier.wait().timeout(Duration::ZERO).block().is_err(), "an arrival is left");
+        assert_eq!((self.bulkhead.running(), self.bulkhead.waiting()), (0, 0));
+        self.logs.audit();
+        #[cfg(feature = "keyed")]
+        self.keys.audit();
         self.operations.load(Relaxed)
     }
 }

@@ -15,9 +15,9 @@ use crate::trace::Identity;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Fairness, Guard, Mutex, Request, TryLockError};
 
-const LOCK: Request = Request::Exclusive(1);
+pub(super) const LOCK: Request = Request::Exclusive(1);
 
-type Handle<D> = ViaKey<D, Mutex<()>>;
+pub(super) type Handle<D> = ViaKey<D, Mutex<()>>;
 
 /// A fair lock for each key, so that one task at a time works on an account or a file. Needs the
 /// feature `keyed`.
@@ -76,7 +76,7 @@ impl<K> KeyedMutex<K> {
     /// If a method of the key panics, or the wait is polled after it finished.
     ///
     /// Locking a key twice in one task does not panic: it deadlocks. So can two tasks that lock the
-    /// same two keys in different orders.
+    /// same two keys in different orders. To hold several keys, use [`lock_many`](Self::lock_many).
     #[track_caller]
     pub fn lock<Q>(&self, key: &Q) -> KeyedMutexLock<'_, K>
     where
