@@ -8,12 +8,14 @@ mod limiter;
 mod mutex;
 mod rwlock;
 mod semaphore;
+mod sharing;
 
 pub use coordination::{Barrier, Latch};
 pub use limiter::{Governor, Limiter};
 pub use mutex::Mutex;
 pub use rwlock::{RwLock, WriteSide};
 pub use semaphore::Semaphore;
+pub use sharing::{Flights, KeyLocks, Watermark};
 
 pub const AQS: &str = "aqs";
 pub const TOKIO: &str = "tokio";
@@ -24,6 +26,7 @@ pub const MAITAKE: &str = "maitake-sync";
 pub const XUTEX: &str = "xutex";
 pub const GOVERNOR: &str = "governor";
 pub const LEAKY_BUCKET: &str = "leaky-bucket";
+pub const LOCKABLE: &str = "lockable";
 pub const BARE_CAS: &str = "bare-cas";
 
 /// Who a figure belongs to.

@@ -8,6 +8,7 @@ mod limiters;
 mod memory;
 mod profiles;
 mod servers;
+mod sharing;
 mod timers;
 
 use crate::measure::Benchmark;
@@ -34,6 +35,7 @@ pub fn timed() -> Vec<Section> {
         profiles::waiting_times(),
         profiles::long_queues(),
         profiles::growth(),
+        sharing::section(),
     ];
     [
         core,

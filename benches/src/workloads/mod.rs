@@ -14,6 +14,7 @@ pub mod one_task;
 pub mod polling;
 pub mod saturated;
 pub mod servers;
+pub mod sharing;
 pub mod timers;
 
 use std::time::Instant;
