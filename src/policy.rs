@@ -93,15 +93,15 @@ pub trait Policy {
         state
     }
 
-    /// Promises that while the first waiter must wait, no waiter behind it could pass or fail. To
-    /// *pass* is to be granted without changing the state. The default is `false`.
+    /// Promises that while the first waiter must wait, no waiter behind it could pass, fail or
+    /// enlist. To *pass* is to be granted without changing the state. The default is `false`.
     ///
     /// The promise is only for speed. It is true of a lock or a semaphore, where every grant takes
     /// something and closing fails all waiters alike. [`Checker`](crate::Checker) tests it.
     ///
     /// Without the promise, each change of state runs [`try_acquire`](Self::try_acquire) for every
     /// waiter, unless all have made the same request. That takes a few nanoseconds for each waiter.
-    /// A request that queues may also wait a moment for another thread.
+    /// A thread that queues a request meanwhile is blocked until those runs stop.
     fn serves_in_order(&self) -> bool {
         false
     }

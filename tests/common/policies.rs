@@ -275,3 +275,19 @@ impl Policy for Quorums {
         count - 1
     }
 }
+
+/// Exclusive requests take permits, and a shared request passes only while exactly one is free.
+pub struct LastPermit;
+
+impl Policy for LastPermit {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        match request {
+            Request::Shared(_) => Verdict::grant_or_wait((state == 1).then_some(state)),
+            Request::Exclusive(amount) => Verdict::grant_or_wait(state.checked_sub(amount)),
+        }
+    }
+
+    fn release(&self, state: u64, request: Request) -> u64 {
+        Reached.release(state, request)
+    }
+}

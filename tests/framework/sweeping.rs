@@ -2,11 +2,12 @@
 
 use std::cell::Cell;
 use std::sync::Arc;
+use std::task::{Wake, Waker};
 use std::thread;
 
 use aqs::{Condition, Fairness, Policy, Rejection, Request, Synchronizer, Verdict};
 
-use crate::common::{Quorums, Reached, Seats, assert_panics, bounded, queue, scaled};
+use crate::common::{LastPermit, Quorums, Reached, Seats, assert_panics, bounded, queue, scaled};
 
 const ALL: [Fairness; 3] = [Fairness::Fifo, Fairness::Barging, Fairness::Leased];
 
@@ -98,6 +99,69 @@ fn a_waiter_that_a_signal_moved_is_found_too() {
     }
 }
 
+/// The first observer's waker releases while the dispatch has let go of the queue to wake a batch.
+#[test]
+fn a_waiter_that_was_moved_never_blocks_those_it_passed() {
+    struct Release(Arc<Synchronizer<LastPermit>>);
+
+    impl Wake for Release {
+        fn wake(self: Arc<Self>) {
+            self.0.release(1);
+        }
+    }
+
+    for fairness in ALL {
+        let permits = Arc::new(Synchronizer::with_fairness(LastPermit, 0, fairness));
+        let mut first = queue(permits.acquire(2));
+        let mut observers: Vec<_> = (0..40).map(|_| queue(permits.acquire_shared(0))).collect();
+        let release = Waker::from(Arc::new(Release(Arc::clone(&permits))));
+        assert!(observers[0].poll_with(&release).is_pending());
+        permits.release(1);
+        assert!(first.woken().is_ok());
+        assert!(observers.iter_mut().all(|observer| observer.ready().is_ok()));
+    }
+}
+
+/// A barrier for pairs, which counts nobody until it has been opened.
+struct GatedPairs;
+
+impl GatedPairs {
+    const SHUT: u64 = 0;
+    const NOBODY: u64 = 2;
+    const ARRIVE: u64 = 0;
+}
+
+impl Policy for GatedPairs {
+    fn try_acquire(&self, count: u64, request: Request) -> Verdict {
+        match request.arg() {
+            _ if count == Self::SHUT => Verdict::wait(),
+            Self::ARRIVE => Verdict::enlist(count + 1).with_arg(count / 2),
+            round => Verdict::grant_or_wait((count / 2 > round).then_some(count)),
+        }
+    }
+
+    fn release(&self, count: u64, _: Request) -> u64 {
+        count
+    }
+
+    fn withdraw(&self, count: u64, _: Request) -> u64 {
+        count - 1
+    }
+}
+
+#[test]
+fn waiters_that_would_now_enlist_are_counted_in_order() {
+    for fairness in ALL {
+        let pairs = Synchronizer::with_fairness(GatedPairs, GatedPairs::SHUT, fairness);
+        let arrive = |_| queue(pairs.acquire_shared(GatedPairs::ARRIVE));
+        let mut parties: Vec<_> = (0..81).map(arrive).collect();
+        pairs.update(|_| Some(GatedPairs::NOBODY)).unwrap();
+        parties[80].assert_waits();
+        assert!(parties[..80].iter_mut().all(|party| party.woken().is_ok()));
+        assert_eq!(pairs.state(), GatedPairs::NOBODY + 81);
+    }
+}
+
 /// Has the rules of the policy inside, without its promise. It runs its closure at each ruling.
 struct Unpromised<P, F>(P, F);
 
@@ -121,6 +185,21 @@ fn a_rule_that_panics_in_a_sweep_fails_its_own_waiter_and_strands_nobody() {
     assert_panics("a bad rule", || log.update(|_| Some(5)));
     assert_eq!(bad.woken().err(), Some(Rejection::Panicked));
     assert!(near.woken().is_ok());
+}
+
+/// One of these counts makes the waking of the barging taker fill the batch just before the sweep.
+#[test]
+fn a_rule_that_panics_in_a_sweep_finds_room_in_the_batch() {
+    for passers in 28..36 {
+        let touchy =
+            |state, request| assert!((state, request) != (1, Request::Shared(7)), "a bad rule");
+        let log = Synchronizer::with_fairness(Unpromised(Reached, touchy), 0, Fairness::Barging);
+        let _passers: Vec<_> = (0..passers).map(|_| queue(log.acquire_shared(1))).collect();
+        let _taker = queue(log.acquire(1));
+        let [_far, mut bad] = [9, 7].map(|level| queue(log.acquire_shared(level)));
+        assert_panics("a bad rule", || log.release(1));
+        assert_eq!(bad.woken().err(), Some(Rejection::Panicked));
+    }
 }
 
 /// How often `work` runs the rule of `policy`, which starts in state zero.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use aqs::{Fairness, Synchronizer};
 
 use crate::harness::{Task, block_on, model, shared, spawn};
-use crate::policies::Reached;
+use crate::policies::{LastPermit, Reached};
 
 const FAR: u64 = 99;
 
@@ -65,5 +65,19 @@ fn a_sweep_that_is_owed_at_a_pause_comes_before_the_next_update() {
         log.update(|_| Some(1)).unwrap();
         assert!(last.finish().is_ok());
         let _ = closer.join().unwrap();
+    });
+}
+
+/// The second release undoes the pass for which the observer is being moved.
+#[test]
+fn a_waiter_that_was_moved_never_blocks_those_it_passed() {
+    model(|| {
+        let permits = shared(Synchronizer::new(LastPermit, 0));
+        let first = Task::queued(permits.acquire(2));
+        let _observer = Task::queued(permits.acquire_shared(0));
+        let releaser = spawn(&permits, |permits| permits.release(1));
+        permits.release(1);
+        assert!(first.finish().is_ok());
+        releaser.join().unwrap();
     });
 }

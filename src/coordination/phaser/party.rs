@@ -45,7 +45,8 @@ impl<'a> PhaserParty<'a> {
         self.0.arrive_and_wait()
     }
 
-    /// The phaser that the party belongs to.
+    /// The phaser that the party belongs to. An arrival that you make on the phaser itself is not
+    /// this party's, so the party still arrives when it is dropped.
     pub fn phaser(&self) -> &'a Phaser {
         self.0
     }
@@ -72,7 +73,8 @@ impl OwnedPhaserParty {
         self.0.arrive_and_wait()
     }
 
-    /// The phaser that the party belongs to.
+    /// The phaser that the party belongs to. An arrival that you make on the phaser itself is not
+    /// this party's, so the party still arrives when it is dropped.
     pub fn phaser(&self) -> &Arc<Phaser> {
         &self.0
     }

@@ -40,6 +40,10 @@ use flight::Flight;
 /// even if that is an error. So put an error that is not `Clone` in an `Arc`. Nothing is cached: a
 /// caller who comes after the end starts a new flight.
 ///
+/// A caller's timeout ends only that caller's wait. **Put a timeout inside the work too,** or a fetch
+/// that hangs keeps its key for as long as its callers overlap. A flight may have begun before you
+/// asked, so its result may lack a write that you have just made.
+///
 /// Nothing is spawned. The work belongs to all its callers, and whichever of them is polled drives
 /// it. So the work goes on if the caller that began it times out, and is dropped with the last
 /// caller. Each time that the work can make progress, all its callers are woken, so that a caller

@@ -107,7 +107,8 @@ impl<C: Clock> Reservation<'_, C> {
     /// or a change of rate.
     ///
     /// Over time, the tokens that are used keep to the rate. A short span can exceed the rate by as
-    /// much as the estimates that were open in it were wrong.
+    /// much as the estimates that were open in it were wrong. A refund needs room in the bucket, so
+    /// give the limiter a burst of at least two estimates, and of what it earns during one call.
     pub fn settle(self, used: u32) {
         self.0.settle(used);
     }

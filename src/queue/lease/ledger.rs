@@ -360,7 +360,7 @@ impl Links<'_> {
     /// barrier counts its parties.
     #[inline]
     pub(super) fn first_at_stake(self) -> Option<NodeRef> {
-        self.first().filter(|first| !first.enlisted.get())
+        self.first().filter(|first| first.is_asking())
     }
 }
 

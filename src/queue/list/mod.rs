@@ -8,7 +8,7 @@ mod wakers;
 mod word;
 
 pub use links::{Ends, Links};
-pub use node::{Node, NodeRef, Purpose};
+pub use node::{Node, NodeRef, Purpose, Standing};
 pub use status::{Line, Status, Whom};
 pub use transitions::Ending;
 pub use wakers::Wakers;

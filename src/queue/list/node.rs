@@ -25,12 +25,11 @@ pub struct Node {
     pub(super) status: AtomicU8,
     shared: bool,
     pub arg: Cell<u64>,
-    /// The state counts this request, and must be told if it leaves without a grant.
-    pub enlisted: Cell<bool>,
+    pub standing: Cell<Standing>,
     /// It joined at the front.
     pub jumped: Cell<bool>,
-    /// The reason for `REJECTED`.
-    pub(super) rejection: Cell<Rejection>,
+    /// The reason for `REJECTED`, and for [`Standing::Failed`].
+    pub rejection: Cell<Rejection>,
     /// How it was picked from a condition's queue. Fixed once the status is not `CONDITION`, so
     /// its future may read it even while it is linked in a lock's queue.
     pub(super) notified_as: Cell<Whom>,
@@ -42,6 +41,19 @@ pub struct Node {
     lease: UnsafeCell<Option<NonNull<Lease>>>,
     pub trace: Waiting,
     _pinned: PhantomPinned,
+}
+
+/// What the policy has made of a node's request so far.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Standing {
+    /// Nothing.
+    Asking,
+    /// The state counts the request, and must be told if it leaves without a grant.
+    Enlisted,
+    /// A sweep has found that it passes, with `arg`. No later state changes that.
+    Passed,
+    /// A sweep has found that it fails, and has taken back any count of it.
+    Failed,
 }
 
 /// What a node waits for.
@@ -72,7 +84,7 @@ impl Node {
             status: AtomicU8::new(Status::UNLINKED.0),
             shared: matches!(request, Request::Shared(_)),
             arg: Cell::new(request.arg()),
-            enlisted: Cell::new(false),
+            standing: Cell::new(Standing::Asking),
             jumped: Cell::new(false),
             rejection: Cell::new(Rejection::Panicked),
             notified_as: Cell::new(Whom::All),
@@ -94,6 +106,11 @@ impl Node {
     pub fn request(&self) -> Request {
         let arg = self.arg.get();
         if self.shared { Request::Shared(arg) } else { Request::Exclusive(arg) }
+    }
+
+    #[inline]
+    pub fn is_asking(&self) -> bool {
+        self.standing.get() == Standing::Asking
     }
 
     #[inline]
@@ -192,7 +209,7 @@ impl Drop for Node {
             self.waker.with_mut(|_| ());
             self.lease.with_mut(|_| ());
             self.arg.set(0);
-            self.enlisted.set(false);
+            self.standing.set(Standing::Asking);
             self.jumped.set(false);
             self.rejection.set(Rejection::Panicked);
             self.notified_as.set(Whom::All);

@@ -2,7 +2,7 @@
 
 use crate::policy::{Policy, Request, Ruling};
 use crate::queue::Queue;
-use crate::queue::list::{Line, NodeRef, Status, Word};
+use crate::queue::list::{Line, NodeRef, Standing, Status, Word};
 use crate::queue::turn::{Busy, Place, on_unwind};
 
 impl<P: Policy> Queue<P> {
@@ -123,7 +123,7 @@ impl<P: Policy> Busy<'_, P> {
             node.arg.set(asked);
             return Err(self);
         }
-        node.enlisted.set(true);
+        node.standing.set(Standing::Enlisted);
         node.enter();
         self.links().push_back(node);
         self.queue().note_request(self.links(), node);
@@ -133,7 +133,7 @@ impl<P: Policy> Busy<'_, P> {
             |busy| {
                 busy.links().unlink(node);
                 node.leave();
-                node.enlisted.set(false);
+                node.standing.set(Standing::Asking);
                 node.arg.set(asked);
             },
         )

@@ -28,7 +28,7 @@ impl<P: Policy> Queue<P> {
         }
         let word = self.word().load();
         let busy = self.try_take_from(word).ok_or(None)?;
-        let is_plain = node.status() == Status::WAITING && !node.enlisted.get();
+        let is_plain = node.status() == Status::WAITING && node.is_asking();
         if !is_plain || busy.links().is_first(node) {
             return Err(Some(busy));
         }

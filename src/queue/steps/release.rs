@@ -115,7 +115,7 @@ impl<P: Policy> Busy<'_, P> {
     /// As [`grant_and_leave`](Self::grant_and_leave), in a leased queue.
     #[inline(never)]
     fn offer_and_leave(self, first: NodeRef, arg: u64, has_waiters: bool, word: Word) {
-        if first.enlisted.get() {
+        if !first.is_asking() {
             return self.run_slowly(None, |it| it.resolve(first, Ending::Granted { arg }));
         }
         let mut waker = self.links().offer(first, arg, true);

@@ -81,7 +81,7 @@ impl<'q, P: Policy> Busy<'q, P> {
                 recover();
             });
         };
-        on_unwind(|| Ruling::checked(&self.queue().policy, state, node.request()), fail)
+        on_unwind(|| self.queue().rule_for(node, state), fail)
     }
 
     /// Whether `node`, if there is one, must wait in `state`. It recovers as [`judge`](Self::judge).
@@ -189,13 +189,13 @@ impl<'q, P: Policy> Dispatcher<'q, P> {
         }
     }
 
-    /// Gives up the queue unfinished. `QUEUED` stays set, so no newcomer overtakes meanwhile, and a
-    /// sweep that is owed is left to the next owner.
+    /// Gives up the queue unfinished. `QUEUED` stays set, so no newcomer overtakes meanwhile. A mixed
+    /// queue is owed a sweep, since a node may join ahead of those that the last sweep moved.
     #[cold]
     fn pause(&mut self) {
+        let owed = if self.queue.first_speaks_for_all() { 0 } else { Word::PROPAGATE };
         loop {
             let word = self.queue.word().load();
-            let owed = if self.queue.needs_sweep(word) { Word::PROPAGATE } else { 0 };
             if self.commit(word, word.closed(true).with(owed)) {
                 break;
             }

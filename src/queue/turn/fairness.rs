@@ -65,8 +65,7 @@ impl<P: Policy> Dispatcher<'_, P> {
     pub(super) fn delivery(&mut self, first: NodeRef, word: Word, left: u64) -> Delivery {
         let is_running = self.is_caller(first);
         // What an enlisted node is granted cannot be taken back, since that could break a barrier.
-        if first.lease().is_some() && !first.enlisted.get() && (!is_running || first.keeps_offer())
-        {
+        if first.lease().is_some() && first.is_asking() && (!is_running || first.keeps_offer()) {
             return Delivery::Offer;
         }
         let is_urgent = is_running || self.is_settling || first.jumped.get();
@@ -87,9 +86,8 @@ impl<P: Policy> Dispatcher<'_, P> {
             return Delivery::LookAgain;
         }
         let second = self.links().first_two().and_then(|(_, second)| second);
-        let ruling = second.map(|second| {
-            self.on_behalf_of(second, |_| Ruling::checked(policy, left, second.request()))
-        });
+        let ruling = second
+            .map(|second| self.on_behalf_of(second, |this| this.queue().rule_for(second, left)));
         if !matches!(ruling, None | Some(Ruling::Wait)) {
             return Delivery::Grant;
         }

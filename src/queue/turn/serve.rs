@@ -4,10 +4,10 @@ use super::dispatcher::Dispatcher;
 use super::fairness::{Delivery, after_serving};
 use super::place::Place;
 use crate::policy::{Policy, Ruling, in_range};
-use crate::queue::list::{Ending, NodeRef, Status, Whom, Word};
+use crate::queue::list::{Ending, NodeRef, Standing, Status, Whom, Word};
 
 #[derive(PartialEq, Eq)]
-enum Step {
+pub(super) enum Step {
     /// The node, or the word, has changed: look again.
     Moved,
     Blocked,
@@ -70,8 +70,8 @@ impl<P: Policy> Dispatcher<'_, P> {
     /// Links the caller's own node if it is not linked, and applies any ruling that does not wait
     /// for its turn.
     ///
-    /// A node enlists only as it joins a settled queue. So those who enlist queue in the order in
-    /// which they were counted, and never behind one whose round has ended.
+    /// The caller's node enlists only as it joins a settled queue. So those who enlist queue in the
+    /// order in which they were counted, and never behind one whose round has ended.
     pub fn admit(&mut self, node: NodeRef, mut is_joining: bool) {
         while is_joining || node.status().is_waiting() {
             let word =
@@ -87,7 +87,7 @@ impl<P: Policy> Dispatcher<'_, P> {
                     Ruling::Take { state, arg } if place == Place::Front => {
                         this.take(node, arg, word, word.with_state(state))
                     }
-                    Ruling::Enlist { .. } if !has_joined && !node.enlisted.get() => {
+                    Ruling::Enlist { .. } if !has_joined && node.is_asking() => {
                         this.evict(node);
                         is_joining = true;
                         Step::Moved
@@ -103,12 +103,12 @@ impl<P: Policy> Dispatcher<'_, P> {
 
     /// Applies a ruling as far as that does not depend on who is ahead.
     #[inline(never)]
-    fn apply_anywhere(&mut self, ruling: Ruling, node: NodeRef, word: Word) -> Step {
+    pub(super) fn apply_anywhere(&mut self, ruling: Ruling, node: NodeRef, word: Word) -> Step {
         match ruling {
             Ruling::Pass { arg } => return self.grant(node, arg),
-            Ruling::Enlist { state, arg } if !node.enlisted.get() => {
+            Ruling::Enlist { state, arg } if node.is_asking() => {
                 if self.commit(word, word.with_state(state)) {
-                    node.enlisted.set(true);
+                    node.standing.set(Standing::Enlisted);
                     node.arg.set(arg);
                     self.queue().note_request(self.links(), node);
                 }
@@ -124,8 +124,8 @@ impl<P: Policy> Dispatcher<'_, P> {
     }
 
     #[inline]
-    fn rule(&self, node: NodeRef, word: Word) -> Ruling {
-        Ruling::checked(&self.queue().policy, word.state(), node.request())
+    pub(super) fn rule(&self, node: NodeRef, word: Word) -> Ruling {
+        self.queue().rule_for(node, word.state())
     }
 
     /// Grants `node`, unless the word is no longer `word`.
@@ -155,7 +155,7 @@ impl<P: Policy> Dispatcher<'_, P> {
     /// Unlinks a node that no longer wants to wait.
     #[inline]
     pub fn evict(&mut self, node: NodeRef) {
-        if !node.enlisted.get() || self.on_behalf_of(node, |this| this.withdraw(node)) {
+        if node.is_asking() || self.on_behalf_of(node, |this| this.withdraw(node)) {
             self.links().remove(node);
             node.leave();
         }
@@ -178,8 +178,8 @@ impl<P: Policy> Dispatcher<'_, P> {
     }
 
     /// Fails if `node` is enlisted and the word is no longer `word`.
-    fn try_withdraw(&self, node: NodeRef, word: Word) -> bool {
-        !node.enlisted.get() || {
+    pub(super) fn try_withdraw(&self, node: NodeRef, word: Word) -> bool {
+        node.standing.get() != Standing::Enlisted || {
             let state = in_range(self.queue().policy.withdraw(word.state(), node.request()));
             self.commit(word, word.with_state(state))
         }

@@ -6,6 +6,8 @@
 //!   its waiters may have asked for different things. If not, the first waiter speaks for all.
 //! - Every change of state sets `PROPAGATE` with the same CAS, and only a *sweep* of a mixed queue
 //!   clears that flag. So a change is swept once, and a turn that changes nothing walks nothing.
+//! - A sweep's ruling on a node that it moves is final. A node that was judged again, on a later
+//!   state, could block or rob the waiters that it had passed.
 
 use core::sync::atomic::Ordering::Relaxed;
 
@@ -13,7 +15,7 @@ use super::dispatcher::Dispatcher;
 use super::unwind::on_unwind;
 use crate::policy::{Policy, Ruling};
 use crate::queue::Queue;
-use crate::queue::list::{Links, NodeRef, Status, Word};
+use crate::queue::list::{Links, NodeRef, Standing, Status, Word};
 
 impl<P: Policy> Queue<P> {
     /// What to store in place of `word`, so that a change of state is swept.
@@ -36,6 +38,17 @@ impl<P: Policy> Queue<P> {
         !self.first_speaks_for_all() && word.has(Word::PROPAGATE)
     }
 
+    /// The ruling on a node in `state`, unless a sweep has given one.
+    #[inline]
+    pub(super) fn rule_for(&self, node: NodeRef, state: u64) -> Ruling {
+        let may_be_swept = !self.policy.serves_in_order();
+        match node.standing.get() {
+            Standing::Passed if may_be_swept => Ruling::Pass { arg: node.arg.get() },
+            Standing::Failed if may_be_swept => Ruling::Reject(node.rejection.get()),
+            _ => Ruling::checked(&self.policy, state, node.request()),
+        }
+    }
+
     /// Compares the request of a linked waiter with the others', once it is the one to wait with.
     #[inline]
     pub(in crate::queue) fn note_request(&self, links: Links<'_>, node: NodeRef) {
@@ -45,42 +58,88 @@ impl<P: Policy> Queue<P> {
         let ahead = links.before(node).filter(|ahead| ahead.status() != Status::OFFERED);
         let is_mixed = ahead
             .or_else(|| links.after(Some(node)))
-            .is_some_and(|other| other.request() != node.request() || self.is_mixed.load(Relaxed));
+            .is_some_and(|other| differ(other, node) || self.is_mixed.load(Relaxed));
         self.is_mixed.store(is_mixed, Relaxed);
     }
 }
 
 impl<P: Policy> Dispatcher<'_, P> {
-    /// Sweeps the state of `word`, unless the word has changed.
+    /// Sweeps the queue, unless the word is no longer `word`.
     #[inline(never)]
     pub(super) fn sweep(&mut self, word: Word) {
-        // Cleared first, so that a change which comes during the sweep sets it again.
-        if self.commit(word, word.without(Word::PROPAGATE)) {
+        // A rule that panics fails its node, which needs room in the batch.
+        // The flag is cleared first, so that a change which comes during the sweep sets it again.
+        if self.has_room() && self.commit(word, word.without(Word::PROPAGATE)) {
             let queue = self.queue();
             let sweep_again = || queue.word().set(Word::PROPAGATE);
-            on_unwind(|| self.bring_forward(word.state()), sweep_again);
+            on_unwind(|| self.bring_forward(), sweep_again);
         }
     }
 
-    /// Moves to the front, in order, each waiter that would pass or fail in `state`.
+    /// Moves to the front, in order, each waiter that passes or fails. Then counts in the first
+    /// waiter that would enlist.
     ///
-    /// It serves nobody, so it fills no batch and never has to let go of the queue and start over.
-    fn bring_forward(&mut self, state: u64) {
-        let queue = self.queue();
-        let mut next = self.links().first_waiter();
+    /// It wakes nobody, so it fills no batch and never has to let go of the queue and start over.
+    fn bring_forward(&mut self) {
+        let Some(first) = self.links().first_waiter() else { return };
         // Offers stay ahead of all who wait.
-        let mut last_moved = next.and_then(|first| self.links().before(first));
-        let first_request = next.map(|first| first.request());
+        let mut last_moved = self.links().before(first);
+        let mut recruit = None;
         let mut is_mixed = false;
+        let mut next = Some(first);
         while let Some(node) = next {
             next = self.links().after(Some(node));
-            is_mixed |= Some(node.request()) != first_request;
-            let rule = |_: &mut Self| Ruling::of(&queue.policy, state, node.request());
-            if let Ruling::Pass { .. } | Ruling::Reject(_) = self.on_behalf_of(node, rule) {
-                self.links().move_after(last_moved, node);
-                last_moved = Some(node);
+            match self.on_behalf_of(node, |this| this.decide(node)) {
+                Ruling::Pass { .. } | Ruling::Reject(_) => {
+                    self.links().move_after(last_moved, node);
+                    last_moved = Some(node);
+                    is_mixed = true;
+                }
+                Ruling::Enlist { .. } if node.is_asking() => recruit = recruit.or(Some(node)),
+                _ => {}
             }
+            is_mixed |= differ(first, node);
         }
-        queue.is_mixed.store(is_mixed, Relaxed);
+        self.queue().is_mixed.store(is_mixed, Relaxed);
+        if let Some(node) = recruit {
+            self.on_behalf_of(node, |this| this.enlist_if_swept(node));
+        }
     }
+
+    /// Runs the rule of `node`, and makes a pass or a failure final.
+    fn decide(&self, node: NodeRef) -> Ruling {
+        loop {
+            let word = self.queue().word().load();
+            let ruling = self.rule(node, word);
+            match ruling {
+                Ruling::Pass { arg } => {
+                    node.arg.set(arg);
+                    node.standing.set(Standing::Passed);
+                }
+                Ruling::Reject(_) if !self.try_withdraw(node, word) => continue,
+                Ruling::Reject(reason) => {
+                    node.rejection.set(reason);
+                    node.standing.set(Standing::Failed);
+                }
+                _ => {}
+            }
+            return ruling;
+        }
+    }
+
+    /// An enlistment may end a round, so every waiter must have seen the state before it. The
+    /// enlistment changes the state, and so brings the sweep that finds the next recruit.
+    fn enlist_if_swept(&mut self, node: NodeRef) {
+        let word = self.queue().word().load();
+        if !word.has(Word::PROPAGATE) {
+            let ruling = self.rule(node, word);
+            self.apply_anywhere(ruling, node, word);
+        }
+    }
+}
+
+/// Whether one of two waiters might be served while the other must wait.
+#[inline]
+fn differ(one: NodeRef, other: NodeRef) -> bool {
+    one.request() != other.request() || one.standing.get() != other.standing.get()
 }

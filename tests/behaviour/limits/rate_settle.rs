@@ -116,3 +116,25 @@ fn estimates_that_are_four_times_off_still_use_the_quota() {
         }
     }
 }
+
+#[test]
+fn no_mix_of_refunds_overfills_or_breaks_the_bucket() {
+    for mut rng in (0..200).map(fastrand::Rng::with_seed) {
+        let clock = ManualClock::new();
+        let limiter = RateLimiter::with_clock(Rate::per_second(100), clock.clone());
+        let mut open = Vec::new();
+        for _ in 0..50 {
+            clock.advance(SECOND * rng.u32(..3) / 2);
+            open.extend(limiter.try_reserve(rng.u32(1..=100)));
+            while !open.is_empty() && rng.bool() {
+                let reservation = open.swap_remove(rng.usize(..open.len()));
+                if rng.bool() {
+                    reservation.settle(rng.u32(..50));
+                }
+            }
+        }
+        drop(open);
+        clock.advance(SECOND * 60);
+        assert_eq!(limiter.available_tokens(), 100);
+    }
+}
