@@ -61,14 +61,12 @@ fn one_layer_holds_requests_and_tokens_and_a_refusal_tells_which() {
 fn a_limit_with_no_name_has_that_of_its_kind_and_is_blamed_for_its_timeouts() {
     let limits = HttpLimitLayer::new()
         .with_bulkhead(Bulkhead::new(9, 0))
+        .named("wide")
         .with_bulkhead(Bulkhead::new(1, 1))
         .with_timeout(Duration::ZERO);
     let _running = send(&limits);
     assert_eq!((at_once(send(&limits)), limits.counts().timed_out), (503, 1));
-    assert_eq!(
-        [limits.refused_by("bulkhead"), limits.refused_by("bulkhead-2")],
-        [Some(0), Some(1)]
-    );
+    assert_eq!([limits.refused_by("wide"), limits.refused_by("bulkhead-2")], [Some(0), Some(1)]);
 }
 
 #[test]

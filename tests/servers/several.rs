@@ -306,10 +306,10 @@ fn health_checks_and_preflights_pass_every_limit() {
             .with_rate(overall)
             .with_bulkhead(bulkhead)
             .with_bypass(|request| {
-                let is_preflight = request.method == Method::OPTIONS
-                    && request.headers.contains_key(ACCESS_CONTROL_REQUEST_METHOD);
-                is_preflight || request.uri.path() == "/health"
-            });
+                request.method == Method::OPTIONS
+                    && request.headers.contains_key(ACCESS_CONTROL_REQUEST_METHOD)
+            })
+            .with_bypass(|request| request.uri.path() == "/health");
         let (url, client) = (format!("http://{}", serve_hello(&limits).await), client());
         let options = || client.request(Method::OPTIONS, &url);
         for (request, status) in [

@@ -30,8 +30,12 @@ fn silence() -> Body {
 }
 
 fn trickle() -> Body {
-    Body::from_stream(stream::repeat("x").then(async |byte| {
-        sleep(2 * MILLISECOND).await;
+    drip(2 * MILLISECOND)
+}
+
+fn drip(pause: Duration) -> Body {
+    Body::from_stream(stream::repeat("x").then(move |byte| async move {
+        sleep(pause).await;
         Ok::<_, Infallible>(byte)
     }))
 }
@@ -43,6 +47,7 @@ fn site() -> Router {
         .route("/echo", routing::post(async |request: Request| request.into_body()))
         .route("/endless", routing::get(async || chunks(usize::MAX)))
         .route("/large", routing::get(async || chunks(256)))
+        .route("/events", routing::get(async || drip(50 * MILLISECOND)))
         .route("/quiet", routing::get(async || silence()))
 }
 
@@ -152,23 +157,17 @@ async fn one_place() -> (HttpLimitLayer, Arc<Bulkhead>, SocketAddr) {
     (limits, bulkhead, server)
 }
 
+/// Whoever has the permit may be waiting for something that the download holds.
 #[test]
-fn a_slow_download_rejoins_a_full_queue_and_arrives_whole_whatever_the_timeout() {
+fn a_slow_download_arrives_whole_while_another_has_its_permit() {
     run(async || {
-        let bulkhead = Arc::new(Bulkhead::new(1, 0));
-        let limits = HttpLimitLayer::new().with_bulkhead(Arc::clone(&bulkhead));
-        let mut client = serve_http2(limits.with_timeout(Duration::ZERO).layer(site())).await;
+        let (limits, bulkhead, _) = one_place().await;
+        let mut client = serve_http2(limits.layer(site())).await;
         let request = Request::get("http://a/large").body(Body::empty()).unwrap();
         let unread = client.send_request(request).await.unwrap().into_body();
         eventually(|| bulkhead.running() == 0).await;
-
-        let held = bulkhead.try_acquire().unwrap();
-        let download = tokio::spawn(unread.collect());
-        eventually(|| bulkhead.waiting() == 1).await;
-        sleep(50 * MILLISECOND).await;
-        assert!(!download.is_finished());
-        drop(held);
-        assert_eq!(download.await.unwrap().unwrap().to_bytes().len(), 256 * CHUNK.len());
+        let _held = bulkhead.try_acquire().unwrap();
+        assert_eq!(unread.collect().await.unwrap().to_bytes().len(), 256 * CHUNK.len());
     });
 }
 
@@ -208,16 +207,16 @@ fn uploads_that_queue_again_leave_the_room_to_wait_to_new_requests() {
                 Err(_) => sleep(MILLISECOND).await,
             }
         };
-        eventually(|| bulkhead.waiting() == 12).await;
+        eventually(|| bulkhead.waiting() == 10).await;
         let crowd = tokio::spawn(join_all((0..10).map(move |_| get(server))));
-        eventually(|| limits.counts().full == 1 && bulkhead.waiting() == 21).await;
+        eventually(|| limits.counts().full == 1 && bulkhead.waiting() == 19).await;
         drop(held);
         assert_eq!(crowd.await.unwrap().iter().filter(|it| it.status() == 200).count(), 9);
     });
 }
 
 #[test]
-fn a_conversation_needs_a_permit_for_each_message() {
+fn a_conversation_whose_client_has_paused_goes_on_without_a_permit() {
     run(async || {
         let (limits, bulkhead, _) = one_place().await;
         let mut client = serve_http2(limits.layer(site())).await;
@@ -226,14 +225,11 @@ fn a_conversation_needs_a_permit_for_each_message() {
         let mut echoes = client.send_request(request).await.unwrap().into_body();
         eventually(|| bulkhead.running() == 0).await;
 
-        let held = bulkhead.try_acquire().unwrap();
-        messages.unbounded_send(Ok("first")).unwrap();
-        assert_eq!(echoes.frame().await.unwrap().unwrap().into_data().unwrap(), "first");
-        eventually(|| bulkhead.waiting() == 1).await;
-        messages.unbounded_send(Ok("second")).unwrap();
-        assert!(timeout(50 * MILLISECOND, echoes.frame()).await.is_err());
-        drop((held, messages));
-        assert_eq!(echoes.collect().await.unwrap().to_bytes(), "second");
+        let _held = bulkhead.try_acquire().unwrap();
+        for message in ["first", "second"] {
+            messages.unbounded_send(Ok(message)).unwrap();
+            assert_eq!(echoes.frame().await.unwrap().unwrap().into_data().unwrap(), message);
+        }
     });
 }
 
@@ -303,5 +299,69 @@ mod in_paused_time {
             }
             assert_eq!(has_kept_it, keeps_it);
         }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_prompt_reader_of_small_events_keeps_its_permit() {
+        let (app, bulkhead) = limited(1, 99);
+        let mut body = fetch(&app, "/events").await.into_body();
+        for _ in 0..1000 {
+            body.frame().await.unwrap().unwrap();
+            sleep(MILLISECOND).await;
+            assert_eq!(bulkhead.running(), 1);
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_herd_of_uploads_that_end_together_keeps_nobody_waiting_for_long() {
+        let bulkhead = Arc::new(Bulkhead::new(64, 256));
+        let work = routing::any(async |_: Bytes| sleep(100 * MILLISECOND).await);
+        let app = Router::new().fallback(work).layer(HttpLimitLayer::new().with_bulkhead(bulkhead));
+        let (mut clients, mut herd) = (Vec::new(), Vec::new());
+        for _ in 0..3000 {
+            let (client, body) = unbounded::<Result<Bytes, Infallible>>();
+            clients.push(client);
+            herd.push(tokio::spawn(app.clone().oneshot(Request::new(Body::from_stream(body)))));
+            sleep(4 * MILLISECOND).await;
+        }
+        drop(clients);
+        sleep(MILLISECOND).await;
+        let start = Instant::now();
+        assert_eq!(fetch(&app, "/").await.status(), 200);
+        assert!(start.elapsed() < SECOND, "{:?}", start.elapsed());
+        assert!(join_all(herd).await.into_iter().all(|it| it.unwrap().unwrap().status() == 200));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_handler_that_works_while_its_data_waits_keeps_its_permit() {
+        let bulkhead = Arc::new(Bulkhead::new(1, 9));
+        // As a multipart parser does, it polls until `Pending` before it hands out a field.
+        let parse = routing::any(async |request: Request| {
+            let mut body = request.into_body();
+            assert!(futures::poll!(body.frame()).is_pending());
+            sleep(HOUR).await;
+            body.collect().await.unwrap();
+        });
+        let limits = HttpLimitLayer::new().with_bulkhead(Arc::clone(&bulkhead));
+        let (client, body) = unbounded::<Result<Bytes, Infallible>>();
+        let app = Router::new().fallback(parse).layer(limits);
+        let response = tokio::spawn(app.oneshot(Request::new(Body::from_stream(body))));
+        sleep(MILLISECOND).await;
+        client.unbounded_send(Ok(CHUNK)).unwrap();
+        sleep(HOUR / 2).await;
+        assert_eq!(bulkhead.running(), 1);
+        drop(client);
+        assert_eq!(response.await.unwrap().unwrap().status(), 200);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_dry_run_does_not_count_slow_clients_either() {
+        let limits = HttpLimitLayer::new().with_bulkhead(Bulkhead::new(1, 0)).dry_run();
+        let app = site().layer(limits.clone());
+        for _ in 0..3 {
+            tokio::spawn(app.clone().oneshot(Request::post("/up").body(silence()).unwrap()));
+            sleep(2 * SECOND).await;
+        }
+        assert_eq!((limits.counts().admitted, limits.counts().would_refuse), (3, 0));
     }
 }

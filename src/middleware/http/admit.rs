@@ -35,9 +35,9 @@ pub(super) struct Admission {
 }
 
 /// A step, and what is known of its limit.
-pub(super) struct Entry {
-    pub(super) limit: usize,
-    pub(super) rank: Rank,
+struct Entry {
+    limit: usize,
+    rank: Rank,
     cost: u32,
     step: Box<dyn Step>,
 }
@@ -308,8 +308,9 @@ impl Admission {
         settings.count_admission();
     }
 
-    pub(super) fn comebacks(&self) -> impl Iterator<Item = (&Entry, Comeback)> {
-        self.entries.iter().filter_map(|entry| Some((entry, entry.step.comeback()?)))
+    /// Those of the shared bulkheads, each with the index of its limit.
+    pub(super) fn comebacks(&self) -> impl Iterator<Item = (usize, Comeback)> {
+        self.entries.iter().filter_map(|entry| Some((entry.limit, entry.step.comeback()?)))
     }
 
     /// A hash for each limit that the request meets, and its key there.

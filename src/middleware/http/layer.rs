@@ -1,5 +1,6 @@
 //! The layer, and all that it can be told.
 
+use alloc::format;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt;
@@ -14,7 +15,7 @@ use super::bound::Bound;
 use super::key::HttpKey;
 use super::limits::{AdaptiveStep, BulkheadStep, KeyedBulkheadStep, RateStep, RemoteStep};
 use super::limits::{FixedBulkhead, Limit, Rank, RemoteLimit, Step, Terms};
-use super::refusal::{HttpLimitCounts, HttpRefusal, numbered};
+use super::refusal::{HttpLimitCounts, HttpRefusal};
 use super::service::HttpLimitService;
 use super::settings::Settings;
 use crate::limits::keyed_bulkhead::KeyedBulkhead;
@@ -62,8 +63,8 @@ use crate::{AdaptiveBulkhead, Bulkhead, Clock, KeyedRateLimiter, Rate, RateLimit
 ///
 /// Each call of a method that takes a limit adds that limit. [`named`](Self::named),
 /// [`costing`](Self::costing) and [`dry_run`](Self::dry_run) apply to the limit that was added last.
-/// Otherwise the order of the calls does not matter. A request always gets what it needs in this
-/// order:
+/// A method that takes a setting replaces that setting. Otherwise the order of the calls does not
+/// matter. A request always gets what it needs in this order:
 ///
 /// 1. tokens from the rate of each of its keys;
 /// 2. a permit from the bulkhead of each of its keys;
@@ -169,9 +170,10 @@ impl HttpLimitLayer {
     /// An upgraded connection holds none. For work that outlives its request, see
     /// [`HttpPermits`](crate::HttpPermits).
     ///
-    /// A request whose client is slow to send or to read gives the permit back, and waits for another
-    /// before it goes on. So slow clients keep no other client out, but this does not bound how many
-    /// of them are connected. [`with_bulkhead_per_key`](Self::with_bulkhead_per_key) does.
+    /// A request whose client is slow to send or to read gives the permit back. An upload then waits
+    /// for another permit before it goes on, and a response goes on without. So slow clients keep no
+    /// other client out, but this does not bound how many of them are being served.
+    /// [`with_bulkhead_per_key`](Self::with_bulkhead_per_key) does.
     /// [The manual](crate::manual::servers#slow-clients) has the details.
     #[must_use]
     pub fn with_bulkhead(self, bulkhead: impl Into<Arc<Bulkhead>>) -> Self {
@@ -335,6 +337,9 @@ impl HttpLimitLayer {
     /// counts every request that finds no token or permit at once, even one that a short wait would
     /// have served. A remote limit's answer is counted when a later request finds it.
     ///
+    /// It does not refuse an [`Unauthorized`](HttpKey::Unauthorized) request either. So do not let the
+    /// key function of a dry run be your only check of API keys.
+    ///
     /// # Panics
     ///
     /// If the layer has no limit yet.
@@ -410,7 +415,8 @@ impl HttpLimitLayer {
         self.with(|settings| settings.is_overload = Some(Arc::new(is_overload)))
     }
 
-    /// Lets a request pass every limit if `bypasses` returns `true` for it.
+    /// Lets a request pass every limit if `bypasses`, or that of an earlier call, returns `true` for
+    /// it.
     ///
     /// ```
     /// use aqs::HttpLimitLayer;
@@ -428,7 +434,7 @@ impl HttpLimitLayer {
     /// requests that are cheap to answer and need no key.
     #[must_use]
     pub fn with_bypass(self, bypasses: impl Fn(&Parts) -> bool + Send + Sync + 'static) -> Self {
-        self.with(|settings| settings.bypass = Some(Arc::new(bypasses)))
+        self.with(|settings| settings.bypasses.push(Arc::new(bypasses)))
     }
 
     /// Gives a request's permits back as soon as the inner service has responded, before the body
@@ -525,7 +531,8 @@ impl HttpLimitLayer {
     ///
     /// When data does not fit, the layer refuses waiting requests as [`Full`](HttpRefusal::Full)
     /// until it does. It takes them from the keys that hold the most bytes, the largest first. So one
-    /// client's uploads do not crowd out another's.
+    /// client's uploads do not crowd out another's. A single upload above the bound can be refused
+    /// whenever it has to wait.
     #[must_use]
     pub fn with_read_ahead(self, bytes: usize) -> Self {
         self.with(|settings| settings.read_ahead = Arc::new(Bound::new(bytes)))
@@ -547,7 +554,8 @@ impl HttpLimitLayer {
     }
 
     /// How many requests the limit with this [name](Self::named) has refused, or in a
-    /// [dry run](Self::dry_run) would have. It is `None` if no limit has the name.
+    /// [dry run](Self::dry_run) would have. Limits that share a name are added up. It is `None` if
+    /// no limit has the name.
     pub fn refused_by(&self, name: &str) -> Option<u64> {
         let named = self.settings.limits.iter().filter(|limit| *limit.name == *name);
         named.map(Limit::refusals).reduce(u64::saturating_add)
@@ -569,7 +577,10 @@ impl HttpLimitLayer {
         rank: Rank,
         step_for: impl Fn(&Parts, Terms) -> HttpKey<S> + Send + Sync + 'static,
     ) -> Self {
-        let name = numbered(kind.into(), |name| self.refused_by(name).is_some());
+        let name = match self.settings.limits.iter().filter(|limit| limit.rank == rank).count() {
+            0 => kind.into(),
+            earlier => format!("{kind}-{}", earlier + 1),
+        };
         self.with(|settings| settings.limits.push(Limit::new(name.into(), rank, step_for)))
     }
 

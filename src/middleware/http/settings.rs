@@ -28,7 +28,7 @@ type EditRefusal = dyn Fn(HttpRefusal, &Parts, &mut Response<Vec<u8>>) + Send + 
 pub(super) struct Settings {
     /// In the order in which they were given.
     pub(super) limits: Vec<Limit>,
-    pub(super) bypass: Option<OfRequest<bool>>,
+    pub(super) bypasses: Vec<OfRequest<bool>>,
     pub(super) cost: Option<OfRequest<u32>>,
     pub(super) weight: Option<OfRequest<u32>>,
     pub(super) is_overload: Option<Arc<IsOverload>>,
@@ -71,7 +71,7 @@ impl Settings {
     pub(super) fn new() -> Self {
         Self {
             limits: Vec::new(),
-            bypass: None,
+            bypasses: Vec::new(),
             cost: None,
             weight: None,
             is_overload: None,
@@ -88,7 +88,7 @@ impl Settings {
     /// `None` for a request that passes every limit.
     #[inline]
     pub(super) fn terms(&self, request: &Parts) -> Option<Terms> {
-        if self.bypass.as_ref().is_some_and(|bypass| bypass(request)) {
+        if self.bypasses.iter().any(|bypasses| bypasses(request)) {
             return None;
         }
         let cost = self.cost.as_ref().map_or(1, |cost_of| cost_of(request));

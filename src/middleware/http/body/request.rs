@@ -2,11 +2,15 @@
 
 use alloc::boxed::Box;
 use alloc::sync::Arc;
+use alloc::task::Wake;
 use alloc::vec::Vec;
 use core::pin::Pin;
-use core::task::{Context, Poll};
+use core::sync::atomic::AtomicBool;
+use core::sync::atomic::Ordering::SeqCst;
+use core::task::{Context, Poll, Waker};
 use core::{fmt, mem};
 
+use atomic_waker::AtomicWaker;
 use bytes::Buf;
 use http_body::{Body, SizeHint};
 
@@ -42,17 +46,54 @@ pub struct ReadAheadBody<B: Body> {
 
 /// The body's part in giving the shared permits back while the client is slow.
 struct Watch<B: Body> {
-    holder: Arc<Holder>,
+    listener: Arc<Listener>,
     /// `None` for a body that is not to be read ahead.
     sender: Option<Sender>,
-    /// From when the handler has to wait until it gets a frame.
-    is_stalled: bool,
+    /// From a `Pending` until the handler gets a frame.
+    has_waited: bool,
     /// What ended the stall, until the request has its permits.
     held: Option<Next<B>>,
     /// Since the last stall.
     bytes: usize,
     /// A destructor cannot ask for the bounds that this needs.
     discard: fn(Option<B>) -> BoxFuture<'static, bool>,
+}
+
+/// The waker that the client's body is given. A stall ends when data comes, and not when the handler
+/// next looks: a parser may poll until `Pending`, and then work on what it has.
+struct Listener {
+    holder: Arc<Holder>,
+    handler: AtomicWaker,
+    /// Since the body was last polled.
+    is_woken: AtomicBool,
+}
+
+impl Wake for Listener {
+    fn wake(self: Arc<Self>) {
+        self.is_woken.store(true, SeqCst);
+        self.holder.resume_upload();
+        self.handler.wake();
+    }
+}
+
+impl Listener {
+    fn poll<T>(
+        self: &Arc<Self>,
+        cx: &Context<'_>,
+        poll: impl FnOnce(&mut Context<'_>) -> Poll<T>,
+    ) -> Poll<T> {
+        self.handler.register(cx.waker());
+        self.is_woken.store(false, SeqCst);
+        poll(&mut Context::from_waker(&Waker::from(Arc::clone(self))))
+    }
+
+    /// The last poll gave `Pending`, after `bytes` since the last stall.
+    fn stall(&self, bytes: usize) {
+        self.holder.stall_upload(bytes);
+        if self.is_woken.load(SeqCst) {
+            self.holder.resume_upload();
+        }
+    }
 }
 
 fn length<B: Body>(next: &Next<B>) -> usize {
@@ -80,7 +121,9 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin + Send + 'static> ReadAheadBody<B> {
 
     pub(crate) fn watch(&mut self, holder: Arc<Holder>, sender: Option<Sender>) {
         let discard = |rest| Box::pin(discard(rest)) as _;
-        let watch = Watch { holder, sender, is_stalled: false, held: None, bytes: 0, discard };
+        let listener = Listener { holder, handler: AtomicWaker::new(), is_woken: false.into() };
+        let listener = Arc::new(listener);
+        let watch = Watch { listener, sender, has_waited: false, held: None, bytes: 0, discard };
         self.watch = Some(Box::new(watch));
     }
 
@@ -94,32 +137,32 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin> Watch<B> {
     /// What ends a stall is held back until the request has its permits.
     fn poll_next(&mut self, source: &mut Source<B>, cx: &mut Context<'_>) -> Poll<Next<B>> {
         if self.held.is_none() {
-            let Poll::Ready(next) = source.poll_next(cx) else {
+            let Poll::Ready(next) = self.listener.poll(cx, |cx| source.poll_next(cx)) else {
                 // A body that has all come may still take a moment to say so.
-                if !self.is_stalled && !source.is_end_stream() {
-                    self.is_stalled = true;
-                    self.holder.stall_upload(mem::take(&mut self.bytes));
+                if !source.is_end_stream() {
+                    self.has_waited = true;
+                    self.listener.stall(mem::take(&mut self.bytes));
                 }
                 return Poll::Pending;
             };
             self.bytes = self.bytes.saturating_add(length::<B>(&next));
             if let Some(Err(_)) = next {
-                self.holder.fail_upload();
+                self.listener.holder.fail_upload();
             }
-            if !self.is_stalled {
+            if !self.has_waited {
                 return Poll::Ready(next);
             }
             self.held = Some(next);
         }
-        match (self.holder.resume_upload(cx.waker()), &self.sender) {
+        match (self.listener.holder.poll_upload(cx.waker()), &self.sender) {
             (Presence::Here, _) => {
-                self.is_stalled = false;
+                self.has_waited = false;
                 source.stop_waiting();
                 return Poll::Ready(self.held.take().flatten());
             }
             (Presence::Queued, Some(sender)) if self.held_bytes() > 0 => {
                 if let Err(refusal) = source.read_ahead(sender, cx) {
-                    self.holder.refuse(refusal.into());
+                    self.listener.holder.refuse(refusal.into());
                 }
             }
             _ => {}
@@ -157,8 +200,8 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin> Body for ReadAheadBody<B> {
 impl<B: Body> Drop for ReadAheadBody<B> {
     #[inline]
     fn drop(&mut self) {
-        let Some(watch) = self.watch.as_ref().filter(|watch| watch.is_stalled) else { return };
-        watch.holder.abandon_upload(|| (watch.discard)(self.source.take_rest()));
+        let Some(watch) = self.watch.as_ref().filter(|watch| watch.has_waited) else { return };
+        watch.listener.holder.abandon_upload(|| (watch.discard)(self.source.take_rest()));
     }
 }
 

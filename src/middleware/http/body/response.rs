@@ -34,8 +34,8 @@ pin_project_lite::pin_project! {
     /// ```
     ///
     /// It gives the request's permits back with its last frame or an error, or when it is dropped.
-    /// If it is left unpolled, it [gives the shared permits back](crate::HttpLimitLayer::with_bulkhead),
-    /// and its next poll waits for them.
+    /// If it is left unpolled, it [gives the shared permits back](crate::HttpLimitLayer::with_bulkhead)
+    /// sooner.
     pub struct HttpLimitBody<B> {
         #[pin]
         content: Content<B>,
@@ -56,7 +56,7 @@ impl<B> HttpLimitBody<B> {
     where
         B: Body,
     {
-        let running = running.filter(|_| !body.is_end_stream()).inspect(|it| it.give_head());
+        let running = running.filter(|_| !body.is_end_stream()).inspect(|it| it.give_frame(0));
         Self { content: Content::Inner { body, running } }
     }
 
@@ -83,7 +83,7 @@ impl<B: Body<Data: From<Vec<u8>>>> Body for HttpLimitBody<B> {
         Poll::Ready(match self.project().content.project() {
             ContentProjection::Inner { mut body, running } => {
                 let Some(request) = running else { return body.poll_frame(cx) };
-                ready!(request.poll_next_frame(cx));
+                request.make_frame();
                 let frame = ready!(body.as_mut().poll_frame(cx));
                 let data = frame.as_ref().and_then(|frame| frame.as_ref().ok()?.data_ref());
                 match data {

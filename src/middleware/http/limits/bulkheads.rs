@@ -3,8 +3,6 @@
 use alloc::boxed::Box;
 use alloc::sync::Arc;
 use core::hash::{Hash, Hasher};
-use core::sync::atomic::AtomicUsize;
-use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
 use super::permits::{AdaptivePermit, Comeback, Permits, Report, SharedBulkhead};
@@ -16,6 +14,7 @@ use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::refusal::HttpRefusal;
 use crate::{
     AdaptiveBulkhead, Bulkhead, BulkheadError, Clock, MonotonicClock, OwnedAdaptiveBulkheadPermit,
+    Semaphore,
 };
 
 /// The longest that slow clients keep another client waiting.
@@ -43,35 +42,22 @@ const fn lack(error: BulkheadError) -> Lack {
 /// A [`Bulkhead`] in a layer.
 pub(crate) struct FixedBulkhead {
     bulkhead: Arc<Bulkhead>,
-    /// How many of its waiters have given a permit back. They were admitted once, so they may join a
-    /// full queue, and they leave the room to wait to new requests.
-    rejoining: AtomicUsize,
+    /// The places in its queue for requests that have given a permit back. These were admitted once,
+    /// so they are not turned away, and they leave the bulkhead's own places to new requests. The
+    /// rest of them wait here, so that a new request never has too many of them ahead.
+    extra_seats: Semaphore,
+    extra_seat_count: usize,
 }
 
 impl FixedBulkhead {
-    pub(crate) const fn new(bulkhead: Arc<Bulkhead>) -> Self {
-        Self { bulkhead, rejoining: AtomicUsize::new(0) }
+    pub(crate) fn new(bulkhead: Arc<Bulkhead>) -> Self {
+        let extra_seat_count = bulkhead.max_running() + bulkhead.max_waiting();
+        Self { bulkhead, extra_seats: Semaphore::new(extra_seat_count), extra_seat_count }
     }
 
     async fn enter(&self, more_seats: usize) -> Result<Box<dyn Send>, HttpRefusal> {
         let wait = Enter::new(Arc::clone(&self.bulkhead)).with_more_seats(more_seats);
         Ok(Box::new(wait.await.map_err(refusal)?))
-    }
-}
-
-/// Counts in [`FixedBulkhead::rejoining`] for as long as it lives.
-struct Rejoining<'a>(&'a AtomicUsize);
-
-impl<'a> Rejoining<'a> {
-    fn new(count: &'a AtomicUsize) -> Self {
-        count.fetch_add(1, Relaxed);
-        Self(count)
-    }
-}
-
-impl Drop for Rejoining<'_> {
-    fn drop(&mut self) {
-        self.0.fetch_sub(1, Relaxed);
     }
 }
 
@@ -102,7 +88,9 @@ impl Step for BulkheadStep {
 
     fn wait(&mut self, _: Duration) -> BoxFuture<'_, Result<(), HttpRefusal>> {
         Box::pin(async {
-            self.permit = Some(self.fixed.enter(self.fixed.rejoining.load(Relaxed)).await?);
+            let rejoining =
+                self.fixed.extra_seat_count - self.fixed.extra_seats.available_permits();
+            self.permit = Some(self.fixed.enter(rejoining).await?);
             Ok(())
         })
     }
@@ -137,7 +125,7 @@ impl SharedBulkhead for FixedBulkhead {
 
     fn rejoin(self: Arc<Self>, _: Claim) -> BoxFuture<'static, Result<Permits, HttpRefusal>> {
         Box::pin(async move {
-            let _counted = Rejoining::new(&self.rejoining);
+            let _seat = self.extra_seats.acquire().await;
             let permit = self.enter(usize::MAX).await?;
             Ok(Permits { fixed: [permit].into(), ..Permits::default() })
         })

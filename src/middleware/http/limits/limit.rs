@@ -101,7 +101,12 @@ impl Limit {
         match step.try_take(Span::Brief) {
             Ok(()) => {
                 match fate {
-                    Fate::Admitted(permits) => step.keep(permits),
+                    Fate::Admitted(permits) => {
+                        step.keep(permits);
+                        if let Some(comeback) = step.comeback() {
+                            permits.dry_run = Some(comeback.bulkhead);
+                        }
+                    }
                     Fate::Unauthorized => step.keep(&mut Permits::default()),
                 }
                 0

@@ -15,6 +15,8 @@ pub(crate) struct Permits {
     pub(crate) of_keys: Vec<Box<dyn Send>>,
     pub(crate) fixed: Vec<Box<dyn Send>>,
     pub(crate) adaptive: Vec<Box<dyn AdaptivePermit>>,
+    /// A shared bulkhead in a dry run, whose permit is among these and must not outlast a stall.
+    pub(crate) dry_run: Option<Arc<dyn SharedBulkhead>>,
 }
 
 impl Permits {

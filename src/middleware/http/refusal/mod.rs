@@ -10,5 +10,5 @@ mod reason;
 pub use counts::HttpLimitCounts;
 pub(super) use pushback::Pushback;
 pub use quota::Quota;
-pub(super) use quota::{QuotaReport, numbered};
+pub(super) use quota::QuotaReport;
 pub use reason::{HttpRefusal, RefusedBy};

@@ -142,16 +142,11 @@ fn unused_identifier(name: &str, headers: &HeaderMap) -> String {
         let mut used = items.filter_map(|item| item.split(';').next());
         used.any(|used| used.trim().trim_matches('"').eq_ignore_ascii_case(identifier))
     };
-    numbered(escaped, is_used)
-}
-
-/// `name`, or else the first of `name-2`, `name-3` and so on that is not in use.
-pub(crate) fn numbered(name: String, is_used: impl Fn(&str) -> bool) -> String {
-    if !is_used(&name) {
-        return name;
+    if !is_used(&escaped) {
+        return escaped;
     }
-    let mut names = (2_u64..).map(|number| format!("{name}-{number}"));
-    names.find(|name| !is_used(name)).expect("only so many names are in use")
+    let mut numbered = (2_u64..).map(|number| format!("{escaped}-{number}"));
+    numbered.find(|name| !is_used(name)).expect("only so many names are in use")
 }
 
 fn number<T: FromStr>(headers: &HeaderMap, name: HeaderName) -> Option<T> {

@@ -31,8 +31,8 @@ use super::holder::Holder;
 ///
 /// When a client hangs up, the server drops the handler, and the request's permits go back. Work on
 /// another thread or task goes on, and the bulkheads no longer count it. While this value lives, no
-/// permit of the request goes back, not even if the client stalls. So do not keep it in work that
-/// waits for the client.
+/// permit of the request goes back, not even if the client stalls. So a slow client that
+/// such work waits for does keep other clients out.
 #[must_use = "it keeps the permits only for as long as it lives"]
 pub struct HttpPermits {
     holders: Vec<Arc<Holder>>,

@@ -139,6 +139,10 @@ impl Holder {
         }
     }
 
+    pub(super) const fn times_stalls(&self) -> bool {
+        self.strictest.is_some()
+    }
+
     /// Changes the state, and gives back whatever that makes due.
     fn update<R>(&self, change: impl FnOnce(&mut State) -> R) -> R {
         let mut state = lock(&self.state);
@@ -199,20 +203,25 @@ impl Holder {
         self.update_stall(bytes, |state| state.upload = Upload::Stalled);
     }
 
-    /// Ends a stall. The handler may go on if this gives `Here`, and otherwise `waker` is woken when
-    /// the answer changes.
-    pub(crate) fn resume_upload(self: &Arc<Self>, waker: &Waker) -> Presence {
-        self.upload.register(waker);
-        let (presence, stage) = self.update_stall(0, |state| {
-            state.upload = Upload::Flowing;
-            (state.presence, state.stage)
+    /// The client has sent more, whether or not the handler is looking.
+    pub(crate) fn resume_upload(self: &Arc<Self>) -> Presence {
+        let presence = self.update_stall(0, |state| {
+            if state.upload == Upload::Stalled {
+                state.upload = Upload::Flowing;
+            }
+            if state.stage == Stage::Handling { state.presence } else { Presence::Here }
         });
         if presence == Presence::Away {
             self.running.wake();
         }
-        // After the head it is the response that waits. An upload that did so too could wait for a
-        // response that its client will read only afterwards.
-        if stage == Stage::Handling { presence } else { Presence::Here }
+        presence
+    }
+
+    /// The handler may have its frame if this gives `Here`. Otherwise `waker` is woken when the answer
+    /// changes.
+    pub(crate) fn poll_upload(self: &Arc<Self>, waker: &Waker) -> Presence {
+        self.upload.register(waker);
+        self.resume_upload()
     }
 
     pub(crate) fn fail_upload(&self) {
@@ -224,19 +233,25 @@ impl Holder {
         self.running.wake();
     }
 
-    /// The body is being dropped in a stall. If the request is being refused, that waits for
+    /// The body is being dropped after a `Pending`. If the request is being refused, that waits for
     /// `discard`.
     pub(crate) fn abandon_upload(
         self: &Arc<Self>,
         discard: impl FnOnce() -> BoxFuture<'static, bool>,
     ) {
-        let is_being_refused = self.update_stall(0, |state| {
-            state.upload = Upload::Abandoned;
-            state.refused.is_some() && state.stage == Stage::Handling
+        let is_refused = self.update_stall(0, |state| {
+            if state.upload == Upload::Stalled || state.presence != Presence::Here {
+                state.upload = Upload::Abandoned;
+            }
+            state.refused.is_some()
         });
-        if is_being_refused {
+        if is_refused {
             let discard = discard();
-            lock(&self.state).discard = Some(discard);
+            let mut state = lock(&self.state);
+            // The body's waker holds this holder, so the body must not stay here past the end.
+            if state.stage == Stage::Handling {
+                state.discard = Some(discard);
+            }
         }
         self.running.wake();
     }
@@ -248,10 +263,7 @@ impl Holder {
     pub(super) fn needs_permits(&self, waker: &Waker) -> Result<bool, Refused> {
         self.running.register(waker);
         let state = lock(&self.state);
-        match state.refused {
-            Some(refused) if state.stage == Stage::Handling => Err(refused),
-            _ => Ok(state.presence != Presence::Here && !state.is_stalled()),
-        }
+        state.refused.map_or(Ok(state.presence != Presence::Here && !state.is_stalled()), Err)
     }
 
     /// A handler that has given up on its body has no frame to be held back by.

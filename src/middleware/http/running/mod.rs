@@ -2,11 +2,14 @@
 //!
 //! A *stall* is a time in which a request waits for its client: the handler for the request's body,
 //! or the response to be asked for its next frame. Once stalls have used up the request's *grace*,
-//! its shared permits go back. When no stall is left, the request queues for them again before it
-//! goes on. Its keys' permits stay.
+//! its shared permits go back. Its keys' permits stay.
 //!
-//! The bodies only note their stalls in the [`Holder`]. [`Running`] does all the waiting, first in
-//! the response future and then in the response's body.
+//! A handler gets no more of its upload until the request has queued for the permits again. A
+//! response that has begun goes on without them. It could not be refused, and a wait might never
+//! end: the requests that have the permits may need something that the response holds.
+//!
+//! The bodies only note their stalls in the [`Holder`]. [`Running`] does the waiting, in the response
+//! future.
 
 mod grace;
 mod handler;
@@ -18,23 +21,18 @@ use alloc::vec::Vec;
 use core::panic::{RefUnwindSafe, UnwindSafe};
 use core::pin::Pin;
 use core::task::{Context, Poll, ready};
-use core::time::Duration;
 
 use http::request::Parts;
 use http::{Response, response};
 
 use super::admit::Admission;
 use super::deadline::Deadline;
-use super::limits::{Comeback, Permits, Rank, Report};
+use super::limits::{Comeback, Permits, Report};
 use super::refusal::{HttpRefusal, QuotaReport, protocol};
 use super::settings::{Refused, Settings};
 use crate::middleware::boxed::SyncFuture;
 pub use handler::HttpPermits;
 pub(super) use holder::{Holder, Presence};
-
-/// What a response's head counts for. A request whose upload has used up its grace must not have to
-/// queue again just to hand over its answer.
-const HEAD_BYTES: usize = 256 << 10;
 
 /// Dropping it ends the request.
 pub(crate) struct Running {
@@ -54,25 +52,26 @@ impl RefUnwindSafe for Running {}
 #[derive(Clone)]
 struct Need {
     limit: usize,
-    rank: Rank,
     comeback: Comeback,
 }
 
 impl Running {
-    pub(super) fn new(settings: &Arc<Settings>, admission: &Admission, permits: Permits) -> Self {
-        let needs: Vec<_> = admission
-            .comebacks()
-            .map(|(entry, comeback)| Need { limit: entry.limit, rank: entry.rank, comeback })
-            .collect();
-        let strictest =
-            needs.iter().map(|need| &need.comeback.bulkhead).min_by_key(|it| it.grace());
-        let holder = Arc::new(Holder::new(permits, strictest.cloned()));
+    pub(super) fn new(
+        settings: &Arc<Settings>,
+        admission: &Admission,
+        mut permits: Permits,
+    ) -> Self {
+        let needs: Vec<_> =
+            admission.comebacks().map(|(limit, comeback)| Need { limit, comeback }).collect();
+        let bulkheads = needs.iter().map(|need| &need.comeback.bulkhead);
+        let strictest = bulkheads.min_by_key(|it| it.grace()).cloned().or(permits.dry_run.take());
+        let holder = Arc::new(Holder::new(permits, strictest));
         Self { holder, settings: Arc::clone(settings), needs, wait: None, head: None }
     }
 
     /// Gives what the request's body must tell of its stalls, if they matter.
     pub(super) fn watch_upload(&mut self, head: &Parts) -> Option<Arc<Holder>> {
-        if self.needs.is_empty() {
+        if !self.holder.times_stalls() {
             return None;
         }
         self.head = Some(Box::new(head.clone()));
@@ -102,7 +101,7 @@ impl Running {
             if !self.holder.needs_permits(cx.waker())? {
                 return Poll::Pending;
             }
-            match ready!(self.poll_permits(self.settings.timeout, cx)) {
+            match ready!(self.poll_permits(cx)) {
                 Ok(permits) => self.holder.come_back(permits),
                 Err(refused) => {
                     self.holder.refuse(refused);
@@ -131,44 +130,23 @@ impl Running {
         let is_overload = self.settings.is_overload.as_ref().is_some_and(|signal| signal(head));
         self.wait = None;
         self.head = None;
-        self.needs.retain(|need| need.rank != Rank::AdaptivePermit);
         self.holder.respond(if is_overload { Report::Overloaded } else { Report::Succeeded });
         self.settings.covers_body.then_some(self)
     }
 
-    pub(super) fn give_head(&self) {
-        self.give_frame(HEAD_BYTES);
-    }
-
-    /// The response has given the server `bytes` to send.
+    /// The response has given the server its head, or `bytes` to send.
     pub(super) fn give_frame(&self, bytes: usize) {
-        if !self.needs.is_empty() {
-            self.holder.stall_download(bytes);
-        }
+        self.holder.stall_download(bytes);
     }
 
-    /// Ready once the response may make its next frame.
-    pub(super) fn poll_next_frame(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        if self.needs.is_empty() {
-            return Poll::Ready(());
-        }
+    /// The server has asked for the next frame.
+    pub(super) fn make_frame(&self) {
         self.holder.resume_download();
-        if self.wait.is_some() || matches!(self.holder.needs_permits(cx.waker()), Ok(true)) {
-            // A response that has begun cannot be refused, and is never cut short.
-            let permits = ready!(self.poll_permits(Duration::MAX, cx));
-            self.holder.come_back(permits.unwrap_or_default());
-        }
-        Poll::Ready(())
     }
 
-    fn poll_permits(
-        &mut self,
-        timeout: Duration,
-        cx: &mut Context<'_>,
-    ) -> Poll<Result<Permits, Refused>> {
-        let wait = self.wait.get_or_insert_with(|| {
-            SyncFuture::new(rejoin(Arc::clone(&self.settings), self.needs.clone(), timeout))
-        });
+    fn poll_permits(&mut self, cx: &mut Context<'_>) -> Poll<Result<Permits, Refused>> {
+        let start = || SyncFuture::new(rejoin(Arc::clone(&self.settings), self.needs.clone()));
+        let wait = self.wait.get_or_insert_with(start);
         let permits = wait.poll(cx);
         match permits {
             Poll::Ready(_) => self.wait = None,
@@ -186,14 +164,10 @@ impl Drop for Running {
     }
 }
 
-async fn rejoin(
-    settings: Arc<Settings>,
-    needs: Vec<Need>,
-    timeout: Duration,
-) -> Result<Permits, Refused> {
-    let mut deadline = Deadline::new(&settings.shared.closed, timeout);
+async fn rejoin(settings: Arc<Settings>, needs: Vec<Need>) -> Result<Permits, Refused> {
+    let mut deadline = Deadline::new(&settings.shared.closed, settings.timeout);
     let mut permits = Permits::default();
-    for Need { limit, comeback, .. } in needs {
+    for Need { limit, comeback } in needs {
         match deadline.bound(comeback.bulkhead.rejoin(comeback.claim)).await {
             Ok(permit) => permits.add(permit),
             // Closing lets the requests that have been admitted finish.
