@@ -18,7 +18,7 @@ use super::body::{HttpLimitBody, ReadAheadBody};
 use super::bound::Sender;
 use super::limits::Permits;
 use super::refusal::{QuotaReport, grpc, protocol};
-use super::running::Running;
+use super::running::{HttpPermits, Running};
 use super::settings::{Refused, Settings};
 use crate::middleware::boxed::BoxFuture;
 
@@ -166,9 +166,11 @@ impl<B: Body<Data: From<Vec<u8>> + Send, Error: Send> + Unpin + Send + 'static> 
     ) -> Result<T, Refused> {
         let timeout = grpc::timeout(&self.head).unwrap_or(settings.timeout).min(settings.timeout);
         let sender = self.sender(settings);
+        // To a layer further out, reading ahead would look like a stall.
+        let outer_permits = HttpPermits::of(&self.head.extensions);
         let mut pass = pin!(self.admission.pass(settings, timeout, poll_ready));
         let body = &mut self.body;
-        poll_fn(|cx| {
+        let outcome = poll_fn(|cx| {
             let outcome = pass.as_mut().poll(cx);
             match (&outcome, &sender) {
                 (Poll::Pending, Some(sender)) => body.read_ahead(sender, cx)?,
@@ -176,7 +178,9 @@ impl<B: Body<Data: From<Vec<u8>> + Send, Error: Send> + Unpin + Send + 'static> 
             }
             outcome
         })
-        .await
+        .await;
+        outer_permits.release_unstalled();
+        outcome
     }
 
     /// `None` unless the body is to be read ahead. HTTP/1 has no shared window, and there a read would

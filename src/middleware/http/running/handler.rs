@@ -61,6 +61,11 @@ impl HttpPermits {
         holders.iter().for_each(|holder| holder.add_keeper());
         Self { holders }
     }
+
+    /// For a layer further in that has read the body ahead, and is not waiting for the client.
+    pub(crate) fn release_unstalled(self) {
+        self.holders.iter().for_each(|holder| _ = holder.resume_upload());
+    }
 }
 
 impl Drop for HttpPermits {
