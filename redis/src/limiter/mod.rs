@@ -240,7 +240,7 @@ impl RedisRateLimiter {
     /// ```
     ///
     /// The check takes a round trip, and stores nothing. A server that is full passes it, and so does
-    /// a proxy with one live server, since both still decide some keys. It is cancel safe,
+    /// a proxy with any live server, since both still decide some keys. It is cancel safe,
     /// holds up no request, and has the panics of [`acquire_within`](Self::acquire_within).
     ///
     /// # Errors
