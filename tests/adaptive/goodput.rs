@@ -30,7 +30,7 @@ fn assert_goodput(scenario: &Scenario) {
 }
 
 /// The scenarios that need more than a `FEW` requests, with how many.
-const SLOW_TO_LEARN: [(&str, f64); 17] = [
+const SLOW_TO_LEARN: [(&str, f64); 18] = [
     ("10x", 100e3),
     ("4x from cold", 60e3),
     ("2x, mixed work", 100e3),
@@ -46,7 +46,8 @@ const SLOW_TO_LEARN: [(&str, f64); 17] = [
     ("2x, 429s, capacity moves in steps, 1 s work", 200e3),
     ("capacity halves", 60e3),
     ("down for a minute", 60e3),
-    ("8 uneven replicas", 150e3),
+    ("idle and 5x by turns", 100e3),
+    ("8 uneven replicas", 300e3),
     ("4x, until the capacity quadruples", 60e3),
 ];
 

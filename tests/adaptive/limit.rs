@@ -94,8 +94,9 @@ fn a_limit_that_is_not_reached_falls_if_callers_give_up_but_not_for_long_polls()
 }
 
 #[test]
-fn a_limit_that_is_reached_falls_if_every_answer_is_late() {
+fn a_limit_that_is_reached_falls_if_answers_have_become_late() {
     let world = adaptive();
+    press(&world, pool(20), succeed);
     press(&world, |_| 2 * SECOND, succeed);
     assert_limit(&world, 1..=1);
 }

@@ -60,7 +60,7 @@ impl Scenario {
 
 pub type Group = (&'static str, fn() -> Vec<Scenario>);
 
-pub const GROUPS: [Group; 10] = [
+pub const GROUPS: [Group; 11] = [
     ("light", light),
     ("overloaded", overloaded),
     ("changing", changing),
@@ -69,6 +69,7 @@ pub const GROUPS: [Group; 10] = [
     ("compound", compound),
     ("cached", cached),
     ("further", further),
+    ("rare", rare),
     ("unseen", unseen),
     ("edges", edges),
 ];
@@ -233,6 +234,20 @@ pub fn further() -> Vec<Scenario> {
 /// the unforeseen.
 #[rustfmt::skip]
 pub fn unseen() -> Vec<Scenario> {
+    let new = Scenario::new;
+    let sale = |t: f64| load((0.3 + (t - 30.0).max(0.0) / 15.0).min(3.5));
+    let backup = |t: f64| Conditions { capacity: if t % 80.0 > 50.0 { 0.35 } else { 1.0 }, ..load(0.8) };
+    let report = Stream { part: 0.05, cost: 8.0, tenant: Tenant::First, ..Stream::PLAIN };
+    vec![
+        new("a sale ramps to 3.5x, 2 replicas, callers cancel", Rounded, 200.0, sale).sized(36.0, 0.09, 1.5).spread(0.7).replicas(2).at_deadline(AtDeadline::Dropped),
+        new("0.8x, a backup takes two thirds of the capacity", Thrashing, 240.0, backup).sized(20.0, 0.025, 0.8).spread(0.9),
+        new("2.5x, a pool, one request in twenty is a report", Pool, 240.0, |t| warm(t, 2.5)).sized(12.0, 0.06, 3.0).streams([Stream::PLAIN, report]).told(),
+    ]
+}
+
+/// Trouble of rarer kinds, which is measured and not promised.
+#[rustfmt::skip]
+pub fn rare() -> Vec<Scenario> {
     let new = Scenario::new;
     let pause = |t: f64| Conditions { capacity: if t % 45.0 > 43.0 { 0.0 } else { 1.0 }, ..warm(t, 1.5) };
     let tide = |t: f64| Conditions { capacity: 1.0 + 0.7 * (t / 25.0).sin(), ..load(2.0) };

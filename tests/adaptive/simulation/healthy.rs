@@ -3,8 +3,9 @@
 use super::catalogue::{Group, load};
 use super::scenario::{AtDeadline, Backend, Conditions, Fate, Scenario, Stream, Tenant};
 
-pub const GROUPS: [Group; 4] = [
+pub const GROUPS: [Group; 5] = [
     ("harmless", harmless),
+    ("unseen", unseen),
     ("harmed", harmed),
     ("failing tenants", failing_tenants),
     ("recoveries", recoveries),
@@ -94,7 +95,22 @@ pub fn harmless() -> Vec<Scenario> {
         service("a route is refused, for one request in five", 300.0, 2.0, &[route(200.0, 0.2), Stream { fate: Fate::Refused, ..route(50.0, 0.05) }.when(later)]),
         service("long polls go on through quiet nights", 600.0, 2.0, &[route(60.0, 0.02).when(|t| if t % 120.0 < 60.0 { 1.0 } else { 0.005 }), long(6.0, 25.0)]),
         service("batches of slower and slower work", 600.0, 5.0, &[route(30.0, 0.002), batches(300.0, 0.02)]).spread(0.6).script(|t| slowed(1.0 + t / 15.0)),
+        service("a slow batch every ten patiences", 1200.0, 2.0, &[route(20.0, 0.02), route(20_000.0, 0.5).when(|t| f64::from(t % 20.0 < 0.01))]).judged_from(200.0),
+        service("only slow batches", 1200.0, 1.0, &[route(10_000.0, 0.4).when(|t| f64::from(t % 30.0 < 0.01))]).judged_from(200.0),
+        service("only long polls", 200.0, 1.0, &[long(50.0, 3.0)]).judged_from(20.0),
         service("8 replicas, mixed routes", 120.0, 2.0, &[route(300.0, 0.01), route(100.0, 0.6), long(10.0, 8.0)]).replicas(8).spread(0.3),
+    ]
+}
+
+/// Written after the rule was frozen. Never tune the rule on these.
+#[rustfmt::skip]
+pub fn unseen() -> Vec<Scenario> {
+    let tide = |t: f64| 1.0 + 0.9 * (t / 20.0).sin();
+    let cold_cache = |t: f64| slowed(if t % 100.0 > 85.0 { 25.0 } else { 1.0 });
+    vec![
+        service("a model's answers of 8 s among quick lookups, by tides", 600.0, 30.0, &[route(40.0, 0.02), route(15.0, 8.0).when(tide)]).spread(0.5),
+        service("a cache goes cold every 100 s, 3 replicas", 300.0, 3.0, &[route(240.0, 0.012), route(20.0, 0.04)]).spread(0.7).script(cold_cache).replicas(3),
+        service("a shop with exports, webhooks and polls", 300.0, 4.0, &[route(120.0, 0.03), route(12.0, 1.2), batches(400.0, 0.25).of_another_tenant(), long(2.0, 40.0).of_another_tenant()]).spread(0.45),
     ]
 }
 
@@ -103,6 +119,7 @@ pub fn harmless() -> Vec<Scenario> {
 pub fn harmed() -> Vec<Scenario> {
     vec![
         cold_rush(),
+        service("three requests in ten hang", 200.0, 1.0, &[route(140.0, 0.03), Stream { fate: Fate::Hangs, ..route(60.0, 0.03) }]).spread(0.3),
         service("a slow route goes away as long polls come", 300.0, 2.0, &[route(100.0, 0.004), route(30.0, 0.3).when(|t| f64::from(t < 60.0)), long(10.0, 30.0).when(later)]),
     ]
 }
@@ -118,6 +135,7 @@ pub fn failing_tenants() -> Vec<Scenario> {
     vec![
         beside("a tenant is always refused", Fate::Refused, 50.0, 0.05),
         beside("a tenant floods and is always refused", Fate::Refused, 500.0, 0.5),
+        service("a tenant times out beside a quiet one", 600.0, 1.0, &[Stream { fate: Fate::Hangs, ..route(100.0, 0.05) }.when(later), route(1.0, 0.05).of_another_tenant()]),
         beside("a tenant always times out", Fate::Hangs, 20.0, 0.05),
         beside("a tenant floods and always times out", Fate::Hangs, 300.0, 0.5),
     ]

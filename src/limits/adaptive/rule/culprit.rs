@@ -1,6 +1,6 @@
 //! Finds a tenant whose failures are its own, such as one that the backend has blocked.
 
-use super::{Ending, Sample, TenantId};
+use super::{Ending, MEMORY, Sample, TenantId};
 
 /// A tenant's failures are its own once it leads by more than this many.
 const LEAD: u32 = 2;
@@ -29,7 +29,7 @@ impl Culprit {
             Ending::Failed if is_suspect => {
                 self.lead = (self.lead + 1).min(LONGEST_LEAD);
                 let do_others_succeed =
-                    self.other_succeeded.is_some_and(|at| sample.now - at < 1.0);
+                    self.other_succeeded.is_some_and(|at| sample.now - at < MEMORY);
                 return self.lead > LEAD && do_others_succeed;
             }
             Ending::Failed if self.lead > 0 => self.lead -= 1,

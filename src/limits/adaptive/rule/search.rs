@@ -7,8 +7,8 @@
 use core::f64::consts::LN_2;
 use core::mem;
 
-use super::Settings;
 use super::window::{Findings, PRECISE};
+use super::{MEMORY, Settings};
 
 // A step is the logarithm of the factor by which the limit moves.
 
@@ -40,6 +40,12 @@ const HELPED: f64 = 0.75;
 /// Cuts that have divided the limit by this much, and have not helped, are undone.
 const FUTILE: f64 = 6.0;
 
+/// An outage is over once no more than this share of the requests fail.
+const FEW_FAILURES: f64 = 0.1;
+
+/// After a lull this long, the next work to press the limit may be of another kind, such as a batch.
+const LULL: f64 = 4.0;
+
 pub(super) struct Search {
     /// Whether nothing was answered in time when the search began, or at the lowest limit.
     is_outage: bool,
@@ -69,7 +75,7 @@ struct Point {
 }
 
 impl Search {
-    /// `usual_work` is the mean hold with room to spare, and `safe_hold` that at the last safe crowd.
+    /// `usual_work` is the mean hold while the backend was trusted, and `safe_hold` that at the last safe crowd.
     pub(super) fn new(strike: &Findings, usual_work: Option<f64>, safe_hold: f64) -> Self {
         let slow = |work: f64| (SLOW * work).max((HEADROOM * safe_hold).min(EXCUSED));
         Self {
@@ -91,11 +97,23 @@ impl Search {
     }
 
     pub(super) fn is_outage_over(&self, found: &Findings) -> bool {
-        self.is_outage && found.failures < 0.1 && found.work.is_some() && !self.is_slow(found)
+        self.is_outage
+            && found.failures < FEW_FAILURES
+            && found.work.is_some()
+            && !self.is_slow(found)
+    }
+
+    /// Whether the limit has had room for long enough, since the time at which it was `last_pressed`.
+    pub(super) fn has_expired(found: &Findings, last_pressed: f64) -> bool {
+        let until = if found.is_pressed { found.now - found.age } else { found.now };
+        until - last_pressed >= MEMORY && !found.is_hopeless()
     }
 
     /// Takes a window in which the limit was not pressed, and so says nothing about the limit.
-    pub(super) fn rest(&mut self) {
+    pub(super) fn rest(&mut self, since_pressed: f64) {
+        if since_pressed >= LULL {
+            self.slow_above = f64::INFINITY;
+        }
         self.previous = None;
     }
 
@@ -114,7 +132,6 @@ impl Search {
             self.cut(found, here, is_lowest)
         } else {
             let should_rise = match previous {
-                _ if is_lowest => true,
                 Some(previous) => pays(previous, here),
                 // With no room above, only a step down can give something to compare.
                 None => limit < settings.max_limit as f64 || found.failures == 0.0,
