@@ -16,6 +16,7 @@ pub(crate) trait Tally: Handle {
     fn note_absence(&self, request: Request, absence: Absence);
 
     /// Sets aside whoever is overdue, for a caller that will not queue. Returns whether anyone was.
+    #[inline]
     fn clear_way_for(&self, request: Request) -> bool {
         let queue = self.queue();
         queue.is_leased()

@@ -122,15 +122,20 @@ impl<P: Policy> Queue<P> {
 
     /// Does what a newcomer does as it joins, for one who wants `request` and will not queue, unless
     /// that means waiting for an owner. Returns whether anyone was set aside.
-    #[cold]
+    #[inline]
     pub(crate) fn clear_way_for(&self, request: Request, report: Report<'_>) -> bool {
+        !self.shared.ends.is_empty() && self.try_clear_way(request, report)
+    }
+
+    #[cold]
+    fn try_clear_way(&self, request: Request, report: Report<'_>) -> bool {
         let clear_way = |dispatcher: &mut Dispatcher<'_, P>| {
             dispatcher.wake_later(dispatcher.links().restart_watch_if_astray());
             let has_found_any = dispatcher.apply_verdicts(report);
             dispatcher.links().question_first(request);
             has_found_any
         };
-        !self.shared.ends.is_empty() && self.try_take().is_some_and(|it| it.run(None, clear_way))
+        self.try_take().is_some_and(|it| it.run(None, clear_way))
     }
 }
 
