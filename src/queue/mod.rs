@@ -6,7 +6,7 @@
 //! | Folder | Job | The one home of |
 //! | --- | --- | --- |
 //! | `list/` | the word, nodes and links. It knows no rules | a node's changes of status: `transitions.rs` |
-//! | `turn/` | owning the queue, and serving its waiters | where a node joins: `place.rs`. Fairness: `fairness.rs`. Serving out of order: `sweep.rs` |
+//! | `turn/` | owning the queue, and serving its waiters | where a node joins: `place.rs`. Fairness: `fairness.rs`. Serving out of order: `sweep.rs`. Waking ahead: `ahead.rs` |
 //! | `steps/` | acquire, join, poll again, release, update, leave, notify, signal | |
 //! | `lease/` | all that `Fairness::Leased` adds | who loses a place: `rule.rs` |
 //! | `future/` | what pins a node | |
@@ -54,6 +54,7 @@ pub(crate) use turn::wake_all;
 use crate::policy::{Fairness, Policy, Request, in_range};
 use crate::trace::Identity;
 use list::{AtomicWord, Ends, Word};
+use turn::Score;
 
 /// A change in whether a waiter counts, for a primitive that keeps a sum of what its waiters want.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -78,6 +79,7 @@ pub(crate) struct Queue<P> {
     fairness: Fairness,
     /// Only the owner uses it. `turn/sweep.rs` says what for.
     is_mixed: AtomicBool,
+    ahead: Score,
     pub(crate) identity: Identity,
     policy: P,
 }
@@ -114,7 +116,8 @@ impl<P> Queue<P> {
         #[cfg(aqs_loom)]
         let shared = crate::shim::Lazy::new(state);
         let identity = Identity::new(!matches!(fairness, Fairness::Fifo | Fairness::Barging));
-        Self { shared, fairness, is_mixed: AtomicBool::new(false), identity, policy }
+        let is_mixed = AtomicBool::new(false);
+        Self { shared, fairness, is_mixed, ahead: Score::new(), identity, policy }
     }
 
     pub(crate) const fn policy(&self) -> &P {

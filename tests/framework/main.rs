@@ -24,3 +24,5 @@ mod races;
 mod sweeping;
 mod updating;
 mod waiting;
+#[cfg(feature = "tokio")]
+mod waking_ahead;

@@ -16,6 +16,7 @@ mod queue;
 mod rulings;
 mod shortcuts;
 mod sweeping;
+mod waking_ahead;
 
 #[path = "../common/leasing.rs"]
 mod leasing;

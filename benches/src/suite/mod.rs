@@ -7,6 +7,7 @@ mod leases;
 mod limiters;
 mod memory;
 mod profiles;
+mod requests;
 mod servers;
 mod sharing;
 mod timers;
@@ -29,6 +30,7 @@ pub enum Layout {
 
 pub fn timed() -> Vec<Section> {
     let core = vec![
+        requests::section(),
         comparisons::main_workloads(),
         leases::section(),
         comparisons::other_executors(),

@@ -18,16 +18,20 @@ use crate::contestants::{RwLock, WriteSide};
 
 const TASKS: u64 = 64;
 
-/// Runs [`TASKS`] tasks that each use a new gate `uses` times. Gives nanoseconds per use, and
+/// Runs `count` tasks that each use a new gate `uses` times. Gives nanoseconds per use, and
 /// what the tasks returned.
-fn contend<E: Executor, G: Gate, F>(uses: u64, task: impl Fn(Arc<G>) -> F) -> (f64, Vec<F::Output>)
+pub(super) fn contend<E: Executor, G: Gate, F>(
+    count: u64,
+    uses: u64,
+    task: impl Fn(Arc<G>) -> F,
+) -> (f64, Vec<F::Output>)
 where
     F: Future<Output: Send + 'static> + Send + 'static,
 {
     let gate = Arc::new(G::new());
     let (report_start, starts) = mpsc::channel();
     let tasks: Vec<_> =
-        (0..TASKS).map(|_| (task(Arc::clone(&gate)), report_start.clone())).collect();
+        (0..count).map(|_| (task(Arc::clone(&gate)), report_start.clone())).collect();
 
     // Tasks start from a full queue. Otherwise each could end before the next began, and the
     // figure would tell of luck in scheduling and not of contention.
@@ -41,13 +45,13 @@ where
     };
     let running = tasks.into_iter().map(spawn).collect();
     if let Some(hold) = shut {
-        starts.iter().take(TASKS as usize).for_each(drop);
+        starts.iter().take(count as usize).for_each(drop);
         start = Instant::now();
         drop(hold);
     }
     let outputs = join_all(running);
-    let nanos = nanos_each(start, TASKS * uses);
-    gate.verify(TASKS * uses);
+    let nanos = nanos_each(start, count * uses);
+    gate.verify(count * uses);
     (nanos, outputs)
 }
 
@@ -64,7 +68,7 @@ pub fn held_across_yield<E: Executor, G: Gate>() -> f64 {
             G::work(&mut hold);
         }
     };
-    contend::<E, G, _>(USES, task).0
+    contend::<E, G, _>(TASKS, USES, task).0
 }
 
 /// Every holder releases at once, and asks again.
@@ -76,7 +80,7 @@ pub fn released_at_once<E: Executor, G: Gate>() -> f64 {
             G::work(&mut gate.enter().await);
         }
     };
-    contend::<E, G, _>(uses, task).0
+    contend::<E, G, _>(TASKS, uses, task).0
 }
 
 /// Every task writes once and reads nine times, over and over, and releases at once.
@@ -96,14 +100,14 @@ pub fn one_write_in_ten<E: Executor, R: RwLock>() -> f64 {
             }
         }
     };
-    contend::<E, _, _>(WRITES, task).0 / (1 + READS_PER_WRITE) as f64
+    contend::<E, _, _>(TASKS, WRITES, task).0 / (1 + READS_PER_WRITE) as f64
 }
 
 /// As [`released_at_once`], with a clock around each wait. Gives nanoseconds per operation, and
 /// the median, 99.9th percentile and longest wait.
 pub fn waiting_times<E: Executor, G: Gate>() -> [f64; 4] {
     const USES: u64 = 3_000;
-    let (nanos, waits) = contend::<E, G, _>(USES, |gate| {
+    let (nanos, waits) = contend::<E, G, _>(TASKS, USES, |gate| {
         // Filled beforehand, so that no page is first touched while tasks wait.
         let mut waits = vec![u64::MAX; USES as usize];
         async move {

@@ -12,6 +12,7 @@ pub mod keys;
 pub mod limiting;
 pub mod one_task;
 pub mod polling;
+pub mod requests;
 pub mod saturated;
 pub mod servers;
 pub mod sharing;

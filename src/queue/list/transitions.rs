@@ -5,7 +5,7 @@
 //! | [`enter`](NodeRef::enter) | `UNLINKED` | `WAITING`, or `AWAKE` if its waker is gone | its future |
 //! | [`listen`](NodeRef::listen) | `UNLINKED` | `CONDITION` | its future, as the owner |
 //! | [`signal`](NodeRef::signal) | `CONDITION` | `WAITING` | the owner of both queues |
-//! | [`rouse`](NodeRef::rouse) | `WAITING` | `AWAKE` | the owner |
+//! | [`rouse`](NodeRef::rouse), [`wake_ahead`](NodeRef::wake_ahead) | `WAITING` | `AWAKE` | the owner |
 //! | [`rest`](NodeRef::rest) | `AWAKE` | `WAITING` | its future, as the owner |
 //! | [`mark_cancelled`](NodeRef::mark_cancelled) | `WAITING` | `CANCELLED` | its future |
 //! | [`offer`](NodeRef::offer) | `WAITING`, `AWAKE` | `OFFERED` | the owner |
@@ -58,11 +58,18 @@ impl NodeRef {
     #[inline]
     #[must_use = "its future must be woken"]
     pub fn rouse(self) -> Option<Waker> {
-        let waker = self.take_waker();
         // One with a lease is woken only to show that it is still polled.
         if self.lease().is_none() {
             self.trace.mark(Turn::Called);
         }
+        self.wake_ahead()
+    }
+
+    /// As [`rouse`](Self::rouse), for a node whose turn has not come.
+    #[inline]
+    #[must_use = "its future must be woken"]
+    pub fn wake_ahead(self) -> Option<Waker> {
+        let waker = self.take_waker();
         self.store(Status::AWAKE);
         waker
     }

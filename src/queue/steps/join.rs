@@ -42,6 +42,7 @@ impl<P: Policy> Queue<P> {
     /// The one way in that does not wait for the queue: push, then announce.
     #[inline]
     fn enqueue(&self, node: NodeRef, request: Request, judged: Word) {
+        self.ahead.note_arrival();
         node.enter();
         let is_first = self.shared.ends.push_back(node);
         let word = self.announce(judged);

@@ -1,12 +1,13 @@
 //! Releasing, which never waits for another thread.
 
+use core::cell::Cell;
 use core::task::Waker;
 
 use super::Hold;
 use crate::policy::{Policy, Request, Ruling};
 use crate::queue::Queue;
 use crate::queue::list::{Ending, NodeRef, Status, Word};
-use crate::queue::turn::Busy;
+use crate::queue::turn::{Busy, finally};
 
 impl<P: Policy> Queue<P> {
     /// One CAS, if nobody waits and the guess is right or there is none.
@@ -73,8 +74,11 @@ impl<P: Policy> Busy<'_, P> {
         let Some((first, second)) = self.links().first_two() else {
             return release_and_dispatch(self);
         };
-        let is_plain = first.status() == Status::WAITING && queue.first_speaks_for_all();
-        if !is_plain || queue.word().load() != word {
+        let is_plain = match first.status() {
+            Status::AWAKE => first.lease().is_none(),
+            status => status == Status::WAITING,
+        };
+        if !is_plain || !queue.first_speaks_for_all() || queue.word().load() != word {
             return release_and_dispatch(self);
         }
         match self.judge(first, released, release) {
@@ -99,16 +103,27 @@ impl<P: Policy> Busy<'_, P> {
     #[inline]
     fn grant_and_leave(self, first: NodeRef, arg: u64, second: Option<NodeRef>, word: Word) {
         self.links().unlink(first);
-        let (waker, next) = (first.end(Ending::Granted { arg }, true), self.links().known_first());
-        let Some(waker) = waker else { unreachable!("whoever waits has a waker") };
+        let holder = first.end(Ending::Granted { arg }, true);
+        let ahead = match second {
+            Some(second) if self.queue().ahead.wakes_ahead(holder.is_none()) => second.wake_ahead(),
+            _ => None,
+        };
+        let next = self.links().known_first();
         let has_newcomer = next != second;
         match if has_newcomer {
             Err(self)
         } else {
             self.try_close(word, word.state(), next.is_some())
         } {
-            Ok(()) => waker.wake(),
-            Err(busy) => busy.run_slowly(None, |dispatcher| dispatcher.wake_later(Some(waker))),
+            Ok(()) if ahead.is_none() => wake(holder),
+            Ok(()) => {
+                let ahead = Cell::new(ahead);
+                finally(|| wake(holder), || wake(ahead.take()));
+            }
+            Err(busy) => busy.run_slowly(None, |dispatcher| {
+                dispatcher.wake_later(holder);
+                dispatcher.wake_later(ahead);
+            }),
         }
     }
 
@@ -120,6 +135,13 @@ impl<P: Policy> Busy<'_, P> {
         }
         let mut waker = self.links().offer(first, arg, true);
         self.close_leased(word, has_waiters, None, |it| it.wake_later(waker.take()));
-        waker.into_iter().for_each(Waker::wake);
+        wake(waker);
+    }
+}
+
+#[inline]
+fn wake(waker: Option<Waker>) {
+    if let Some(waker) = waker {
+        waker.wake();
     }
 }

@@ -4,6 +4,7 @@
 //! serve waiters: it has a batch of wakers, may let go of the queue to wake them, and finishes its
 //! work even when unwinding.
 
+mod ahead;
 mod busy;
 mod dispatcher;
 mod fairness;
@@ -12,6 +13,7 @@ mod serve;
 mod sweep;
 mod unwind;
 
+pub use ahead::Score;
 pub use busy::Busy;
 pub use dispatcher::Dispatcher;
 pub use place::Place;

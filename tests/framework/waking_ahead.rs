@@ -1,0 +1,82 @@
+//! A hand-over also wakes the next waiter, for as long as that waiter's turn comes in time.
+
+use std::collections::VecDeque;
+
+use aqs::{Acquire, Synchronizer};
+use tokio::runtime::Builder;
+
+use crate::common::{Probe, Seats, assert_panics, queue};
+use crate::hook::{Event, hook_once};
+
+type Line<'a> = VecDeque<Probe<Acquire<&'a Synchronizer<Seats>>>>;
+
+/// Hands the seat to the first waiter, who then queues again. Returns whether the next was woken.
+fn hand_over<'a>(seats: &'a Synchronizer<Seats>, line: &mut Line<'a>) -> bool {
+    seats.release(1);
+    line.pop_front().unwrap().woken().unwrap().forget();
+    line.push_back(queue(seats.acquire(1)));
+    assert!(!line[1].is_woken());
+    line[0].is_woken()
+}
+
+/// A line whose first waiter has just been woken ahead.
+fn warm_up(seats: &Synchronizer<Seats>) -> Line<'_> {
+    let runtime = Builder::new_multi_thread().worker_threads(1).build().unwrap();
+    let _inside = runtime.enter();
+    let mut line = line_of_three(seats);
+    assert_eq!((0..1000).position(|_| hand_over(seats, &mut line)), Some(512));
+    line
+}
+
+fn line_of_three(seats: &Synchronizer<Seats>) -> Line<'_> {
+    (0..3).map(|_| queue(seats.acquire(1))).collect()
+}
+
+#[test]
+fn nobody_is_woken_ahead_where_no_worker_could_steal_the_holder() {
+    let seats = Synchronizer::new(Seats, 0);
+    let mut line = line_of_three(&seats);
+    assert!(!(0..600).any(|_| hand_over(&seats, &mut line)));
+    let runtime = Builder::new_current_thread().build().unwrap();
+    let _inside = runtime.enter();
+    assert!(!(0..600).any(|_| hand_over(&seats, &mut line)));
+}
+
+#[test]
+fn it_goes_on_while_it_pays_and_keeps_the_order() {
+    let seats = Synchronizer::new(Seats, 0);
+    let mut line = warm_up(&seats);
+    assert!((0..100).all(|_| hand_over(&seats, &mut line)));
+}
+
+#[test]
+fn it_rests_after_waiters_are_polled_too_early_and_they_are_woken_again() {
+    let seats = Synchronizer::new(Seats, 0);
+    let mut line = warm_up(&seats);
+    let mut wasted = 0;
+    for _ in 0..500 {
+        wasted += usize::from(line[0].is_woken());
+        assert!(line[0].poll().is_pending());
+        hand_over(&seats, &mut line);
+    }
+    assert_eq!(wasted, 3);
+}
+
+#[test]
+fn a_waiter_that_was_woken_ahead_holds_nothing() {
+    let seats = Synchronizer::new(Seats, 0);
+    let mut line = warm_up(&seats);
+    assert!(line.pop_front().unwrap().give_up().is_err());
+    assert_eq!((seats.state(), seats.queue_len()), (0, 2));
+    line[0].assert_waits();
+}
+
+#[test]
+fn a_holder_whose_waker_panics_does_not_cost_the_next_waiter_its_wake() {
+    let seats = Synchronizer::new(Seats, 0);
+    let mut line = warm_up(&seats);
+    assert!(line[0].poll_with(&hook_once(Event::Wake, || panic!("waker"))).is_pending());
+    assert_panics("waker", || seats.release(1));
+    drop(line.pop_front());
+    assert!(line[0].woken().is_ok());
+}
