@@ -284,6 +284,9 @@ impl Verdict {
     /// the request a new argument with [`with_arg`](Self::with_arg), so that the policy can tell
     /// that this request has been counted already.
     ///
+    /// A request that has had to wait first is counted in where it stands. So the order of counting
+    /// can differ from the order of the queue.
+    ///
     /// At a barrier, the last arrival must not queue behind the waiters that are waiting for it.
     /// With a plain grant it would wait for its turn for ever. Count that arrival in too, or let it
     /// [overtake](Policy::overtakes).

@@ -2,12 +2,12 @@
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::task::{Wake, Waker};
 use std::thread;
 
 use aqs::{Condition, Fairness, Policy, Rejection, Request, Synchronizer, Verdict};
 
 use crate::common::{LastPermit, Quorums, Reached, Seats, assert_panics, bounded, queue, scaled};
+use crate::hook::{Event, hook_once};
 
 const ALL: [Fairness; 3] = [Fairness::Fifo, Fairness::Barging, Fairness::Leased];
 
@@ -102,24 +102,72 @@ fn a_waiter_that_a_signal_moved_is_found_too() {
 /// The first observer's waker releases while the dispatch has let go of the queue to wake a batch.
 #[test]
 fn a_waiter_that_was_moved_never_blocks_those_it_passed() {
-    struct Release(Arc<Synchronizer<LastPermit>>);
-
-    impl Wake for Release {
-        fn wake(self: Arc<Self>) {
-            self.0.release(1);
-        }
-    }
-
     for fairness in ALL {
         let permits = Arc::new(Synchronizer::with_fairness(LastPermit, 0, fairness));
         let mut first = queue(permits.acquire(2));
         let mut observers: Vec<_> = (0..40).map(|_| queue(permits.acquire_shared(0))).collect();
-        let release = Waker::from(Arc::new(Release(Arc::clone(&permits))));
+        let inner = Arc::clone(&permits);
+        let release = hook_once(Event::Wake, move || inner.release(1));
         assert!(observers[0].poll_with(&release).is_pending());
         permits.release(1);
         assert!(first.woken().is_ok());
         assert!(observers.iter_mut().all(|observer| observer.ready().is_ok()));
     }
+}
+
+/// As [`Reached`], and an exclusive request goes ahead of the queue.
+struct Urgent;
+
+impl Policy for Urgent {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        Reached.try_acquire(state, request)
+    }
+
+    fn release(&self, state: u64, request: Request) -> u64 {
+        Reached.release(state, request)
+    }
+
+    fn overtakes(&self, _: u64, request: Request) -> bool {
+        matches!(request, Request::Exclusive(_))
+    }
+}
+
+#[test]
+fn a_waiter_that_joins_at_the_front_between_two_batches_holds_up_nobody_who_passes() {
+    static LOG: Synchronizer<Urgent> = Synchronizer::new(Urgent, 5);
+    static CHANGED: Condition = Condition::new();
+    let _urgent = queue(CHANGED.wait(LOG.try_acquire(5).unwrap()));
+    LOG.update(|_| Some(0)).unwrap();
+    let mut waiters: Vec<_> = (0..40).map(|_| queue(LOG.acquire_shared(1))).collect();
+    let signal = hook_once(Event::Wake, || CHANGED.signal(&LOG.try_acquire_shared(1).unwrap()));
+    assert!(waiters[0].poll_with(&signal).is_pending());
+    LOG.update(|_| Some(1)).unwrap();
+    assert!(waiters[1..].iter_mut().all(|waiter| waiter.woken().is_ok()));
+}
+
+/// Once the state is not zero, a request of zero notes that state, and waits for a later one.
+struct NextEpoch;
+
+impl Policy for NextEpoch {
+    fn try_acquire(&self, epoch: u64, request: Request) -> Verdict {
+        match request.arg() {
+            0 if epoch > 0 => Verdict::enlist(epoch).with_arg(epoch),
+            noted => Verdict::grant_or_wait((epoch > noted).then_some(epoch)),
+        }
+    }
+
+    fn release(&self, epoch: u64, _: Request) -> u64 {
+        epoch
+    }
+}
+
+#[test]
+fn enlistments_that_leave_the_state_alone_are_all_made() {
+    let epochs = Synchronizer::new(NextEpoch, 0);
+    let [_far, mut one, mut other] = [9, 0, 0].map(|noted| queue(epochs.acquire_shared(noted)));
+    epochs.update(|_| Some(1)).unwrap();
+    epochs.update(|_| Some(2)).unwrap();
+    assert!(one.woken().is_ok() && other.woken().is_ok());
 }
 
 /// A barrier for pairs, which counts nobody until it has been opened.

@@ -189,11 +189,11 @@ impl<'q, P: Policy> Dispatcher<'q, P> {
         }
     }
 
-    /// Gives up the queue unfinished. `QUEUED` stays set, so no newcomer overtakes meanwhile. A mixed
-    /// queue is owed a sweep, since a node may join ahead of those that the last sweep moved.
+    /// Gives up the queue unfinished. `QUEUED` stays set, so no newcomer overtakes meanwhile. A sweep
+    /// is owed, since a node that must wait may join ahead of those that are yet to be served.
     #[cold]
     fn pause(&mut self) {
-        let owed = if self.queue.first_speaks_for_all() { 0 } else { Word::PROPAGATE };
+        let owed = self.queue.sweep_flag();
         loop {
             let word = self.queue.word().load();
             if self.commit(word, word.closed(true).with(owed)) {

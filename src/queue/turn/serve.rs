@@ -107,7 +107,7 @@ impl<P: Policy> Dispatcher<'_, P> {
         match ruling {
             Ruling::Pass { arg } => return self.grant(node, arg),
             Ruling::Enlist { state, arg } if node.is_asking() => {
-                if self.commit(word, word.with_state(state)) {
+                if self.commit(word, word.with_state(state).with(self.queue().sweep_flag())) {
                     node.standing.set(Standing::Enlisted);
                     node.arg.set(arg);
                     self.queue().note_request(self.links(), node);

@@ -26,6 +26,12 @@ impl<P: Policy> Queue<P> {
         if is_needed { next.with(Word::PROPAGATE) } else { next }
     }
 
+    /// The flag to set for a sweep that no change of state would bring.
+    #[inline]
+    pub(super) fn sweep_flag(&self) -> u64 {
+        if self.policy.serves_in_order() { 0 } else { Word::PROPAGATE }
+    }
+
     /// Whether all must wait if the first waiter must, which the shortcuts assume. For the owner.
     #[inline]
     pub(in crate::queue) fn first_speaks_for_all(&self) -> bool {
@@ -127,8 +133,8 @@ impl<P: Policy> Dispatcher<'_, P> {
         }
     }
 
-    /// An enlistment may end a round, so every waiter must have seen the state before it. The
-    /// enlistment changes the state, and so brings the sweep that finds the next recruit.
+    /// An enlistment may end a round, so every waiter must have seen the state before it. Each
+    /// enlistment brings another sweep, which finds the next recruit.
     fn enlist_if_swept(&mut self, node: NodeRef) {
         let word = self.queue().word().load();
         if !word.has(Word::PROPAGATE) {
