@@ -104,27 +104,37 @@ impl<P: Policy> Busy<'_, P> {
     fn grant_and_leave(self, first: NodeRef, arg: u64, second: Option<NodeRef>, word: Word) {
         self.links().unlink(first);
         let holder = first.end(Ending::Granted { arg }, true);
-        let ahead = match second {
-            Some(second) if self.queue().ahead.wakes_ahead(holder.is_none()) => second.wake_ahead(),
-            _ => None,
-        };
-        let next = self.links().known_first();
-        let has_newcomer = next != second;
-        match if has_newcomer {
-            Err(self)
-        } else {
-            self.try_close(word, word.state(), next.is_some())
-        } {
-            Ok(()) if ahead.is_none() => wake(holder),
-            Ok(()) => {
-                let ahead = Cell::new(ahead);
-                finally(|| wake(holder), || wake(ahead.take()));
+        match second {
+            Some(next) if self.queue().ahead.wakes_ahead(holder.is_none()) => {
+                self.wake_ahead_and_leave(holder, next, word);
             }
+            _ => match self.try_close_before(second, word) {
+                Ok(()) => wake(holder),
+                Err(busy) => busy.run_slowly(None, |dispatcher| dispatcher.wake_later(holder)),
+            },
+        }
+    }
+
+    /// Wakes the new holder, and then `next`, who must wait in the state of `word`.
+    #[inline(never)]
+    fn wake_ahead_and_leave(self, holder: Option<Waker>, next: NodeRef, word: Word) {
+        let ahead = Cell::new(next.wake_ahead());
+        match self.try_close_before(Some(next), word) {
+            Ok(()) => finally(|| wake(holder), || wake(ahead.take())),
             Err(busy) => busy.run_slowly(None, |dispatcher| {
                 dispatcher.wake_later(holder);
-                dispatcher.wake_later(ahead);
+                dispatcher.wake_later(ahead.take());
             }),
         }
+    }
+
+    /// Gives up the queue, unless a newcomer is first in place of `judged` or the word has changed.
+    #[inline]
+    fn try_close_before(self, judged: Option<NodeRef>, word: Word) -> Result<(), Self> {
+        if self.links().known_first() != judged {
+            return Err(self);
+        }
+        self.try_close(word, word.state(), judged.is_some())
     }
 
     /// As [`grant_and_leave`](Self::grant_and_leave), in a leased queue.
