@@ -47,6 +47,7 @@ const SLOW_TO_LEARN: [(&str, f64); 18] = [
     ("capacity halves", 60e3),
     ("down for a minute", 60e3),
     ("idle and 5x by turns", 100e3),
+    // A weak case: it keeps the floor at this length, but not at half of it or at full length.
     ("8 uneven replicas", 300e3),
     ("4x, until the capacity quadruples", 60e3),
 ];
