@@ -187,12 +187,18 @@ impl Links<'_> {
         let Some(lease) = (unsafe { node.replace_lease(None) }) else { return Past::default() };
         let (past, ledger) = (lease.past.get(), Rc::clone(&lease.ledger));
         let mut books = ledger.books.borrow_mut();
-        if lease.is_spoiled.get() || books.spare.len() == SPARE_LEASES {
-            ledger.watch.remove_slot(&lease.slot);
+        if lease.is_spoiled.get() {
+            ledger.watch.remove_slots([&*lease.slot]);
         } else {
             books.spare.push(lease);
         }
         books.lent -= 1;
+        // In batches, since each removal may have to wait for a whole tick.
+        if books.spare.len() > SPARE_LEASES.max(books.lent) {
+            let surplus = books.spare.split_off(SPARE_LEASES / 2);
+            ledger.watch.remove_slots(surplus.iter().map(|lease| &*lease.slot));
+            books.spare.shrink_to(SPARE_LEASES);
+        }
         if books.lent == 0 {
             retire(core::mem::take(&mut books.spare));
         }

@@ -77,10 +77,20 @@ impl Watch {
         slot
     }
 
-    /// Forgets a vacant slot. The last slot takes its index, and may be the first waiter's.
+    /// Forgets slots that are vacant. This waits for any tick, which visits every slot.
     #[cold]
-    pub fn remove_slot(&self, slot: &Slot) {
+    pub fn remove_slots<'a>(&self, vacant: impl IntoIterator<Item = &'a Slot>) {
         let slots = &mut lock(&self.state).slots;
+        for slot in vacant {
+            self.remove_slot(slots, slot);
+        }
+        if slots.capacity() > 4 * slots.len() {
+            slots.shrink_to(2 * slots.len());
+        }
+    }
+
+    /// The last slot takes its index, and may be the first waiter's.
+    fn remove_slot(&self, slots: &mut Vec<Arc<Slot>>, slot: &Slot) {
         let index = slot.index.load(Relaxed);
         slots.swap_remove(index);
         if let Some(moved) = slots.get(index) {
@@ -92,9 +102,6 @@ impl Watch {
             self.set_front(None, false);
         } else if front / 2 == slots.len() {
             self.set_front(Some(index), front % 2 == 1);
-        }
-        if slots.capacity() > 4 * slots.len() {
-            slots.shrink_to(2 * slots.len());
         }
     }
 
