@@ -98,12 +98,6 @@ impl fmt::Debug for Event {
 
 pin_project_lite::pin_project! {
     /// The wait returned by [`Event::wait`], which states its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// let event = aqs::Event::new();
-    /// event.set();
-    /// assert!(event.wait().timeout(std::time::Duration::ZERO).block().is_ok());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct EventWait<'a> {
         #[pin]

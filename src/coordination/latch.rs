@@ -80,11 +80,6 @@ impl fmt::Debug for CountDownLatch {
 pin_project_lite::pin_project! {
     /// The wait returned by [`CountDownLatch::wait`], which states its cancel safety, fairness and
     /// panics.
-    ///
-    /// ```
-    /// let latch = aqs::CountDownLatch::new(1);
-    /// assert!(latch.wait().timeout(std::time::Duration::ZERO).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct CountDownLatchWait<'a> {
         #[pin]

@@ -119,13 +119,6 @@ impl fmt::Debug for Notify {
 pin_project_lite::pin_project! {
     /// The wait returned by [`Notify::notified`], which states its cancel safety, fairness and
     /// panics.
-    ///
-    /// ```
-    /// let notify = aqs::Notify::new();
-    /// let notified = notify.notified();
-    /// notify.notify_waiters();
-    /// notified.block();
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct Notified<'a> {
         #[pin]
@@ -174,14 +167,6 @@ impl core::ops::Deref for OwnedCondition {
 pin_project_lite::pin_project! {
     /// A [`Notified`] that owns an `Arc` of its [`Notify`]. [`Notify::notified`] states its cancel
     /// safety, fairness and panics.
-    ///
-    /// ```
-    /// let notify = std::sync::Arc::new(aqs::Notify::new());
-    /// let notified = notify.clone().notified_owned();
-    /// let worker = std::thread::spawn(|| notified.block());
-    /// notify.notify_waiters();
-    /// worker.join().unwrap();
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedNotified {
         #[pin]

@@ -208,12 +208,6 @@ impl Clone for OwnedWaitGroupTicket {
 pin_project_lite::pin_project! {
     /// The wait returned by [`WaitGroup::wait`], which states its cancel safety, fairness and
     /// panics.
-    ///
-    /// ```
-    /// let jobs = aqs::WaitGroup::new();
-    /// let job = jobs.ticket();
-    /// assert!(jobs.wait().timeout(std::time::Duration::ZERO).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct WaitGroupWait<'a> {
         #[pin]

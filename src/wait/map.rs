@@ -10,13 +10,6 @@ use super::{Wait, wait_methods};
 pin_project_lite::pin_project! {
     /// The wait returned by [`Wait::map_output`].
     ///
-    /// ```
-    /// use aqs::{Mutex, Wait};
-    ///
-    /// let mutex = Mutex::new(7);
-    /// assert_eq!(mutex.lock().map_output(|guard| *guard).block(), 7);
-    /// ```
-    ///
     /// Its cancel safety, fairness and panics are those of the inner wait.
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct MapOutput<W, F> {

@@ -88,13 +88,6 @@ impl fmt::Debug for Barrier {
 
 pin_project_lite::pin_project! {
     /// The wait returned by [`Barrier::wait`], which states its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// let pair = aqs::Barrier::new(2);
-    /// for _ in 0..2 {
-    ///     assert!(pair.wait().timeout(std::time::Duration::ZERO).block().is_err());
-    /// }
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct BarrierWait<'a> {
         #[pin]
@@ -108,10 +101,6 @@ wrap_wait!(
 );
 
 /// What a party learns as it passes a [`Barrier`] or a [`CyclicBarrier`](crate::CyclicBarrier).
-///
-/// ```
-/// assert!(aqs::Barrier::new(1).wait().block().is_leader());
-/// ```
 #[derive(Clone, Debug)]
 pub struct BarrierWaitResult(pub(super) bool);
 

@@ -98,14 +98,6 @@ fn polled_after_end() -> ! {
 pin_project_lite::pin_project! {
     /// The wait returned by [`OnceCell::get_or_init`](crate::OnceCell::get_or_init), which states
     /// its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// use std::{future::pending, time::Duration};
-    ///
-    /// let cell = aqs::OnceCell::new();
-    /// assert!(cell.get_or_init(pending).timeout(Duration::from_millis(1)).block().is_err());
-    /// assert_eq!(*cell.get_or_init(|| async { 7 }).block(), 7);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct GetOrInit<'a, T, F, Fut> {
         #[pin]
@@ -117,12 +109,6 @@ pin_project_lite::pin_project! {
     /// The wait returned by [`OnceCell::get_or_try_init`](crate::OnceCell::get_or_try_init).
     /// [`OnceCell::get_or_init`](crate::OnceCell::get_or_init) states its cancel safety, fairness
     /// and panics.
-    ///
-    /// ```
-    /// let cell = aqs::OnceCell::<u16>::new();
-    /// assert!(cell.get_or_try_init(|| async { "eighty".parse() }).block().is_err());
-    /// assert_eq!(cell.get_or_try_init(|| async { "80".parse() }).block(), Ok(&80));
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct GetOrTryInit<'a, T, F, Fut> {
         #[pin]

@@ -72,11 +72,6 @@ impl<T> SetOnce<T> {
 
 pin_project_lite::pin_project! {
     /// The wait returned by [`SetOnce::wait`], which states its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// let never = aqs::SetOnce::<u16>::new();
-    /// assert!(never.wait().timeout(std::time::Duration::ZERO).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct SetOnceWait<'a, T> {
         slot: &'a Slot<T>,

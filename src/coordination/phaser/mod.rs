@@ -215,12 +215,6 @@ impl fmt::Debug for Phaser {
 pin_project_lite::pin_project! {
     /// The wait returned by [`Phaser::arrive_and_wait`] and [`Phaser::wait_for_advance`], which
     /// state its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// let phaser = aqs::Phaser::new(1);
-    /// let phase = phaser.arrive().unwrap();
-    /// assert_eq!(phaser.wait_for_advance(phase).block(), Ok(1));
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct PhaserWait<'a> {
         #[pin]

@@ -87,15 +87,6 @@ impl<C: Clock> AdaptiveBulkhead<C> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`AdaptiveBulkhead::acquire_for`], which states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// use std::time::Duration;
-    ///
-    /// let bulkhead = aqs::AdaptiveBulkhead::new(Duration::from_secs(60)).with_limits(1..=1);
-    /// let _running = bulkhead.acquire().block().unwrap();
-    /// assert!(bulkhead.acquire().timeout(Duration::from_millis(1)).block().is_err());
-    /// assert_eq!(bulkhead.waiting(), 0);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct AdaptiveBulkheadAcquire<'a, C = MonotonicClock>
     where

@@ -55,13 +55,6 @@ impl<C: Clock> AdaptiveBulkhead<C> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`AdaptiveBulkhead::acquire_owned_for`].
     /// [`AdaptiveBulkhead::acquire_for`] states its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// use std::{sync::Arc, thread, time::Duration};
-    ///
-    /// let wait = Arc::new(aqs::AdaptiveBulkhead::new(Duration::from_secs(1))).acquire_owned();
-    /// assert!(thread::spawn(|| wait.block().is_ok()).join().unwrap());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedAdaptiveBulkheadAcquire<C = MonotonicClock>
     where

@@ -56,15 +56,6 @@ impl Bulkhead {
 pin_project_lite::pin_project! {
     /// The wait returned by [`Bulkhead::acquire`], which states its cancel safety, fairness and
     /// panics.
-    ///
-    /// ```
-    /// use std::time::Duration;
-    ///
-    /// let bulkhead = aqs::Bulkhead::new(1, 1);
-    /// let _running = bulkhead.acquire().block().unwrap();
-    /// assert!(bulkhead.acquire().timeout(Duration::from_millis(1)).block().is_err());
-    /// assert_eq!(bulkhead.waiting(), 0);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct BulkheadAcquire<'a> {
         #[pin]

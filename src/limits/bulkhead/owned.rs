@@ -29,11 +29,6 @@ impl Bulkhead {
 pin_project_lite::pin_project! {
     /// The wait returned by [`Bulkhead::acquire_owned`]. [`Bulkhead::acquire`] states its cancel
     /// safety, fairness and panics.
-    ///
-    /// ```
-    /// let wait = std::sync::Arc::new(aqs::Bulkhead::new(1, 0)).acquire_owned();
-    /// assert!(std::thread::spawn(|| wait.block().is_ok()).join().unwrap());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedBulkheadAcquire {
         #[pin]

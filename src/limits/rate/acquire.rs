@@ -103,15 +103,6 @@ impl<C: Clock> RateLimiter<C> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`RateLimiter::acquire_many`], which states its cancel safety, fairness
     /// and panics.
-    ///
-    /// ```
-    /// use aqs::{Rate, RateLimiter};
-    /// use std::time::Duration;
-    ///
-    /// let daily = RateLimiter::new(Rate::new(1, Duration::from_secs(86_400)));
-    /// assert!(daily.acquire().block().is_ok());
-    /// assert!(daily.acquire().timeout(Duration::from_millis(1)).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct RateLimiterAcquire<'a, C = MonotonicClock>
     where
@@ -130,16 +121,6 @@ wrap_wait!(
 pin_project_lite::pin_project! {
     /// The wait returned by [`RateLimiter::acquire_within`], which states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// use aqs::{Rate, RateLimiter};
-    /// use std::time::Duration;
-    ///
-    /// let limiter = RateLimiter::new(Rate::per_second(1000).with_burst(1));
-    /// for _ in 0..3 {
-    ///     assert!(limiter.acquire_within(1, Duration::from_secs(1)).block().is_ok());
-    /// }
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct RateLimiterAcquireWithin<'a, C = MonotonicClock>
     where

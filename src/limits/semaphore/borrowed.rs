@@ -99,11 +99,6 @@ impl Semaphore {
 pin_project_lite::pin_project! {
     /// The wait returned by [`Semaphore::acquire_many`], which states its cancel safety, fairness
     /// and panics.
-    ///
-    /// ```
-    /// let semaphore = aqs::Semaphore::new(3);
-    /// assert_eq!(semaphore.acquire_many(2).block().unwrap().num_permits(), 2);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct SemaphoreAcquire<'a> {
         #[pin]

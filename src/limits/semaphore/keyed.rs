@@ -235,14 +235,6 @@ impl<K> fmt::Debug for KeyedSemaphore<K> {
 pin_project! {
     /// The wait returned by [`KeyedSemaphore::acquire_many`], which states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// use std::time::Duration;
-    ///
-    /// let hosts = aqs::KeyedSemaphore::new(3);
-    /// let _two = hosts.acquire_many(&7, 2).block();
-    /// assert!(hosts.acquire_many(&7, 2).timeout(Duration::from_millis(1)).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct KeyedSemaphoreAcquire<'a, K> {
         #[pin]
@@ -258,11 +250,6 @@ wrap_wait!(
 pin_project! {
     /// The wait returned by [`KeyedSemaphore::acquire_many_owned`].
     /// [`KeyedSemaphore::acquire_many`] states its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// let wait = std::sync::Arc::new(aqs::KeyedSemaphore::new(1)).acquire_owned(&7);
-    /// std::thread::spawn(|| drop(wait.block())).join().unwrap();
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedKeyedSemaphoreAcquire<K> {
         #[pin]

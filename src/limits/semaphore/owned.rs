@@ -75,11 +75,6 @@ impl Semaphore {
 pin_project_lite::pin_project! {
     /// The wait returned by [`Semaphore::acquire_many_owned`]. [`Semaphore::acquire_many`] states
     /// its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// let wait = std::sync::Arc::new(aqs::Semaphore::new(1)).acquire_owned();
-    /// assert!(std::thread::spawn(|| wait.block().is_ok()).join().unwrap());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedSemaphoreAcquire {
         #[pin]

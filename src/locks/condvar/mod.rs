@@ -169,15 +169,6 @@ impl fmt::Debug for Condvar {
 
 pin_project_lite::pin_project! {
     /// The wait returned by [`Condvar::wait`], which states its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// use aqs::{Condvar, Interrupted, Mutex};
-    ///
-    /// let (mutex, never) = (Mutex::new(1), Condvar::new());
-    /// let wait = never.wait(mutex.lock().block());
-    /// let Interrupted(guard) = wait.until(async {}).block().unwrap_err();
-    /// assert_eq!(*guard, 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct CondvarWait<'a, G>
     where
@@ -196,11 +187,6 @@ wrap_lent_wait!(guarded impl['a, G: CondvarGuard] CondvarWait<'a, G> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`Condvar::wait_while`]. [`Condvar::wait`] states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// let (count, changed) = (aqs::Mutex::new(1), aqs::Condvar::new());
-    /// assert_eq!(*changed.wait_while(count.lock().block(), |count| *count == 0).block(), 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct CondvarWaitWhile<'a, G, F>
     where

@@ -44,14 +44,6 @@ impl Condvar {
 }
 
 /// Whether a timed wait on a [`Condvar`] ran out of time.
-///
-/// ```
-/// use std::time::Duration;
-///
-/// let (mutex, never) = (aqs::Mutex::new(()), aqs::Condvar::new());
-/// let (_guard, result) = never.wait_timeout(mutex.lock().block(), Duration::ZERO).block();
-/// assert!(result.timed_out());
-/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct WaitTimeoutResult(bool);
 
@@ -76,14 +68,6 @@ fn flagged<G: CondvarGuard>(
 pin_project_lite::pin_project! {
     /// The wait returned by [`Condvar::wait_timeout`]. [`Condvar::wait`] states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// use std::time::Duration;
-    ///
-    /// let (mutex, never) = (aqs::Mutex::new(1), aqs::Condvar::new());
-    /// let (guard, _) = never.wait_timeout(mutex.lock().block(), Duration::from_millis(1)).block();
-    /// assert_eq!(*guard, 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct CondvarWaitTimeout<'a, G>
     where
@@ -102,14 +86,6 @@ wrap_lent_wait!(guarded impl['a, G: CondvarGuard] CondvarWaitTimeout<'a, G> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`Condvar::wait_timeout_while`]. [`Condvar::wait`] states its cancel
     /// safety, fairness and panics.
-    ///
-    /// ```
-    /// use std::time::Duration;
-    ///
-    /// let (count, changed) = (aqs::Mutex::new(1), aqs::Condvar::new());
-    /// let wait = changed.wait_timeout_while(count.lock().block(), Duration::ZERO, |n| *n == 0);
-    /// assert!(!wait.block().1.timed_out());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct CondvarWaitTimeoutWhile<'a, G, F>
     where

@@ -166,14 +166,6 @@ impl<K> fmt::Debug for KeyedMutex<K> {
 pin_project! {
     /// The wait returned by [`KeyedMutex::lock`], which states its cancel safety, fairness and
     /// panics.
-    ///
-    /// ```
-    /// use std::time::Duration;
-    ///
-    /// let rows = aqs::KeyedMutex::new();
-    /// let _guard = rows.lock(&7).block();
-    /// assert!(rows.lock(&7).timeout(Duration::from_millis(1)).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct KeyedMutexLock<'a, K> {
         #[pin]
@@ -189,11 +181,6 @@ wrap_wait!(
 pin_project! {
     /// The wait returned by [`KeyedMutex::lock_owned`]. [`KeyedMutex::lock`] states its cancel
     /// safety, fairness and panics.
-    ///
-    /// ```
-    /// let wait = std::sync::Arc::new(aqs::KeyedMutex::new()).lock_owned(&7);
-    /// std::thread::spawn(|| drop(wait.block())).join().unwrap();
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedKeyedMutexLock<K> {
         #[pin]

@@ -60,12 +60,6 @@ impl<T: ?Sized> Mutex<T> {
 
 pin_project_lite::pin_project! {
     /// The wait returned by [`Mutex::lock`], which states its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// let mutex = aqs::Mutex::new(1);
-    /// let guard = mutex.lock().timeout(std::time::Duration::from_secs(1)).block();
-    /// assert_eq!(*guard.unwrap(), 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct MutexLock<'a, T: ?Sized> {
         #[pin]

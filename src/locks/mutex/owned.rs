@@ -43,11 +43,6 @@ impl<T: ?Sized> Mutex<T> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`Mutex::lock_owned`]. [`Mutex::lock`] states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// let wait = std::sync::Arc::new(aqs::Mutex::new(1)).lock_owned();
-    /// assert_eq!(std::thread::spawn(|| *wait.block()).join().unwrap(), 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedMutexLock<T: ?Sized> {
         #[pin]

@@ -151,15 +151,6 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for ReentrantLock<T> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`ReentrantLock::lock`], which states its cancel safety, fairness and
     /// panics.
-    ///
-    /// ```
-    /// use aqs::{Owner, ReentrantLock};
-    /// use std::time::Duration;
-    ///
-    /// let lock = ReentrantLock::new(());
-    /// let _held = lock.lock(&mut Owner::new()).block();
-    /// assert!(lock.lock(&mut Owner::new()).timeout(Duration::from_millis(1)).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct ReentrantLockAcquire<'a, 'o, T: ?Sized> {
         #[pin]

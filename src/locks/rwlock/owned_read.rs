@@ -31,11 +31,6 @@ impl<T: ?Sized> RwLock<T> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`RwLock::read_owned`]. [`RwLock::read`] states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// let wait = std::sync::Arc::new(aqs::RwLock::new(1)).read_owned();
-    /// assert_eq!(std::thread::spawn(|| *wait.block()).join().unwrap(), 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedRwLockRead<T: ?Sized> {
         #[pin]

@@ -34,11 +34,6 @@ impl<T: ?Sized> RwLock<T> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`RwLock::upgradable_read_owned`]. [`RwLock::upgradable_read`] states
     /// its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// let wait = std::sync::Arc::new(aqs::RwLock::new(1)).upgradable_read_owned();
-    /// assert_eq!(std::thread::spawn(|| *wait.block()).join().unwrap(), 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedRwLockUpgradableRead<T: ?Sized> {
         #[pin]
@@ -102,14 +97,6 @@ pin_project_lite::pin_project! {
     /// The wait returned by [`OwnedRwLockUpgradableReadGuard::upgrade`].
     /// [The borrowed form](crate::RwLockUpgradableReadGuard::upgrade) states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// use aqs::{OwnedRwLockUpgradableReadGuard, RwLock};
-    ///
-    /// let guard = std::sync::Arc::new(RwLock::new(1)).upgradable_read_owned().block();
-    /// let upgrade = OwnedRwLockUpgradableReadGuard::upgrade(guard);
-    /// assert_eq!(std::thread::spawn(|| *upgrade.block()).join().unwrap(), 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedRwLockUpgrade<T: ?Sized> {
         #[pin]

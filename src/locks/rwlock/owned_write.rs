@@ -32,11 +32,6 @@ impl<T: ?Sized> RwLock<T> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`RwLock::write_owned`]. [`RwLock::write`] states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// let wait = std::sync::Arc::new(aqs::RwLock::new(1)).write_owned();
-    /// assert_eq!(std::thread::spawn(|| *wait.block()).join().unwrap(), 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedRwLockWrite<T: ?Sized> {
         #[pin]

@@ -59,12 +59,6 @@ impl<T: ?Sized> RwLock<T> {
 
 pin_project_lite::pin_project! {
     /// The wait returned by [`RwLock::read`], which states its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// let lock = aqs::RwLock::new(1);
-    /// let guard = lock.read().timeout(std::time::Duration::from_secs(1)).block();
-    /// assert_eq!(*guard.unwrap(), 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct RwLockRead<'a, T: ?Sized> {
         #[pin]

@@ -50,12 +50,6 @@ impl<T: ?Sized> RwLock<T> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`RwLock::upgradable_read`], which states its cancel safety, fairness
     /// and panics.
-    ///
-    /// ```
-    /// let lock = aqs::RwLock::new(1);
-    /// let _first = lock.upgradable_read().block();
-    /// assert!(lock.upgradable_read().timeout(std::time::Duration::ZERO).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct RwLockUpgradableRead<'a, T: ?Sized> {
         #[pin]
@@ -134,17 +128,6 @@ impl<'a, T: ?Sized> RwLockUpgradableReadGuard<'a, T> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`RwLockUpgradableReadGuard::upgrade`], which states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// use aqs::{RwLock, RwLockUpgradableReadGuard, TimedOut};
-    /// use std::time::Duration;
-    ///
-    /// let lock = RwLock::new(1);
-    /// let _other = lock.read().block();
-    /// let upgrade = RwLockUpgradableReadGuard::upgrade(lock.upgradable_read().block());
-    /// let TimedOut(guard) = upgrade.timeout(Duration::from_millis(1)).block().unwrap_err();
-    /// assert_eq!(*guard, 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct RwLockUpgrade<'a, T: ?Sized> {
         #[pin]

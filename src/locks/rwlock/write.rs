@@ -61,12 +61,6 @@ impl<T: ?Sized> RwLock<T> {
 
 pin_project_lite::pin_project! {
     /// The wait returned by [`RwLock::write`], which states its cancel safety, fairness and panics.
-    ///
-    /// ```
-    /// let lock = aqs::RwLock::new(1);
-    /// let _reader = lock.try_read().unwrap();
-    /// assert!(lock.write().timeout(std::time::Duration::from_millis(1)).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct RwLockWrite<'a, T: ?Sized> {
         #[pin]

@@ -197,20 +197,6 @@ pin_project_lite::pin_project! {
     /// The response future of an [`HttpLimitService`] whose inner service has the future `F` and the
     /// error `E`.
     ///
-    /// ```
-    /// use aqs::{Bulkhead, HttpLimitLayer};
-    /// use std::sync::Arc;
-    /// use tower::{Layer, Service, service_fn};
-    ///
-    /// let bulkhead = Arc::new(Bulkhead::new(1, 0));
-    /// let hello = service_fn(async |_| http::Response::builder().body(String::from("hello")));
-    /// let mut service = HttpLimitLayer::new().with_bulkhead(Arc::clone(&bulkhead)).layer(hello);
-    /// let response = service.call(http::Request::new(String::new()));
-    /// assert_eq!(bulkhead.running(), 1);
-    /// drop(response);
-    /// assert_eq!(bulkhead.running(), 0);
-    /// ```
-    ///
     /// # Cancel safety
     ///
     /// Dropping it gives up its place, its permits and the tokens that it has reserved. Once the

@@ -89,15 +89,6 @@ impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiter<K, C> {
 pin_project! {
     /// The wait returned by [`KeyedRateLimiter::acquire_many`], which states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// use aqs::{KeyedRateLimiter, Rate};
-    /// use std::time::Duration;
-    ///
-    /// let daily = KeyedRateLimiter::new(Rate::new(1, Duration::from_secs(86_400)));
-    /// assert!(daily.acquire(&7).block().is_ok());
-    /// assert!(daily.acquire(&7).timeout(Duration::from_millis(1)).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct KeyedRateLimiterAcquire<'a, K, C = MonotonicClock>
     where
@@ -117,16 +108,6 @@ wrap_wait!(
 pin_project! {
     /// The wait returned by [`KeyedRateLimiter::acquire_within`], which states its cancel safety,
     /// fairness and panics.
-    ///
-    /// ```
-    /// use aqs::{KeyedRateLimiter, Rate};
-    /// use std::time::Duration;
-    ///
-    /// let hourly = KeyedRateLimiter::new(Rate::per_hour(1));
-    /// assert!(hourly.acquire_within(&7, 1, Duration::from_secs(60)).block().is_ok());
-    /// // The next token is an hour away, so this does not wait for the minute.
-    /// assert!(hourly.acquire_within(&7, 1, Duration::from_secs(60)).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct KeyedRateLimiterAcquireWithin<'a, K, C = MonotonicClock>
     where

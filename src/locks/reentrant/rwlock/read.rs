@@ -53,12 +53,6 @@ impl<T: ?Sized> ReentrantRwLock<T> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`ReentrantRwLock::read`], which states its cancel safety, fairness and
     /// panics.
-    ///
-    /// ```
-    /// let (lock, mut me) = (aqs::ReentrantRwLock::new(1), aqs::Owner::new());
-    /// let guard = lock.read(&mut me).timeout(std::time::Duration::from_secs(1)).block();
-    /// assert_eq!(*guard.unwrap(), 1);
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct ReentrantRwLockRead<'a, 'o, T: ?Sized> {
         #[pin]

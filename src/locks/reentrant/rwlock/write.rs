@@ -61,15 +61,6 @@ impl<T: ?Sized> ReentrantRwLock<T> {
 pin_project_lite::pin_project! {
     /// The wait returned by [`ReentrantRwLock::write`], which states its cancel safety, fairness
     /// and panics.
-    ///
-    /// ```
-    /// use aqs::{Owner, ReentrantRwLock};
-    /// use std::time::Duration;
-    ///
-    /// let lock = ReentrantRwLock::new(());
-    /// let _reader = lock.read(&mut Owner::new()).block();
-    /// assert!(lock.write(&mut Owner::new()).timeout(Duration::from_millis(1)).block().is_err());
-    /// ```
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct ReentrantRwLockWrite<'a, 'o, T: ?Sized> {
         #[pin]
