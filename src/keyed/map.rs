@@ -13,6 +13,8 @@ use super::shard::{Shard, assert_may_lock};
 
 pub(crate) const SHARDS: usize = 64;
 
+type Locked<'a, K, V, X> = MutexGuard<'a, Shard<K, V, X>>;
+
 /// Keys to values `V`, with one `X` for each shard to share among its keys.
 pub(crate) struct Map<K, V, X = ()> {
     /// Randomly keyed, since clients choose the keys.
@@ -52,13 +54,29 @@ impl<K, V, X> Map<K, V, X> {
     }
 
     #[inline]
-    pub(crate) fn lock(&self, address: Address) -> MutexGuard<'_, Shard<K, V, X>> {
+    pub(crate) fn lock(&self, address: Address) -> Locked<'_, K, V, X> {
         self.lock_nth(address.shard as usize)
+    }
+
+    /// Locks the shard of `address`, and the shard `other` if that is another one. Nothing else holds
+    /// two shards, and this takes the lower first.
+    #[inline]
+    pub(crate) fn lock_with(
+        &self,
+        address: Address,
+        other: Option<usize>,
+    ) -> (Locked<'_, K, V, X>, Option<Locked<'_, K, V, X>>) {
+        let own = address.shard as usize % SHARDS;
+        let other = other.map(|n| n % SHARDS);
+        let lower = other.filter(|&n| n < own).map(|n| self.lock_nth(n));
+        let shard = self.lock_nth(own);
+        let higher = other.filter(|&n| n > own).map(|n| self.lock_nth(n));
+        (shard, lower.or(higher))
     }
 
     /// Counts round, so any `n` names a shard.
     #[inline]
-    pub(crate) fn lock_nth(&self, n: usize) -> MutexGuard<'_, Shard<K, V, X>> {
+    pub(crate) fn lock_nth(&self, n: usize) -> Locked<'_, K, V, X> {
         assert_may_lock();
         // A comparison that panics has changed nothing.
         self.shards[n % SHARDS].0.lock().unwrap_or_else(PoisonError::into_inner)

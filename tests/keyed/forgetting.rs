@@ -165,6 +165,22 @@ fn threads_fill_the_map_exactly_to_its_bound() {
 }
 
 #[test]
+fn threads_that_bring_the_same_new_key_forget_one_old_key() {
+    bounded(|| {
+        // So few keys that the new key and the old one are seldom in one shard.
+        let limiter = &slow().0.with_max_keys(8);
+        (0..8).for_each(|key| limiter.try_acquire(&key).unwrap());
+        let flood = move || {
+            for key in 8..scaled(30_000, 30) {
+                assert_eq!(limiter.try_acquire(&key), Ok(()));
+                assert_eq!(limiter.len(), 8);
+            }
+        };
+        thread::scope(|scope| (0..4).for_each(|_| _ = scope.spawn(flood)));
+    });
+}
+
+#[test]
 fn threads_that_reserve_and_take_get_each_token_of_a_key_once() {
     bounded(|| {
         let (keys, limiter) = (scaled(2000, 10), slow().0);

@@ -11,7 +11,6 @@ use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
 use super::KeyedRateLimiter;
-use super::census::Place;
 use super::state::{Common, KeyLimiter, State};
 use crate::Rate;
 use crate::keyed::map::{Address, Map, SHARDS};
@@ -72,7 +71,7 @@ impl<K, C> KeyedRateLimiter<K, C> {
     pub(super) fn sweep(&self, shard: &mut Shard<K, C>, forgotten: &mut Vec<K>) {
         let (common, before) = (shard.shared.common, shard.len());
         shard.remove_all(|state| self.may_forget(state, common), forgotten);
-        self.census.free(before - shard.len());
+        self.key_count.subtract(before - shard.len());
         shard.shared.next_sweep = common.now + SWEEP_INTERVAL;
     }
 
@@ -95,27 +94,11 @@ impl<K, C> KeyedRateLimiter<K, C> {
         state.is_idle(common) || (self.is_closed() && state.limiter().is_none())
     }
 
-    /// Forgets a key to make room for the key at `newcomer`, and takes its place.
-    #[cold]
-    pub(super) fn search(&self, newcomer: Address, now: Nanos) -> Option<Place<'_>> {
-        loop {
-            let least = self.least_debtor(newcomer, now)?;
-            let mut shard = self.map.lock_nth(least.shard);
-            let common = shard.shared.common;
-            // Another thread may have used or removed the key while its shard was unlocked.
-            let debt = shard.get(least.slot).and_then(|state| state.debt(common));
-            if debt.is_some_and(|debt| debt <= least.debt) {
-                let key = shard.remove(least.slot);
-                let place = self.census.vacated_place();
-                drop(shard);
-                drop(key);
-                return Some(place);
-            }
-        }
-    }
-
+    /// Finds a key to forget, to make room for the key at `newcomer`.
+    ///
     /// It begins in the newcomer's shard, so that a flood leaves each shard as large as it was.
-    fn least_debtor(&self, newcomer: Address, now: Nanos) -> Option<Debtor> {
+    #[cold]
+    pub(super) fn least_debtor(&self, newcomer: Address, now: Nanos) -> Option<Debtor> {
         let first = newcomer.shard as usize % SHARDS;
         let mut least: Option<Debtor> = None;
         let mut looks_left = SEARCH;
@@ -142,10 +125,19 @@ impl<K, C> KeyedRateLimiter<K, C> {
 
 /// A key that may be forgotten, and how long its bucket takes to fill.
 #[derive(Clone, Copy)]
-struct Debtor {
-    shard: usize,
+pub(super) struct Debtor {
+    pub(super) shard: usize,
     slot: Slot,
     debt: Nanos,
+}
+
+impl Debtor {
+    /// Removes the key from its `shard`. Another thread may have used or removed the key while
+    /// that shard was unlocked, and then this removes nothing.
+    pub(super) fn remove<K, C>(self, shard: &mut Shard<K, C>) -> Option<K> {
+        let debt = shard.get(self.slot)?.debt(shard.shared.common)?;
+        (debt <= self.debt).then(|| shard.remove(self.slot))
+    }
 }
 
 impl<K, C> Host for KeyedRateLimiter<K, C> {
@@ -169,7 +161,7 @@ impl<K, C> Host for KeyedRateLimiter<K, C> {
         *state = State::at_rest(&bucket, state.has_own());
         shard.shared.advance(bucket.filled_at());
         (bucket.is_idle() || self.is_closed()).then(|| {
-            self.census.free(1);
+            self.key_count.subtract(1);
             shard.remove(slot)
         })
     }

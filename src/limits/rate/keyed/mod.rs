@@ -4,9 +4,9 @@
 //! either gets a whole `RateLimiter` for that time, so waiting and reserving are not written again.
 
 mod acquire;
-mod census;
 #[cfg(feature = "http")]
 mod charge;
+mod count;
 mod forget;
 mod limiter;
 mod reservation;
