@@ -14,10 +14,10 @@ mod lock;
 mod order;
 mod reservation;
 mod reserve;
-mod spec;
 mod take;
 mod ticks;
 mod turnstile;
+mod value;
 
 pub use acquire::{RateLimiterAcquire, RateLimiterAcquireWithin};
 pub use error::{RateError, TryRateError};
@@ -33,6 +33,6 @@ pub(crate) use order::{Order, unlimited};
 #[cfg(feature = "http")]
 pub(crate) use reservation::Reserved;
 pub use reservation::{RateLimiterReserve, Reservation};
-pub use spec::{InvalidRateError, Rate};
 pub(crate) use take::Take;
 pub use ticks::TickStream;
+pub use value::{InvalidRateError, Rate};

@@ -37,6 +37,29 @@ fn rates_are_read_as_people_type_them() {
 }
 
 #[test]
+fn a_period_may_be_a_duration_of_go() {
+    let cases = [
+        ("1m30s", Duration::from_secs(90)),
+        ("1m0s", Duration::from_secs(60)),
+        ("2h45m", Duration::from_secs(9900)),
+        ("1.5h", Duration::from_secs(5400)),
+        ("72h3m0.5s", Duration::from_millis(259_380_500)),
+        ("1m30.125s", Duration::from_millis(90_125)),
+        ("30s1m", Duration::from_secs(90)),
+        ("1h2m3s4ms5us6ns", Duration::new(3723, 4_005_006)),
+        ("1µs1μs", Duration::from_micros(2)),
+        ("2562047h47m16.854775807s", Duration::from_nanos(i64::MAX as u64)),
+        ("1 minute 30 seconds", Duration::from_secs(90)),
+    ];
+    for (text, period) in cases {
+        let rate = Rate::new(10, period);
+        assert_eq!(format!("10/{text}").parse(), Ok(rate), "{text}");
+        assert_eq!(format!("10/{text}, burst 3").parse(), Ok(rate.with_burst(3)), "{text}");
+    }
+    assert_eq!("0.5/1m30s".parse(), Ok(every(1, 180_000)));
+}
+
+#[test]
 fn a_text_that_is_no_rate_gets_an_error_that_names_the_cause() {
     let huge = "9".repeat(60);
     let cases: &[(&str, &[&str])] = &[
@@ -54,9 +77,19 @@ fn a_text_that_is_no_rate_gets_an_error_that_names_the_cause() {
         ("`M` is ambiguous", &["5/M"]),
         ("vary in length", &["5/month", "5 per Year"]),
         ("unit must be", &["5/", "5/10", "5/fortnight", "5//s"]),
+        ("unit must be", &["1/1m30", "1/1m30x"]),
+        ("longer than zero", &["1/0m0s"]),
+        ("584 years", &["1/18446744073709551615ns1ns", &format!("1/1m{huge}s")]),
+        ("584 years", &[&format!("1/{}", "18446744073709551615ns".repeat(20))]),
+        ("negative", &["1/1m-30s"]),
+        ("`M` is ambiguous", &["1/1h30M"]),
+        ("decimal places", &["1/1s0.5ns"]),
+        ("number in the rate is ambiguous", &["1/1.125s", "1/1m1,5s"]),
+        ("a limit of its own", &["10/minute;100/hour", "1/s, 5/m", "1/s | 5/m | 9/h"]),
+        ("a limit of its own", &["10 per 1m30s burst 5, 100 per hour", "1/s\n5/m"]),
         ("needs a period, as in", &["100", "100 requests"]),
         ("must look like", &["", "/s", "fast", "1k/s", "1e3/s", "NaN/s", "1./s", "./s", "1__0/s"]),
-        ("must look like", &["1/s/s", "1/1h30m", "1/s burst", "1/s burst 2 x", "1/s, 5/m", "٣/s"]),
+        ("must look like", &["1/s/s", "1/h30m", "1/s burst", "1/s burst 2 x", "1/s;", "٣/s"]),
     ];
     for (cause, texts) in cases {
         for text in *texts {
@@ -127,7 +160,7 @@ proptest! {
     }
 
     #[test]
-    fn no_text_panics(text in "[0-9._, -]{0,45}(/|per)[0-9._ ]{0,45}(ns|s|w|µ|é)( burst [0-9.]{0,12})?") {
+    fn no_text_panics(text in "[0-9._, -]{0,45}(/|per)([0-9._ ]{0,45}(ns|s|w|µ|é)){1,3}( burst [0-9.]{0,12})?") {
         if let Ok(rate) = text.parse::<Rate>() {
             prop_assert_eq!(rate.to_string().parse(), Ok(rate));
         }

@@ -29,6 +29,7 @@ pub(super) enum Fault {
     UnevenUnit,
     UnknownUnit,
     NoPeriod,
+    SeveralRates,
     Malformed,
 }
 
@@ -51,6 +52,7 @@ impl Fault {
             Self::UnevenUnit => "months and years vary in length: write days, as in `1000/30d`",
             Self::UnknownUnit => "a rate's unit must be one of ns, us, ms, s, min, h, d and w",
             Self::NoPeriod => "a rate needs a period, as in `100/s`",
+            Self::SeveralRates => "this is a list of rates: give each rate as a limit of its own",
             Self::Malformed => "a rate must look like `100/s`, `1/250ms` or `1000/h burst 50`",
         }
     }

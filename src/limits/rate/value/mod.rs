@@ -1,4 +1,4 @@
-//! How fast, and how much at once.
+//! The value `Rate`: how fast, and how much at once.
 
 mod error;
 #[cfg(feature = "serde")]
@@ -44,6 +44,7 @@ pub use error::InvalidRateError;
 /// | `5/Min`, `5/m` | 5 a minute |
 /// | `1000 per hour`, `1_000/h` | 1,000 an hour |
 /// | `1/250ms`, `1 every 0.25 seconds` | one in 250 ms |
+/// | `10/1m30s`, `10 per 1 minute 30 seconds` | 10 in 90 seconds. The period may be written as Go writes a duration |
 /// | `1000/h burst 50`, `1000/h, burst=50` | 1,000 an hour, with a burst of 50 |
 /// | `0.5/s` | one in two seconds |
 /// | `2.5/s` | five in two seconds, with a burst of 3, which is 2.5 rounded up |
@@ -51,7 +52,9 @@ pub use error::InvalidRateError;
 /// The units are `ns`, `us`, `ms`, `s`, `min`, `h`, `d` and `w`, or their English names, in upper
 /// or lower case. A text that could mean two things is an [error](InvalidRateError): `1,000/s` and
 /// `1.000/s` mean one in some countries and a thousand in others, and `5/M` could be a minute or a
-/// month.
+/// month. For the same reason, write the period `1.125s` as `1125ms`.
+///
+/// A text holds one rate. For `10/minute;100/hour`, give each rate as a limit of its own.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Rate {
     pub(super) tokens: u32,

@@ -1,7 +1,8 @@
 //! A rate as people write it.
 //!
 //! ```text
-//! number [noun] ("/" | "per" | "every") [number] unit [[","] "burst" ["=" | ":"] number]
+//! rate   = number [noun] ("/" | "per" | "every") period [[","] "burst" ["=" | ":"] number]
+//! period = unit | number unit {number unit}
 //! ```
 //!
 //! Numbers are read as exact fractions, so a rate is either kept as it was written or refused.
@@ -15,6 +16,8 @@ use super::{InvalidRateError, Rate};
 
 const SECOND: u64 = 1_000_000_000;
 const DAY: u64 = 86_400 * SECOND;
+/// The parts of a nanosecond in which a period is added up, so that every decimal is kept.
+const GRAINS: u128 = 10_u128.pow(Fraction::MOST_DECIMALS as u32);
 
 /// Each unit's nanoseconds and names, the longest unit first. The first name is the one written.
 const UNITS: [(u64, &[&str]); 8] = [
@@ -52,30 +55,38 @@ impl FromStr for Rate {
     type Err = InvalidRateError;
 
     fn from_str(text: &str) -> Result<Self, InvalidRateError> {
-        let mut text = Reader(text.trim());
-        let count = text.number(Fault::TooManyTokens)?.ok_or(Fault::Malformed)?;
-        text.skip_word(NOUNS);
-        if !(text.skip_sign(&['/']) || text.skip_word(&["per", "every"])) {
-            return Err(if text.is_empty() { Fault::NoPeriod } else { Fault::Malformed }.into());
-        }
-        let units = text.number(Fault::PeriodTooLong)?.unwrap_or(Fraction::ONE);
-        let rate = exact_rate(count, units, text.unit()?)?;
-        let burst = text.burst()?;
-        Ok(burst.map_or(rate, |burst| rate.with_burst(burst)))
+        one_rate(text)
+            .map_err(|error| if is_list(text) { Fault::SeveralRates.into() } else { error })
     }
 }
 
-/// `count` tokens in so many `units`. A fraction of a token lengthens the period: 2.5 in a second
-/// are 5 in two seconds.
-fn exact_rate(count: Fraction, units: Fraction, unit: u64) -> Result<Rate, InvalidRateError> {
+/// Whether `text` holds several rates, as `10/minute;100/hour` does.
+fn is_list(text: &str) -> bool {
+    text.split([';', ',', '|', '\n']).filter(|part| one_rate(part).is_ok()).count() > 1
+}
+
+fn one_rate(text: &str) -> Result<Rate, InvalidRateError> {
+    let mut text = Reader(text.trim());
+    let count = text.number(Fault::TooManyTokens)?.ok_or(Fault::Malformed)?;
+    text.skip_word(NOUNS);
+    if !(text.skip_sign(&['/']) || text.skip_word(&["per", "every"])) {
+        return Err(if text.is_empty() { Fault::NoPeriod } else { Fault::Malformed }.into());
+    }
+    let rate = exact_rate(count, text.period()?)?;
+    let burst = text.burst()?;
+    Ok(burst.map_or(rate, |burst| rate.with_burst(burst)))
+}
+
+/// `count` tokens in a `period` of [`GRAINS`]. A fraction of a token lengthens the period: 2.5 in a
+/// second are 5 in two seconds.
+fn exact_rate(count: Fraction, period: u128) -> Result<Rate, InvalidRateError> {
     let burst = u32::try_from(count.above.div_ceil(count.below)).or(Err(Fault::TooManyTokens))?;
     let tokens = u32::try_from(count.above).or(Err(Fault::TooPrecise))?;
-    let nanos = units.above.checked_mul(unit.into()).and_then(|n| n.checked_mul(count.below));
-    let nanos = nanos.ok_or(Fault::PeriodTooLong)?;
-    if nanos % units.below != 0 {
+    let period = period.checked_mul(count.below).ok_or(Fault::PeriodTooLong)?;
+    if period % GRAINS != 0 {
         return Err(Fault::TooPrecise.into());
     }
-    Ok(Rate::from_nanos(tokens, nanos / units.below)?.with_burst(burst))
+    Ok(Rate::from_nanos(tokens, period / GRAINS)?.with_burst(burst))
 }
 
 /// In its lowest terms.
@@ -86,15 +97,12 @@ struct Fraction {
 }
 
 impl Fraction {
-    const ONE: Self = Self { above: 1, below: 1 };
     const MOST_DECIMALS: usize = 18;
 
     /// Reads digits with at most one decimal point. A number too large to read is `too_large`.
     fn parse(text: &str, too_large: Fault) -> Result<Self, Fault> {
         let (whole, decimals) = text.split_once('.').unwrap_or((text, ""));
-        let may_be_thousands =
-            matches!(whole.len(), 1..=3) && !whole.starts_with('0') && decimals.len() == 3;
-        if may_be_thousands || text.contains([',', '\'']) || decimals.contains('.') {
+        if text.contains([',', '\'']) || decimals.contains('.') {
             return Err(Fault::AmbiguousNumber);
         }
         let is_grouped = |group: &str| group.starts_with(|c: char| c.is_ascii_digit());
@@ -151,7 +159,8 @@ impl<'a> Reader<'a> {
         is_there
     }
 
-    fn number(&mut self, too_large: Fault) -> Result<Option<Fraction>, Fault> {
+    /// The text of a number, if one comes next.
+    fn digits(&mut self) -> Result<Option<&'a str>, Fault> {
         if self.0.starts_with('-') {
             return Err(Fault::Negative);
         }
@@ -163,7 +172,35 @@ impl<'a> Reader<'a> {
         if self.0.starts_with(|c: char| c.is_ascii_digit()) {
             return Err(Fault::AmbiguousNumber);
         }
-        Fraction::parse(number, too_large).map(Some)
+        Ok(Some(number))
+    }
+
+    /// A number that means the same in every country, if a number comes next.
+    fn number(&mut self, too_large: Fault) -> Result<Option<Fraction>, Fault> {
+        match self.digits()? {
+            Some(digits) if may_be_thousands(digits) => Err(Fault::AmbiguousNumber),
+            digits => digits.map(|digits| Fraction::parse(digits, too_large)).transpose(),
+        }
+    }
+
+    /// A unit alone, or a sum such as `1m30s`, in [`GRAINS`].
+    fn period(&mut self) -> Result<u128, Fault> {
+        let Some(first) = self.number(Fault::PeriodTooLong)? else {
+            return Ok(u128::from(self.unit()?) * GRAINS);
+        };
+        let mut sum = self.span_of(first)?;
+        // Nobody means thousands by the point in `1m30.125s`.
+        while let Some(digits) = self.digits()? {
+            let span = self.span_of(Fraction::parse(digits, Fault::PeriodTooLong)?)?;
+            sum = sum.checked_add(span).ok_or(Fault::PeriodTooLong)?;
+        }
+        Ok(sum)
+    }
+
+    /// Reads a unit, and gives `count` of that unit in [`GRAINS`].
+    fn span_of(&mut self, count: Fraction) -> Result<u128, Fault> {
+        let step = u128::from(self.unit()?) * (GRAINS / count.below);
+        step.checked_mul(count.above).ok_or(Fault::PeriodTooLong)
     }
 
     /// The unit's nanoseconds.
@@ -197,6 +234,13 @@ impl<'a> Reader<'a> {
             Some(_) => Err(Fault::FractionalBurst),
         }
     }
+}
+
+/// Whether the point in `digits` could mark thousands, as in `1.000`.
+fn may_be_thousands(digits: &str) -> bool {
+    digits.split_once('.').is_some_and(|(whole, decimals)| {
+        matches!(whole.len(), 1..=3) && !whole.starts_with('0') && decimals.len() == 3
+    })
 }
 
 fn is_among(word: &str, words: &[&str]) -> bool {
