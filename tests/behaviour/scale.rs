@@ -2,11 +2,13 @@
 //! recursive would overflow the small stack.
 
 use std::pin::Pin;
+use std::sync::mpsc;
 use std::task::{Context, Waker};
+use std::time::Duration;
 
 use aqs::{Condition, Semaphore};
 
-use crate::common::{bounded, scaled};
+use crate::common::{assert_panics, bounded, bounded_by, scaled};
 
 const WAITERS: usize = scaled(1_000_000, 100);
 
@@ -23,6 +25,12 @@ fn queue_all<F: Future>(wait: impl Fn() -> F) -> Vec<Pin<Box<F>>> {
     let mut waiters: Vec<_> = (0..WAITERS).map(|_| Box::pin(wait())).collect();
     assert!(!waiters.iter_mut().any(is_ready));
     waiters
+}
+
+#[test]
+fn the_watchdog_fails_a_test_that_hangs() {
+    let (_release, held) = mpsc::channel::<()>();
+    assert_panics("the test hung", || bounded_by(Duration::from_millis(5), move || held.recv()));
 }
 
 #[test]

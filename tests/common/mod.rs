@@ -5,14 +5,13 @@
 mod leasing;
 mod policies;
 mod probe;
+mod watchdog;
 
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::thread;
 use std::time::Duration;
 
 #[allow(unused_imports, reason = "each suite uses a part of this")]
-pub use {leasing::*, policies::*, probe::*};
+pub use {leasing::*, policies::*, probe::*, watchdog::*};
 
 pub const FAIRNESSES: [aqs::Fairness; 2] = [aqs::Fairness::Fifo, aqs::Fairness::Barging];
 
@@ -22,18 +21,6 @@ pub const PATIENCE: Duration = Duration::from_secs(if cfg!(miri) { 3600 } else {
 /// `full`, or `small` under Miri, which is about a thousand times slower.
 pub const fn scaled(full: usize, small: usize) -> usize {
     if cfg!(miri) { small } else { full }
-}
-
-/// Runs a test that can block, and fails it if it hangs.
-pub fn bounded<T: Send + 'static>(test: impl FnOnce() -> T + Send + 'static) -> T {
-    let (alive, ended) = mpsc::channel::<()>();
-    let runner = thread::spawn(move || {
-        let _alive = alive;
-        test()
-    });
-    let hung = ended.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout);
-    assert!(!hung, "the test hung: a wake-up was lost, or a deadlock occurred");
-    runner.join().unwrap_or_else(|payload| panic::resume_unwind(payload))
 }
 
 /// Asserts that `action` panics with a message that contains `expected`.
