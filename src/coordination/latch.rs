@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::countdown::Countdown;
 use super::passed;
-use crate::trace::Kind;
+use crate::hooks::Kind;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Synchronizer};
 

@@ -5,7 +5,7 @@ use alloc::sync::Arc;
 use core::fmt;
 use core::pin::Pin;
 
-use crate::trace::Kind;
+use crate::hooks::Kind;
 use crate::wait::wrap_wait;
 use crate::{Condition, Listen};
 

@@ -7,7 +7,7 @@ use core::ops::Deref;
 
 use super::countdown::Countdown;
 use super::passed;
-use crate::trace::{Held, Kind, Site};
+use crate::hooks::{Held, Kind, Site};
 use crate::wait::wrap_wait;
 use crate::{Acquire, Request, Synchronizer};
 
@@ -117,7 +117,7 @@ impl fmt::Debug for WaitGroup {
 /// One of the count, through a reference or an `Arc`.
 struct Ticket<D: Deref<Target = WaitGroup>> {
     group: D,
-    trace: Held,
+    record: Held,
 }
 
 impl<D: Deref<Target = WaitGroup> + fmt::Debug> fmt::Debug for Ticket<D> {
@@ -131,14 +131,14 @@ impl<D: Deref<Target = WaitGroup>> Ticket<D> {
     #[track_caller]
     fn new(group: D) -> Self {
         // Made first, because an update takes effect even if a waker panics on the way.
-        let mut ticket = Self { group, trace: Held::UNKNOWN };
+        let mut ticket = Self { group, record: Held::UNKNOWN };
         let add = |count| (count < WaitGroup::MAX_TICKETS as u64).then_some(count + 1);
         if ticket.group.sync.update(add).is_err() {
             core::mem::forget(ticket);
             panic!("more tickets than WaitGroup::MAX_TICKETS");
         }
         let identity = || ticket.group.sync.identity();
-        ticket.trace = Held::begin(identity, Request::Exclusive(1), Site::caller(), None, true);
+        ticket.record = Held::begin(identity, Request::Exclusive(1), Site::caller(), None, true);
         ticket
     }
 }
@@ -154,7 +154,7 @@ impl<D: Deref<Target = WaitGroup> + Clone> Clone for Ticket<D> {
 impl<D: Deref<Target = WaitGroup>> Drop for Ticket<D> {
     #[inline]
     fn drop(&mut self) {
-        self.trace.end();
+        self.record.end();
         let _ = self.group.sync.update(|count| Some(count - 1));
     }
 }

@@ -8,7 +8,7 @@ use super::deadlock::Fate;
 use super::problem::Culprit;
 use super::recovery::Recovery;
 use super::{Change, Primitive, Problem, ProblemKind, Snapshot, deadlock, shortage, stalls};
-use crate::trace::{Stamp, Turn};
+use crate::hooks::{Progress, Stamp};
 
 /// The problems that have begun and not ended.
 #[derive(Default)]
@@ -96,7 +96,7 @@ impl Cases {
 /// What the watchdog sees at one time.
 struct Look<'a> {
     snapshot: &'a Snapshot,
-    turns: HashMap<Culprit, Turn>,
+    turns: HashMap<Culprit, Progress>,
     previous: Stamp,
     older_than: Duration,
 }
@@ -116,7 +116,8 @@ impl Case {
     /// A problem can be missing from a snapshot just because its victims come and go, or because
     /// its semaphore has changed size.
     fn has_its_cause(&mut self, look: &Look<'_>) -> bool {
-        let has_its_turn = |it| matches!(look.turns.get(it), Some(Turn::Given | Turn::Called));
+        let has_its_turn =
+            |it| matches!(look.turns.get(it), Some(Progress::Given | Progress::Called));
         let then = &self.reported.primitives()[0];
         let now = look.snapshot.primitive(then.id());
         match self.reported.kind() {

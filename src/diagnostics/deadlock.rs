@@ -17,7 +17,7 @@ use super::obstacles::{Standard, Tally, in_the_way, is_excluded_by};
 use super::problem::Culprit;
 use super::tasks::{Holder, Tasks};
 use super::{Party, Primitive, Problem, Want};
-use crate::trace::{Flag, Role};
+use crate::hooks::{Flag, Role};
 
 /// The deadlocks, and the primitives that they run through.
 pub(super) fn find(tasks: &Tasks<'_>, older_than: Duration) -> (Vec<Problem>, HashSet<usize>) {

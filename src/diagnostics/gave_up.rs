@@ -6,7 +6,7 @@ use core::time::Duration;
 
 use super::Want;
 use super::text::{Age, Place};
-use crate::trace::{Departures, GiveUps, Run, Stamp, Who};
+use crate::hooks::{Departures, GiveUps, Run, Stamp, Who};
 
 /// The waits from one line that timed out, or were dropped, before their turn came.
 ///

@@ -5,7 +5,7 @@ use std::vec::Vec;
 
 use super::Want;
 use super::obstacles::weight;
-use crate::trace::{Amendment, GiveUps, Peak, Stamp};
+use crate::hooks::{Amendment, GiveUps, Peak, Stamp};
 
 /// What the notes say of a semaphore's past. What they do not mention happened long ago.
 #[derive(Clone, Debug)]

@@ -3,7 +3,7 @@
 use std::vec::Vec;
 
 use super::{Party, Primitive, Want};
-use crate::trace::Turn;
+use crate::hooks::Progress;
 
 /// How much evidence is asked for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,8 +46,10 @@ pub(super) struct Tally<'a> {
 impl<'a> Tally<'a> {
     pub(super) fn empty(primitive: &'a Primitive) -> Self {
         use Want::*;
-        let served =
-            primitive.waiters.iter().filter(|it| matches!(it.turn, Turn::Given | Turn::Called));
+        let served = primitive
+            .waiters
+            .iter()
+            .filter(|it| matches!(it.turn, Progress::Given | Progress::Called));
         let total = primitive.holders.iter().chain(served).map(|party| weight(party.want())).sum();
         let kinds = [Lock, Write, Init, Read, UpgradableRead].map(|want| (want, 0));
         Self { primitive, kinds, weight: 0, total }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::Want;
 use super::text::{Age, OneLine, Place};
-use crate::trace::{Entry, Role, Serial, Stamp, Turn, Who};
+use crate::hooks::{Entry, Progress, Role, Serial, Stamp, Who};
 
 /// A holder of a [`Primitive`](super::Primitive), or a waiter for it. It prints as one line.
 ///
@@ -23,7 +23,7 @@ use crate::trace::{Entry, Role, Serial, Stamp, Turn, Who};
 pub struct Party {
     pub(super) serial: Serial,
     pub(super) role: Role,
-    pub(super) turn: Turn,
+    pub(super) turn: Progress,
     /// How long ago its turn came, if it has.
     pub(super) turn_age: Duration,
     /// How long ago it was last polled.
@@ -42,8 +42,8 @@ impl Party {
             serial,
             role: entry.role,
             turn: match (entry.turn, want) {
-                (Turn::Given, Want::Tokens(_)) if entry.turned > now => Turn::Waiting,
-                (Turn::Given, Want::Opening) => Turn::Answered,
+                (Progress::Given, Want::Tokens(_)) if entry.turned > now => Progress::Waiting,
+                (Progress::Given, Want::Opening) => Progress::Answered,
                 (turn, _) => turn,
             },
             turn_age: now.since(entry.turned),
@@ -83,7 +83,7 @@ impl Party {
 
     /// Whether it is a wait whose turn has not come, and at least that old.
     pub(super) fn is_blocked_for(&self, duration: Duration) -> bool {
-        self.role == Role::Wait && self.turn == Turn::Waiting && self.age >= duration
+        self.role == Role::Wait && self.turn == Progress::Waiting && self.age >= duration
     }
 }
 
@@ -92,14 +92,18 @@ impl fmt::Display for Party {
         let Self { task, want, location, .. } = self;
         let (age, turn_age) = (Age(self.age), Age(self.turn_age));
         match (self.role, self.turn) {
-            (Role::Wait, Turn::Given) => {
+            (Role::Wait, Progress::Given) => {
                 write!(f, "{task} was given {want} {turn_age} ago, but has not polled its wait")
             }
-            (Role::Wait, Turn::Called) => {
+            (Role::Wait, Progress::Called) => {
                 write!(f, "{task} was woken for {want} {turn_age} ago, but has not polled its wait")
             }
-            (Role::Wait, Turn::Answered) => write!(f, "{task} has yet to poll its finished wait"),
-            (Role::Wait, Turn::SetAside) => write!(f, "{task} is set aside, and asked for {want}"),
+            (Role::Wait, Progress::Answered) => {
+                write!(f, "{task} has yet to poll its finished wait")
+            }
+            (Role::Wait, Progress::SetAside) => {
+                write!(f, "{task} is set aside, and asked for {want}")
+            }
             (Role::Wait, _) => write!(f, "{task} has waited {age} for {want}"),
             (Role::Owned, _) => {
                 write!(f, "{task}, or one it sent it to, holds {want}, taken {age} ago")

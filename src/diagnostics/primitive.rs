@@ -12,7 +12,7 @@ use super::history::History;
 use super::obstacles::weight;
 use super::text::Origin;
 use super::{GaveUp, Party, Want};
-use crate::trace::{Amendment, Flag, GiveUps, Role, Stamp, Subject, Tags, Turn};
+use crate::hooks::{Amendment, Flag, GiveUps, Progress, Role, Stamp, Subject, Tags};
 
 /// So many alike print as one line with a count.
 const CROWD: usize = 4;
@@ -56,12 +56,12 @@ impl Primitive {
         use core::cmp::Reverse;
         holders.sort_by_cached_key(|holder| Reverse(holder.age()));
         waiters.sort_by_cached_key(|waiter| {
-            let is_served = matches!(waiter.turn, Turn::Given | Turn::Answered);
+            let is_served = matches!(waiter.turn, Progress::Given | Progress::Answered);
             Reverse((is_served, waiter.want() == Want::Upgrade, waiter.age()))
         });
         let origin = Origin::of(&latest.subject);
         let permits = latest.subject.permits().map(|total| {
-            let out = holders.iter().chain(waiters.iter().filter(|it| it.turn == Turn::Given));
+            let out = holders.iter().chain(waiters.iter().filter(|it| it.turn == Progress::Given));
             Permits {
                 total,
                 free: out.fold(total, |free, it| free.saturating_sub(weight(it.want()))),

@@ -11,7 +11,7 @@ use std::{format, vec};
 
 use super::obstacles::Standard;
 use super::{Party, Primitive, Want};
-use crate::trace::{Flag, Role, Serial, Stamp, Who};
+use crate::hooks::{Flag, Role, Serial, Stamp, Who};
 
 /// The ways in which a program can be stuck.
 ///

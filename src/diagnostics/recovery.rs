@@ -9,7 +9,7 @@ use std::collections::{HashMap, HashSet};
 use std::vec::Vec;
 
 use super::{Primitive, Problem, ProblemKind};
-use crate::trace::Stamp;
+use crate::hooks::Stamp;
 
 /// Primitives are known by their numbers.
 #[derive(Default)]

@@ -9,7 +9,7 @@ use super::{
     Want,
 };
 use crate::Request;
-use crate::trace::{Role, Turn};
+use crate::hooks::{Progress, Role};
 
 /// Serializes each type as a struct with these fields.
 macro_rules! structs {
@@ -110,11 +110,11 @@ impl<T: Display> Serialize for Text<T> {
 
 fn state(party: &Party) -> &'static str {
     match (party.role, party.turn) {
-        (Role::Wait, Turn::Waiting | Turn::Absent) => "waiting",
-        (Role::Wait, Turn::Called) => "woken",
-        (Role::Wait, Turn::Given) => "granted",
-        (Role::Wait, Turn::Answered) => "finished",
-        (Role::Wait, Turn::SetAside) => "set_aside",
+        (Role::Wait, Progress::Waiting | Progress::Absent) => "waiting",
+        (Role::Wait, Progress::Called) => "woken",
+        (Role::Wait, Progress::Given) => "granted",
+        (Role::Wait, Progress::Answered) => "finished",
+        (Role::Wait, Progress::SetAside) => "set_aside",
         _ => "holding",
     }
 }

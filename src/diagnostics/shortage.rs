@@ -4,7 +4,7 @@ use core::time::Duration;
 use std::vec::Vec;
 
 use super::{GaveUp, Party, Primitive, Problem, Want};
-use crate::trace::{Flag, Stamp};
+use crate::hooks::{Flag, Stamp};
 
 pub(super) fn find(semaphore: &Primitive, older_than: Duration) -> Option<Problem> {
     semaphore.total_permits()?;

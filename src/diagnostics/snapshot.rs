@@ -8,18 +8,18 @@ use std::vec::Vec;
 
 use super::tasks::Tasks;
 use super::{Party, Primitive, Problem, deadlock, shortage, stalls};
-use crate::trace::{self, Amendment, Entry, Note, Role, Stamp, Subject, Turn, Who};
+use crate::hooks::{self, Amendment, Entry, Note, Progress, Role, Stamp, Subject, Who};
 
 /// Lists every primitive in the process that is held or waited for.
 ///
 /// It takes time in proportion to the holds and waits, and takes no primitive's lock or queue. All
 /// that it shows was so at one moment; what begins or ends while it runs may be left out.
 pub fn snapshot() -> Snapshot {
-    let (scanned_from, entries) = (Stamp::now(), trace::entries());
-    let notes = trace::notes(entries.iter().map(|(_, it)| it.subject.id).collect(), scanned_from);
-    let (names, now) = (trace::thread_names(), Stamp::now());
+    let (scanned_from, entries) = (Stamp::now(), hooks::entries());
+    let notes = hooks::notes(entries.iter().map(|(_, it)| it.subject.id).collect(), scanned_from);
+    let (names, now) = (hooks::thread_names(), Stamp::now());
     let mut found = BTreeMap::<_, Evidence>::new();
-    for (serial, entry) in entries.iter().filter(|(_, entry)| entry.turn != Turn::Absent) {
+    for (serial, entry) in entries.iter().filter(|(_, entry)| entry.turn != Progress::Absent) {
         let name = match entry.who {
             Who::Thread(number) => names.get(&number).cloned(),
             _ => None,

@@ -9,7 +9,7 @@ use std::vec::Vec;
 use super::obstacles::{Standard, Tally, in_the_way, weight};
 use super::tasks::Tasks;
 use super::{GaveUp, Party, Primitive, Problem, Want, deadlock};
-use crate::trace::{Role, Stamp, Turn};
+use crate::hooks::{Progress, Role, Stamp};
 
 /// A task with more waits than this runs many futures, and few of them can have to do with a hold.
 const FEW: usize = 3;
@@ -20,7 +20,7 @@ pub(super) fn neglected(primitive: &Primitive, older_than: Duration) -> Vec<Prob
         && !primitive.blocked().next().is_some_and(|front| is_blocked_by_holds(primitive, front));
     let neglected = primitive.waiters.iter().filter(|waiter| {
         let is_in_the_way =
-            waiter.turn == Turn::Given || waiter.turn == Turn::Called && holds_others_up;
+            waiter.turn == Progress::Given || waiter.turn == Progress::Called && holds_others_up;
         is_in_the_way && waiter.turn_age >= older_than
     });
     by_line(neglected)

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::vec::Vec;
 
 use super::{Party, Primitive};
-use crate::trace::Who;
+use crate::hooks::Who;
 
 /// A party, and the index of its primitive.
 #[derive(Clone, Copy)]

@@ -4,7 +4,7 @@ use core::fmt::{self, Write};
 use core::panic::Location;
 use core::time::Duration;
 
-use crate::trace::{Flag, Kind, Subject};
+use crate::hooks::{Flag, Kind, Subject};
 
 pub(super) struct Age(pub(super) Duration);
 

@@ -2,9 +2,9 @@
 
 use core::fmt;
 
+use crate::hooks::{Entry, Kind};
 use crate::locks::rwlock::policy::{READ, UPGRADABLE, UPGRADE};
 use crate::policy::Request;
-use crate::trace::{Entry, Kind};
 
 /// What a [`Party`](super::Party) holds or waits for.
 ///

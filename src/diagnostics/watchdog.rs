@@ -8,7 +8,7 @@ use std::panic::catch_unwind;
 use super::cases::Cases;
 use super::thread::{self, Collar, Leash};
 use super::{Change, Problem, snapshot};
-use crate::trace::Stamp;
+use crate::hooks::Stamp;
 
 /// Starts a thread that gives `report` each problem that has lasted for `older_than`.
 ///

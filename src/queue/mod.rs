@@ -51,8 +51,8 @@ pub(crate) use turn::on_unwind;
 #[cfg(feature = "std")]
 pub(crate) use turn::wake_all;
 
+use crate::hooks::Identity;
 use crate::policy::{Fairness, Policy, Request, in_range};
-use crate::trace::Identity;
 use list::{AtomicWord, Ends, Word};
 use turn::Score;
 
@@ -115,7 +115,7 @@ impl<P> Queue<P> {
         let shared = Shared { word: AtomicWord::new(state), ends: Ends::new() };
         #[cfg(aqs_loom)]
         let shared = crate::shim::Lazy::new(state);
-        let identity = Identity::new(!matches!(fairness, Fairness::Fifo | Fairness::Barging));
+        let identity = Identity::of_queue(fairness);
         let is_mixed = AtomicBool::new(false);
         Self { shared, fairness, is_mixed, ahead: Score::new(), identity, policy }
     }

@@ -3,8 +3,8 @@
 use core::fmt;
 
 use super::{ConditionWait, Guard, Handle, Listen};
+use crate::hooks::{Kind, Site};
 use crate::queue::{ConditionQueue, Source, Whom};
-use crate::trace::{Identity, Kind, Site};
 
 /// A queue of tasks that wait to be notified. A task can release a
 /// [`Synchronizer`](crate::Synchronizer)'s guard while it waits, or wait with no lock.
@@ -55,9 +55,8 @@ impl Condition {
     #[track_caller]
     pub(crate) const fn of_kind(kind: Kind, latches: bool) -> Self {
         let mut queue = ConditionQueue::condition(latches);
-        // Made again here, where the caller is known.
-        queue.identity = Identity::new(false);
-        queue.identity.set_kind(kind);
+        // Set here, where the caller is known.
+        queue.identity.set_origin(kind, Site::caller());
         Self { queue }
     }
 

@@ -4,9 +4,9 @@ use core::task::Waker;
 use core::{fmt, mem};
 
 use super::Handle;
+use crate::hooks::{Held, Site, Taken};
 use crate::policy::{Rejection, Request};
 use crate::queue::{Attempt, Hold, Outcome, Source, on_unwind};
-use crate::trace::{Held, Site};
 
 /// A grant from a [`Synchronizer`](crate::Synchronizer), released when this is dropped.
 ///
@@ -38,7 +38,7 @@ pub struct Guard<H: Handle> {
     /// `None` only while the guard is being forgotten.
     handle: Option<H>,
     hold: Hold,
-    trace: Held,
+    record: Held,
 }
 
 impl<H: Handle> Guard<H> {
@@ -64,7 +64,7 @@ impl<H: Handle> Guard<H> {
         waker: Option<&Waker>,
     ) -> Result<Self, Refusal> {
         match handle.queue().try_acquire(request, &|_, _| ()) {
-            Attempt::Granted(hold) => Ok(Self::traced(handle, hold, site, waker)),
+            Attempt::Granted(hold) => Ok(Self::recorded(handle, hold, site, waker)),
             Attempt::Rejected(reason) => Err(Refusal::Rejected(reason)),
             Attempt::Wait(_) | Attempt::Enlist => Err(Refusal::WouldWait),
         }
@@ -79,24 +79,24 @@ impl<H: Handle> Guard<H> {
 
     #[inline]
     pub(super) const fn new(handle: H, hold: Hold) -> Self {
-        Self { handle: Some(handle), hold, trace: Held::UNKNOWN }
+        Self { handle: Some(handle), hold, record: Held::UNKNOWN }
     }
 
     /// As [`adopt`](Self::adopt), for a hold that whoever is running has just taken at `site`.
     #[inline]
     pub(crate) fn adopt_at(handle: H, request: Request, site: Site, waker: Option<&Waker>) -> Self {
-        Self::traced(handle, Hold::new(request), site, waker)
+        Self::recorded(handle, Hold::new(request), site, waker)
     }
 
     /// The record comes first. A guard that unwinding might drop would have to lie in memory, and
     /// copying it from there costs as much as all the rest of an uncontended lock.
     #[inline(always)]
-    fn traced(handle: H, hold: Hold, site: Site, waker: Option<&Waker>) -> Self {
+    fn recorded(handle: H, hold: Hold, site: Site, waker: Option<&Waker>) -> Self {
         // A handle with nothing to drop is a borrow.
         let (identity, is_owned) = (|| &handle.queue().identity, mem::needs_drop::<H>());
-        let record = || Held::begin(identity, hold.request(), site, waker, is_owned);
-        let trace = on_unwind(record, || handle.queue().release(hold));
-        Self { handle: Some(handle), hold, trace }
+        let begin = || Held::begin(identity, hold.request(), site, waker, is_owned);
+        let record = on_unwind(begin, || handle.queue().release(hold));
+        Self { handle: Some(handle), hold, record }
     }
 
     #[inline]
@@ -105,7 +105,7 @@ impl<H: Handle> Guard<H> {
         site: Site,
         waker: &Waker,
     ) -> Result<Self, Rejection> {
-        outcome.map(|(handle, hold)| Self::traced(handle, hold, site, Some(waker)))
+        outcome.map(|(handle, hold)| Self::recorded(handle, hold, site, Some(waker)))
     }
 
     /// The handle through which the guard was acquired.
@@ -128,7 +128,7 @@ impl<H: Handle> Guard<H> {
     pub fn set_request(&mut self, request: Request) {
         self.hold = Hold::new(request);
         if let Some(handle) = &self.handle {
-            self.trace.change(|| handle.synchronizer().identity(), request);
+            self.record.change(|| handle.synchronizer().identity(), request);
         }
     }
 
@@ -139,21 +139,21 @@ impl<H: Handle> Guard<H> {
         H: Clone,
     {
         self.set_request(rest);
-        let trace = self.trace.split(part);
-        Self { handle: Some(self.handle().clone()), hold: Hold::new(part), trace }
+        let record = self.record.split(part);
+        Self { handle: Some(self.handle().clone()), hold: Hold::new(part), record }
     }
 
     /// Records that a handle with something to drop is a borrow nonetheless.
     #[inline]
-    pub(crate) fn borrowed(mut self, was_tried: bool) -> Self {
-        self.trace.set_borrowed(was_tried);
+    pub(crate) fn borrowed(mut self, taken: Taken) -> Self {
+        self.record.set_borrowed(taken);
         self
     }
 
     /// Takes the record, for a hold that is kept or released by other means.
     #[inline]
-    pub(crate) fn take_trace(&mut self) -> Held {
-        self.trace.take()
+    pub(crate) fn take_record(&mut self) -> Held {
+        self.record.take()
     }
 
     /// Replaces the guard's handle with another handle of the same synchronizer, such as a field of
@@ -162,7 +162,7 @@ impl<H: Handle> Guard<H> {
     /// If `change` panics, the guard is gone but its hold is not released.
     #[inline]
     pub fn map_handle<G: Handle>(mut self, change: impl FnOnce(H) -> G) -> Guard<G> {
-        Guard { hold: self.hold, trace: self.take_trace(), handle: Some(change(self.forget())) }
+        Guard { hold: self.hold, record: self.take_record(), handle: Some(change(self.forget())) }
     }
 
     /// Consumes the guard without releasing its hold, and returns the handle.
@@ -175,7 +175,7 @@ impl<H: Handle> Guard<H> {
     /// after this.
     #[inline]
     pub(crate) fn forget_in_place(&mut self) -> H {
-        self.trace.end();
+        self.record.end();
         self.handle.take().expect("a live guard has its handle")
     }
 
@@ -190,7 +190,7 @@ impl<H: Handle> Guard<H> {
 impl<H: Handle> Drop for Guard<H> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.trace.end();
+        self.record.end();
         if let Some(handle) = &self.handle {
             handle.queue().release(self.hold);
         }

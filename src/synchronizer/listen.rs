@@ -7,8 +7,8 @@ use core::task::{Context, Poll};
 use futures_core::FusedFuture;
 
 use super::Condition;
+use crate::hooks::Site;
 use crate::queue::{ConditionQueue, Gate, Listener, Source};
-use crate::trace::Site;
 use crate::wait::{Wait, wait_methods};
 
 struct Through<C>(C);

@@ -22,9 +22,9 @@ pub use handle::Handle;
 pub use listen::Listen;
 pub(crate) use via::{Primitive, Via};
 
+use crate::hooks::{Identity, Kind};
 use crate::policy::{self, Fairness, Policy, Request};
 use crate::queue::{Hold, Queue};
-use crate::trace::{Identity, Kind};
 
 /// The base for a lock or limit of your own. It has a number called the *state*, a [`Policy`] whose
 /// rules give the state its meaning, and a queue of waiters.

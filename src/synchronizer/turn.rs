@@ -5,10 +5,10 @@ use core::task::{Context, Poll, Waker};
 use core::time::Duration;
 
 use super::{Guard, Handle};
+use crate::hooks::Site;
 use crate::policy::{Rejection, Request};
 pub(crate) use crate::queue::Absence;
 use crate::queue::{Queue, Source, Waiter};
-use crate::trace::Site;
 
 /// A handle that keeps a sum of what its waiters want, and must leave out those who are set aside.
 pub(crate) trait Tally: Handle {
@@ -70,7 +70,7 @@ impl<H: Tally> Turn<H> {
     /// Has diagnostics count it as neglected only from `delay` hence.
     pub(crate) fn expect_to_act_in(&self, delay: Duration) {
         if self.waiter.source().is_some_and(|source| !source.queue().is_leased()) {
-            self.waiter.trace_due_in(delay);
+            self.waiter.record_due_in(delay);
         }
     }
 

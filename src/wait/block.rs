@@ -9,8 +9,8 @@ use std::sync::Arc;
 use std::task::Wake;
 use std::thread::{self, Thread};
 
+use crate::hooks::Blocking;
 use crate::time;
-use crate::trace::Blocking;
 
 /// `park` may return for no reason, and other code may use up its token, so wakes set a flag.
 struct Parker {

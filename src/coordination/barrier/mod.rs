@@ -5,7 +5,7 @@ mod policy;
 use core::fmt;
 
 use super::passed;
-use crate::trace::Kind;
+use crate::hooks::Kind;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Synchronizer};
 use policy::{ARRIVE, LEADER, Rounds, arrived};

@@ -8,7 +8,7 @@ use core::fmt;
 pub use wait::CyclicBarrierWait;
 
 use crate::Synchronizer;
-use crate::trace::Kind;
+use crate::hooks::Kind;
 use policy::Breakable;
 
 /// A barrier at which all tasks pass or all fail. It can run an action before they pass.

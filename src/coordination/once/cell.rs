@@ -1,7 +1,7 @@
 //! The cell whose first reader makes the value.
 
 use super::policy::Once;
-use super::slot::Slot;
+use super::storage::Storage;
 use super::{GetOrInit, GetOrTryInit, SetError, once_methods};
 use crate::synchronizer::Primitive;
 use crate::{Refusal, Synchronizer};
@@ -21,7 +21,7 @@ use crate::{Refusal, Synchronizer};
 ///
 /// It has the API of `tokio::sync::OnceCell`. Like tokio's cell, it is not poisoned by a panic.
 pub struct OnceCell<T> {
-    slot: Slot<T>,
+    storage: Storage<T>,
 }
 
 once_methods!(OnceCell);
@@ -54,7 +54,7 @@ impl<T> OnceCell<T> {
         F: FnOnce() -> Fut,
         Fut: Future<Output = T>,
     {
-        GetOrInit::new(&self.slot, init)
+        GetOrInit::new(&self.storage, init)
     }
 
     /// As [`get_or_init`](Self::get_or_init), with an initialiser that may fail. Its cancel safety,
@@ -71,7 +71,7 @@ impl<T> OnceCell<T> {
         F: FnOnce() -> Fut,
         Fut: Future<Output = Result<T, E>>,
     {
-        GetOrTryInit::new(&self.slot, init)
+        GetOrTryInit::new(&self.storage, init)
     }
 
     /// Gives the cell its value.
@@ -80,9 +80,9 @@ impl<T> OnceCell<T> {
     ///
     /// If the cell already has a value, or an initialiser is running. The error holds `value`.
     pub fn set(&self, value: T) -> Result<(), SetError<T>> {
-        match self.slot.try_claim() {
+        match self.storage.try_claim() {
             Ok(claim) => {
-                Slot::fill(claim, value);
+                Storage::fill(claim, value);
                 Ok(())
             }
             Err(Refusal::WouldWait) => Err(SetError::InitializingError(value)),
@@ -93,7 +93,7 @@ impl<T> OnceCell<T> {
     /// A mutable reference to the value, if the cell has one. The mutable borrow proves that nobody
     /// else is reading.
     pub fn get_mut(&mut self) -> Option<&mut T> {
-        self.slot.get_mut()
+        self.storage.get_mut()
     }
 
     /// Takes the value out, if there is one. The cell is then empty, and can be initialised again.
@@ -109,6 +109,6 @@ impl<T> Primitive for OnceCell<T> {
     type Policy = Once;
 
     fn synchronizer(&self) -> &Synchronizer<Once> {
-        self.slot.synchronizer()
+        self.storage.synchronizer()
     }
 }

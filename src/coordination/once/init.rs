@@ -7,9 +7,9 @@ use core::task::{Context, Poll};
 use futures_core::FusedFuture;
 
 use super::policy::INITIALISE;
-use super::slot::{Claim, Slot};
+use super::storage::{Claim, Storage};
+use crate::hooks::Site;
 use crate::synchronizer::Via;
-use crate::trace::Site;
 use crate::wait::wait_methods;
 use crate::{Acquire, Wait};
 
@@ -17,7 +17,7 @@ pin_project_lite::pin_project! {
     #[project = StageProjection]
     enum Stage<'a, T, Fut> {
         Fresh,
-        Waiting { #[pin] turn: Acquire<Via<&'a Slot<T>>> },
+        Waiting { #[pin] turn: Acquire<Via<&'a Storage<T>>> },
         // In this order, so that an initialiser is gone before the next one can start.
         Running { #[pin] future: Fut, claim: Option<Claim<'a, T>> },
         Finished,
@@ -26,7 +26,7 @@ pin_project_lite::pin_project! {
 
 pin_project_lite::pin_project! {
     struct Init<'a, T, F, Fut> {
-        slot: &'a Slot<T>,
+        storage: &'a Storage<T>,
         init: Option<F>,
         site: Site,
         #[pin]
@@ -47,17 +47,17 @@ impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
     ) -> Poll<Result<&'a T, E>> {
         // Projected: a shared borrow would cover a suspended initialiser, and end its own borrows.
         let this = self.as_mut().project();
-        if let (StageProjection::Fresh, Some(value)) = (this.stage.project(), this.slot.get()) {
+        if let (StageProjection::Fresh, Some(value)) = (this.stage.project(), this.storage.get()) {
             self.finish();
             return Poll::Ready(Ok(value));
         }
         loop {
             let mut this = self.as_mut().project();
-            let slot = *this.slot;
+            let storage = *this.storage;
             match this.stage.as_mut().project() {
                 StageProjection::Fresh => {
                     this.stage.set(Stage::Waiting {
-                        turn: Acquire::at(*this.site, Via(slot), INITIALISE),
+                        turn: Acquire::at(*this.site, Via(storage), INITIALISE),
                     });
                 }
                 StageProjection::Waiting { turn } => {
@@ -65,7 +65,7 @@ impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
                     let Poll::Ready(Ok(claim)) = turn else { return Poll::Pending };
                     this.stage.set(Stage::Finished);
                     let (Ok(claim), Some(init)) = (claim, this.init.take()) else {
-                        return Poll::Ready(Ok(slot.awaited()));
+                        return Poll::Ready(Ok(storage.awaited()));
                     };
                     this.stage.set(Stage::Running { future: init(), claim: Some(claim) });
                 }
@@ -77,7 +77,7 @@ impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
                         return Poll::Pending;
                     };
                     self.finish();
-                    return Poll::Ready(as_result(output).map(|value| Slot::fill(claim, value)));
+                    return Poll::Ready(as_result(output).map(|value| Storage::fill(claim, value)));
                 }
                 StageProjection::Finished => polled_after_end(),
             }
@@ -127,8 +127,8 @@ macro_rules! init_wait {
         impl<$($generics)*> $name<$a, T, F, Fut> {
             #[inline]
             #[track_caller]
-            pub(super) const fn new(slot: &$a Slot<T>, init: F) -> Self {
-                Self { init: Init { slot, init: Some(init), site: Site::caller(), stage: Stage::Fresh } }
+            pub(super) const fn new(storage: &$a Storage<T>, init: F) -> Self {
+                Self { init: Init { storage, init: Some(init), site: Site::caller(), stage: Stage::Fresh } }
             }
         }
 

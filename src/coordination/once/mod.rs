@@ -5,14 +5,14 @@ mod error;
 mod init;
 mod policy;
 mod set_once;
-mod slot;
+mod storage;
 
 pub use cell::OnceCell;
 pub use error::{SetError, SetOnceError};
 pub use init::{GetOrInit, GetOrTryInit};
 pub use set_once::{SetOnce, SetOnceWait};
 
-/// The constructors, accessors and traits that both cells have, over their field `slot`.
+/// The constructors, accessors and traits that both cells have, over their field `storage`.
 macro_rules! once_methods {
     ($cell:ident) => {
         impl<T> $cell<T> {
@@ -27,7 +27,7 @@ macro_rules! once_methods {
             #[inline]
             #[track_caller]
             pub const fn new_with(value: Option<T>) -> Self {
-                Self { slot: Slot::new(crate::trace::Kind::$cell, value) }
+                Self { storage: Storage::new(crate::hooks::Kind::$cell, value) }
             }
 
             /// tokio's spelling of [`new`](Self::new).
@@ -53,12 +53,12 @@ macro_rules! once_methods {
             /// The value, if the cell has it. This costs one atomic load.
             #[inline]
             pub fn get(&self) -> Option<&T> {
-                self.slot.get()
+                self.storage.get()
             }
 
             /// Takes the value out, if there is one.
             pub fn into_inner(self) -> Option<T> {
-                self.slot.into_inner()
+                self.storage.into_inner()
             }
         }
 

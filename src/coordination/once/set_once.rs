@@ -1,7 +1,7 @@
 //! The cell whose readers wait for someone else to set it.
 
 use super::policy::{Once, READ};
-use super::slot::Slot;
+use super::storage::Storage;
 use super::{SetOnceError, once_methods};
 use crate::shim::Backoff;
 use crate::synchronizer::Primitive;
@@ -25,7 +25,7 @@ use crate::{Acquire, Synchronizer};
 /// It has the API of `tokio::sync::SetOnce`. For a value that its first reader makes, see
 /// [`OnceCell`](crate::OnceCell).
 pub struct SetOnce<T> {
-    slot: Slot<T>,
+    storage: Storage<T>,
 }
 
 once_methods!(SetOnce);
@@ -38,8 +38,8 @@ impl<T> SetOnce<T> {
     ///
     /// If another call came first.
     pub fn set(&self, value: T) -> Result<(), SetOnceError<T>> {
-        if let Ok(claim) = self.slot.try_claim() {
-            Slot::fill(claim, value);
+        if let Ok(claim) = self.storage.try_claim() {
+            Storage::fill(claim, value);
             return Ok(());
         }
         // The winner has only to move its value in, and runs no one else's code before then.
@@ -66,7 +66,10 @@ impl<T> SetOnce<T> {
     #[inline]
     #[track_caller]
     pub fn wait(&self) -> SetOnceWait<'_, T> {
-        SetOnceWait { slot: &self.slot, wait: Acquire::new(self.slot.synchronizer(), READ) }
+        SetOnceWait {
+            storage: &self.storage,
+            wait: Acquire::new(self.storage.synchronizer(), READ),
+        }
     }
 }
 
@@ -74,10 +77,10 @@ pin_project_lite::pin_project! {
     /// The wait returned by [`SetOnce::wait`], which states its cancel safety, fairness and panics.
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct SetOnceWait<'a, T> {
-        slot: &'a Slot<T>,
+        storage: &'a Storage<T>,
         #[pin]
         wait: Acquire<&'a Synchronizer<Once>>,
     }
 }
 
-wrap_wait!(impl['a, T] SetOnceWait<'a, T> => &'a T, |this, _| this.slot.awaited());
+wrap_wait!(impl['a, T] SetOnceWait<'a, T> => &'a T, |this, _| this.storage.awaited());

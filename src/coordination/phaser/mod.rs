@@ -12,10 +12,10 @@ pub use party::OwnedPhaserParty;
 pub use party::PhaserParty;
 
 use super::{arg_of, polled_after_panic};
-use crate::trace::Kind;
+use crate::hooks::Kind;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Rejection, Synchronizer};
-use policy::{ARRIVE, Phases, Roll, TERMINATED};
+use policy::{ARRIVE, Counts, Phases, TERMINATED};
 
 /// A barrier whose rounds, called *phases*, are numbered. Tasks can join it, leave it, and arrive
 /// without waiting.
@@ -68,8 +68,8 @@ impl Phaser {
     #[track_caller]
     pub const fn new(parties: usize) -> Self {
         assert!(parties <= Self::MAX_PARTIES, "more parties than Phaser::MAX_PARTIES");
-        let roll = Roll { arrived: 0, parties: parties as u16, phase: 0 };
-        Self { sync: Synchronizer::new(Phases, roll.state()).known_as(Kind::Phaser) }
+        let counts = Counts { arrived: 0, parties: parties as u16, phase: 0 };
+        Self { sync: Synchronizer::new(Phases, counts.state()).known_as(Kind::Phaser) }
     }
 
     /// Adds one party. See [`register_many`](Self::register_many) for the result and the errors.
@@ -84,7 +84,7 @@ impl Phaser {
     ///
     /// If the phaser is terminated, or would have over [`MAX_PARTIES`](Self::MAX_PARTIES).
     pub fn register_many(&self, parties: usize) -> Result<u32, PhaserError> {
-        self.step(|roll| roll.register(parties))
+        self.step(|counts| counts.register(parties))
     }
 
     /// Counts one party as arrived, without waiting. Returns the phase in which the party arrived.
@@ -94,12 +94,12 @@ impl Phaser {
     /// If the phaser is terminated, or has no parties.
     #[inline]
     pub fn arrive(&self) -> Result<u32, PhaserError> {
-        self.step(Roll::arrive)
+        self.step(Counts::arrive)
     }
 
     /// As [`arrive`](Self::arrive), and leaves, so that later phases do not wait for this party.
     pub fn arrive_and_deregister(&self) -> Result<u32, PhaserError> {
-        self.step(Roll::deregister)
+        self.step(Counts::deregister)
     }
 
     /// Waits until all parties have arrived, and returns the number of the next phase. This party
@@ -167,26 +167,29 @@ impl Phaser {
 
     /// The number of the present phase.
     pub fn phase(&self) -> u32 {
-        Roll::of(self.sync.state()).phase
+        Counts::of(self.sync.state()).phase
     }
 
     /// How many parties are registered.
     pub fn parties(&self) -> usize {
-        Roll::of(self.sync.state()).parties.into()
+        Counts::of(self.sync.state()).parties.into()
     }
 
     /// How many parties have arrived in the present phase.
     pub fn arrived(&self) -> usize {
-        Roll::of(self.sync.state()).arrived.into()
+        Counts::of(self.sync.state()).arrived.into()
     }
 
-    /// [`Synchronizer::update`], in terms of the roll. Returns the phase that it acted in.
+    /// [`Synchronizer::update`], in terms of the counts. Returns the phase that it acted in.
     #[inline]
-    fn step(&self, step: impl Fn(Roll) -> Result<Roll, PhaserError>) -> Result<u32, PhaserError> {
-        let next = |state| Roll::live(state).and_then(&step);
+    fn step(
+        &self,
+        step: impl Fn(Counts) -> Result<Counts, PhaserError>,
+    ) -> Result<u32, PhaserError> {
+        let next = |state| Counts::live(state).and_then(&step);
         let (Ok(before) | Err(before)) =
-            self.sync.update(|state| next(state).ok().map(Roll::state));
-        next(before).map(|_| Roll::of(before).phase)
+            self.sync.update(|state| next(state).ok().map(Counts::state));
+        next(before).map(|_| Counts::of(before).phase)
     }
 }
 
@@ -202,7 +205,7 @@ impl Default for Phaser {
 impl fmt::Debug for Phaser {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let state = self.sync.state();
-        let Roll { arrived, parties, phase } = Roll::of(state);
+        let Counts { arrived, parties, phase } = Counts::of(state);
         f.debug_struct("Phaser")
             .field("phase", &phase)
             .field("parties", &parties)

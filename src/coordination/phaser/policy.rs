@@ -17,20 +17,20 @@ pub(super) const TERMINATED: u64 = 1 << 51;
 pub(super) const ARRIVE: u64 = u64::MAX;
 
 #[derive(Clone, Copy)]
-pub(super) struct Roll {
+pub(super) struct Counts {
     pub(super) arrived: u16,
     pub(super) parties: u16,
     pub(super) phase: u32,
 }
 
-impl Roll {
+impl Counts {
     #[inline]
     pub(super) const fn of(state: u64) -> Self {
         let phase = (state >> 32) as u32 & MAX_PHASE;
         Self { arrived: state as u16, parties: (state >> 16) as u16, phase }
     }
 
-    /// The roll of a phaser that can still change.
+    /// The counts of a phaser that can still change.
     #[inline]
     pub(super) const fn live(state: u64) -> Result<Self, PhaserError> {
         if state < TERMINATED { Ok(Self::of(state)) } else { Err(PhaserError::Terminated) }
@@ -71,11 +71,11 @@ pub(crate) struct Phases;
 impl Policy for Phases {
     #[inline]
     fn try_acquire(&self, state: u64, request: Request) -> Verdict {
-        let phase = u64::from(Roll::of(state).phase);
+        let phase = u64::from(Counts::of(state).phase);
         match request.arg() {
             // The last party enlists too, so that waiters see each phase before the next.
-            ARRIVE => match Roll::live(state).and_then(Roll::arrive) {
-                Ok(roll) => Verdict::enlist(roll.state()).with_arg(phase),
+            ARRIVE => match Counts::live(state).and_then(Counts::arrive) {
+                Ok(counts) => Verdict::enlist(counts.state()).with_arg(phase),
                 Err(PhaserError::Terminated) => Verdict::reject(Rejection::Closed),
                 Err(_) => Verdict::reject(Rejection::Impossible),
             },
@@ -108,28 +108,28 @@ mod tests {
     /// Where the search stops, having wrapped round.
     const LAST_PHASE: u32 = 1;
 
-    fn step(step: fn(Roll) -> Result<Roll, PhaserError>) -> impl Fn(u64) -> Option<u64> {
+    fn step(step: fn(Counts) -> Result<Counts, PhaserError>) -> impl Fn(u64) -> Option<u64> {
         move |state| {
-            let roll = Roll::live(state).ok().filter(|roll| roll.phase != LAST_PHASE)?;
-            step(roll).ok().filter(|next| next.parties <= 3).map(Roll::state)
+            let counts = Counts::live(state).ok().filter(|counts| counts.phase != LAST_PHASE)?;
+            step(counts).ok().filter(|next| next.parties <= 3).map(Counts::state)
         }
     }
 
     /// Starts in the last phase before the wrap.
     fn checker() -> Checker<'static, Phases> {
-        let start = Roll { arrived: 0, parties: 2, phase: MAX_PHASE };
+        let start = Counts { arrived: 0, parties: 2, phase: MAX_PHASE };
         Checker::new(Phases, start.state())
-            .request_if(Request::Shared(ARRIVE), |now| Roll::of(now.state).phase != LAST_PHASE)
+            .request_if(Request::Shared(ARRIVE), |now| Counts::of(now.state).phase != LAST_PHASE)
             .request(Request::Shared(0))
-            .update("register", step(|roll| roll.register(1)))
-            .update("deregister", step(Roll::deregister))
+            .update("register", step(|counts| counts.register(1)))
+            .update("deregister", step(Counts::deregister))
             .update("terminate", |state| Some(state | TERMINATED))
             .invariant("someone is missing", |now| {
-                let roll = Roll::of(now.state);
-                roll.arrived < roll.parties.max(1)
+                let counts = Counts::of(now.state);
+                counts.arrived < counts.parties.max(1)
             })
             .invariant("nobody waits on a phase that is over", |now| {
-                let phase = Roll::live(now.state).map(|roll| roll.phase.into());
+                let phase = Counts::live(now.state).map(|counts| counts.phase.into());
                 now.enlisted.iter().all(|party| Ok(party.arg()) == phase)
             })
     }
@@ -137,7 +137,7 @@ mod tests {
     #[test]
     fn the_count_is_that_of_the_parties_who_wait() {
         let checker = checker().invariant("all are counted, and no more", |now| {
-            now.enlisted.len() == Roll::of(now.state).arrived.into()
+            now.enlisted.len() == Counts::of(now.state).arrived.into()
         });
         assert!(checker.run().unwrap().is_complete());
     }
@@ -145,8 +145,8 @@ mod tests {
     #[test]
     fn parties_may_also_arrive_without_waiting() {
         let checker =
-            checker().update("arrive", step(Roll::arrive)).invariant("all are counted", |now| {
-                now.enlisted.len() <= Roll::of(now.state).arrived.into()
+            checker().update("arrive", step(Counts::arrive)).invariant("all are counted", |now| {
+                now.enlisted.len() <= Counts::of(now.state).arrived.into()
             });
         assert!(checker.run().unwrap().is_complete());
     }

@@ -14,8 +14,8 @@ use core::task::{Context, Poll, Waker};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use crate::Condition;
+use crate::hooks::{Identity, Kind};
 use crate::shim::AtomicU8;
-use crate::trace::{Identity, Kind};
 
 pub(super) type Work<V> = Pin<Box<dyn Future<Output = V> + Send>>;
 

@@ -8,8 +8,8 @@ use core::fmt;
 
 pub use run::SingleFlightRun;
 
+use crate::hooks::{Identity, Kind};
 use crate::keyed::map::{Address, Map};
-use crate::trace::Identity;
 use flight::Flight;
 
 /// Runs one fetch for all who ask for the same key at the same time. Needs the feature `keyed`.
@@ -62,7 +62,7 @@ impl<K, V> SingleFlight<K, V> {
     /// Makes one with no flights.
     #[track_caller]
     pub fn new() -> Self {
-        Self { flights: Map::new(()), identity: Identity::new(false) }
+        Self { flights: Map::new(()), identity: Identity::new(Kind::SingleFlight) }
     }
 
     /// How many keys have a flight. This visits every part of the map, so use it for monitoring and

@@ -12,9 +12,9 @@ use futures_core::FusedFuture;
 
 use super::flight::{Callers, Flight, Work};
 use super::{Boarding, SingleFlight};
+use crate::hooks::Site;
 use crate::keyed::map::Address;
 use crate::queue::on_unwind;
-use crate::trace::Site;
 use crate::wait::wait_methods;
 use crate::{Listen, Wait};
 

@@ -12,9 +12,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use wait::WatermarkWait;
 
+use crate::hooks::{Identity, Kind};
 use crate::queue::wake_all;
 use crate::shim::{AtomicU64, const_outside_loom};
-use crate::trace::{Identity, Kind};
 
 /// A counter that only rises, for waiting until it has reached a given *level*: the last durable
 /// entry of a log, say. Needs the feature `std`.
@@ -74,8 +74,7 @@ impl Watermark {
         #[track_caller]
         pub const fn new(level: u64) -> Self {
             let waiters = Waiters { by_place: BTreeMap::new(), arrivals: 0, is_closed: false };
-            let mut identity = Identity::new(false);
-            identity.set_kind(Kind::Watermark);
+            let identity = Identity::new(Kind::Watermark);
             Self { level: AtomicU64::new(level), waiters: Mutex::new(waiters), identity }
         }
     }

@@ -6,8 +6,8 @@ use core::task::{Context, Poll, Waker, ready};
 use futures_core::FusedFuture;
 
 use super::{ClosedWatermarkError, Place, Watermark};
+use crate::hooks::{Site, Waiting};
 use crate::runtime::{Budget, OneYield};
-use crate::trace::{Site, Waiting};
 use crate::wait::wait_methods;
 use crate::{Request, Wait};
 
@@ -52,7 +52,7 @@ pub struct WatermarkWait<'a> {
 
 enum Stage {
     Fresh(OneYield),
-    Queued { place: Place, trace: Waiting },
+    Queued { place: Place, record: Waiting },
     Done,
 }
 
@@ -81,12 +81,12 @@ impl WatermarkWait<'_> {
         spare = spare.and_then(|waker| waiters.by_place.insert(place, waker));
         drop(waiters);
 
-        if let Stage::Queued { trace, .. } = &self.stage {
-            trace.polled(waker);
+        if let Stage::Queued { record, .. } = &self.stage {
+            record.polled(waker);
         } else {
             let request = Request::Shared(self.level);
-            let trace = Waiting::begin(&self.watermark.identity, request, self.site, Some(waker));
-            self.stage = Stage::Queued { place, trace };
+            let record = Waiting::begin(&self.watermark.identity, request, self.site, Some(waker));
+            self.stage = Stage::Queued { place, record };
         }
         drop(spare);
         Poll::Pending

@@ -10,7 +10,7 @@ use super::Lines;
 use crate::diagnostics::Want;
 use crate::diagnostics::obstacles::{in_the_way, weight};
 use crate::diagnostics::text::Origin;
-use crate::trace::{self, Entry, Flag, Kind, Role, Site, Subject, Turn};
+use crate::hooks::{self, Entry, Flag, Kind, Progress, Role, Site, Subject};
 
 /// A sample counts every wait of so many primitives. To bound its memory, it lets so many of the
 /// other waits stand for them all.
@@ -29,7 +29,7 @@ pub(super) fn take() -> HashMap<Lines, f64> {
 /// By their primitives' ids. One pass is best, since a short hold is soon gone.
 fn scenes() -> HashMap<u64, Scene> {
     let (mut scenes, mut rest, mut has_overflowed) = (HashMap::new(), Lottery::default(), false);
-    trace::sample(|entry| {
+    hooks::sample(|entry| {
         if !is_profiled(&entry) {
             return;
         }
@@ -50,7 +50,7 @@ fn scenes() -> HashMap<u64, Scene> {
             Scene::of(wait, &mut scenes).add_if_waiting(wait, rest.entrants_per_winner());
         }
         scenes.values_mut().for_each(|scene| scene.holds.0.clear());
-        trace::sample(|entry| {
+        hooks::sample(|entry| {
             if let Some(scene) = scenes.get_mut(&entry.subject.id) {
                 scene.add_if_in_the_way(&entry);
             }
@@ -116,8 +116,8 @@ impl Scene {
     fn add_if_waiting(&mut self, entry: &Entry, waits: f64) {
         let want = Want::of(entry);
         let crowds = match (entry.role, entry.turn, want) {
-            (Role::Wait, Turn::Absent | Turn::Answered | Turn::SetAside, _) => return,
-            (Role::Wait, Turn::Waiting, _) | (_, _, Want::Tokens(_)) => &mut self.blocked,
+            (Role::Wait, Progress::Absent | Progress::Answered | Progress::SetAside, _) => return,
+            (Role::Wait, Progress::Waiting, _) | (_, _, Want::Tokens(_)) => &mut self.blocked,
             (Role::Wait, ..) => &mut self.served,
             _ => return,
         };
@@ -128,8 +128,8 @@ impl Scene {
         let (want, tags) = (Want::of(entry), self.subject.tags);
         let has_it = match (entry.role, entry.turn) {
             // Others can get past a wait that was only called, but a leased one has an offer.
-            (Role::Wait, Turn::Called) => tags.has(Flag::Leased),
-            (Role::Wait, turn) => turn == Turn::Given,
+            (Role::Wait, Progress::Called) => tags.has(Flag::Leased),
+            (Role::Wait, turn) => turn == Progress::Given,
             _ => true,
         };
         if has_it && tags.has(Flag::Holds) {
@@ -141,7 +141,7 @@ impl Scene {
         if self.blocked.0.is_empty() && self.served.0.is_empty() {
             return false;
         }
-        let Subject { tags, total, .. } = trace::as_amended(self.subject);
+        let Subject { tags, total, .. } = hooks::as_amended(self.subject);
         let is_idle = match tags.kind() {
             // It counts jobs.
             Kind::Semaphore => {

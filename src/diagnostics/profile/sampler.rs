@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::{Lines, Profile, Sums, sample};
 use crate::diagnostics::thread::{self, Collar, Leash};
-use crate::trace::{COUNTS_PROCESSOR_TIME, Stamp, time_worked};
+use crate::hooks::{COUNTS_PROCESSOR_TIME, Stamp, time_worked};
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
 /// The thread rests for at least this many times as long as it worked.
@@ -103,7 +103,7 @@ mod tests {
 
     use super::*;
     use crate::diagnostics::text::Origin;
-    use crate::trace::Kind;
+    use crate::hooks::Kind;
 
     #[test]
     fn bursts_are_counted_in_full_though_a_crowd_makes_the_pause_long() {

@@ -10,9 +10,9 @@ use futures_core::FusedFuture;
 
 use super::policy::{Admission, EXCHANGE, PERMIT, SEAT, arrival, attempt};
 use super::{Bulkhead, BulkheadError};
+use crate::hooks::{Site, Taken};
 use crate::runtime::{Budget, OneYield};
 use crate::synchronizer::Via;
-use crate::trace::Site;
 use crate::{Acquire, Guard, Handle, Rejection, Synchronizer, Wait};
 
 type Outcome<D> = Result<Guard<Via<D>>, BulkheadError>;
@@ -42,7 +42,7 @@ impl<D: Deref<Target = Bulkhead>> Handle for Seat<D> {
 fn exchanged<D: Deref<Target = Bulkhead>>(grant: Result<Guard<Seat<D>>, Rejection>) -> Outcome<D> {
     let mut permit = grant.map_err(BulkheadError::rejected)?.map_handle(|seat| seat.0.forget());
     permit.set_request(PERMIT);
-    Ok(if mem::needs_drop::<D>() { permit } else { permit.borrowed(false) })
+    Ok(if mem::needs_drop::<D>() { permit } else { permit.borrowed(Taken::ByWaiting) })
 }
 
 pin_project_lite::pin_project! {
@@ -88,7 +88,7 @@ impl<D: Deref<Target = Bulkhead>> Enter<D> {
         match Guard::try_at(*this.site, Via(bulkhead), arrival(*this.max_waiting), Some(waker)) {
             Ok(mut seat) if seat.request() == SEAT => {
                 // Diagnostics must not take a waiter for a holder.
-                seat.take_trace().end();
+                seat.take_record().end();
                 this.exchange.set(Some(Acquire::at(*this.site, Seat(seat), EXCHANGE)));
                 None
             }

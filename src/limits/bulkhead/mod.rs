@@ -19,8 +19,8 @@ pub use owned::{OwnedBulkheadAcquire, OwnedBulkheadPermit};
 #[cfg(feature = "portable-atomic")]
 use portable_atomic::AtomicU32;
 
+use crate::hooks::Kind;
 use crate::synchronizer::Primitive;
-use crate::trace::Kind;
 use crate::{Fairness, Synchronizer};
 use policy::{Admission, CLOSED, Counts, MAX_COUNT};
 

@@ -4,7 +4,7 @@ use core::time::Duration;
 
 use super::bucket::Draw;
 use super::{RateError, TryRateError};
-use crate::trace::Site;
+use crate::hooks::Site;
 
 /// `RateLimited` only if the order has a limit.
 pub(super) type Outcome = Result<(), TryRateError>;

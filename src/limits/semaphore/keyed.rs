@@ -8,10 +8,10 @@ use core::hash::Hash;
 
 use pin_project_lite::pin_project;
 
+use crate::hooks::{Identity, Kind, Taken};
 use crate::keyed::opaque_debug;
 use crate::keyed::pool::{Pool, Pooled, ViaKey, via_key};
 use crate::locks::granted;
-use crate::trace::Identity;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Fairness, Guard, Request, Semaphore, TryAcquireError};
 
@@ -62,7 +62,12 @@ impl<K> KeyedSemaphore<K> {
     pub fn with_fairness(permits: usize, fairness: Fairness) -> Self {
         assert!(permits > 0, "each key needs at least one permit, not zero");
         assert!(permits <= Semaphore::MAX_PERMITS, "more permits than Semaphore::MAX_PERMITS");
-        Self { pool: Pool::new(()), permits, fairness, identity: Identity::new(false) }
+        Self {
+            pool: Pool::new(()),
+            permits,
+            fairness,
+            identity: Identity::new(Kind::KeyedSemaphore),
+        }
     }
 
     /// Waits for one permit. In every other way, including cancel safety, fairness and panics, this
@@ -155,7 +160,7 @@ impl<K> KeyedSemaphore<K> {
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
         try_hold(via_key(self, key), permits)
-            .map(|hold| KeyedSemaphorePermit { _hold: hold.borrowed(true) })
+            .map(|hold| KeyedSemaphorePermit { _hold: hold.borrowed(Taken::ByTrying) })
     }
 
     /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
@@ -244,7 +249,7 @@ pin_project! {
 
 wrap_wait!(
     impl['a, K] KeyedSemaphoreAcquire<'a, K> => KeyedSemaphorePermit<'a, K>,
-    |_, outcome| KeyedSemaphorePermit { _hold: granted(outcome).borrowed(false) },
+    |_, outcome| KeyedSemaphorePermit { _hold: granted(outcome).borrowed(Taken::ByWaiting) },
 );
 
 pin_project! {

@@ -22,8 +22,8 @@ pub use owned::{OwnedSemaphoreAcquire, OwnedSemaphorePermit};
 #[cfg(feature = "alloc")]
 pub use stream::PermitStream;
 
+use crate::hooks::Kind;
 use crate::synchronizer::Primitive;
-use crate::trace::Kind;
 use crate::{Fairness, Synchronizer};
 use policy::{CLOSED, MAX_BALANCE, Permits, balance, with_balance};
 
@@ -87,7 +87,7 @@ impl Semaphore {
     /// Has diagnostics know it as one key of the `KeyedSemaphore` whose identity is `family`.
     #[cfg(feature = "keyed")]
     #[inline]
-    pub(crate) fn for_key(mut self, family: &crate::trace::Identity) -> Self {
+    pub(crate) fn for_key(mut self, family: &crate::hooks::Identity) -> Self {
         self.sync.serve_key(Kind::KeyedSemaphore, family);
         self
     }

@@ -5,8 +5,8 @@ use alloc::sync::Arc;
 use super::permit::{Permit, permit_methods};
 use super::{AcquireError, Semaphore, TryAcquireError};
 use crate::Acquire;
+use crate::hooks::Site;
 use crate::synchronizer::Via;
-use crate::trace::Site;
 use crate::wait::wrap_wait;
 
 impl Semaphore {

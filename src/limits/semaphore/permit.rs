@@ -4,8 +4,8 @@ use core::ops::Deref;
 use core::ptr;
 
 use super::{AcquireError, Semaphore, TryAcquireError};
+use crate::hooks::Site;
 use crate::synchronizer::Via;
-use crate::trace::Site;
 use crate::{Acquire, Guard, Rejection, Request};
 
 pub(super) struct Permit<D: Deref<Target = Semaphore>>(Guard<Via<D>>);

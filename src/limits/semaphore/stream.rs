@@ -9,7 +9,7 @@ use futures_core::Stream;
 
 use super::permit::Permit;
 use super::{OwnedSemaphoreAcquire, OwnedSemaphorePermit, Semaphore};
-use crate::trace::Site;
+use crate::hooks::Site;
 use crate::wait::WaitSlot;
 
 impl Semaphore {

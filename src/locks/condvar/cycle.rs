@@ -6,8 +6,8 @@ use core::task::{Context, Poll, ready};
 use futures_core::FusedFuture;
 
 use super::{CondvarGuard, NestedHoldError};
+use crate::hooks::Site;
 use crate::locks::granted;
-use crate::trace::Site;
 use crate::{Condition, ConditionWait, Wait};
 
 /// Says when a [`Cycle`] is over. It is always asked with the lock held.

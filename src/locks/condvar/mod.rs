@@ -14,7 +14,7 @@ pub use timed::{CondvarWaitTimeout, CondvarWaitTimeoutWhile, WaitTimeoutResult};
 
 use self::cycle::{Cycle, NoLonger, Notification};
 use crate::Condition;
-use crate::trace::Kind;
+use crate::hooks::Kind;
 use crate::wait::wrap_lent_wait;
 
 /// Lets a task release a lock, wait until the value may have changed, and lock it again.

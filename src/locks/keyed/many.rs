@@ -16,10 +16,10 @@ use pin_project_lite::pin_project;
 
 use super::KeyedMutex;
 use super::mutex::{Handle, LOCK};
+use crate::hooks::{Site, Taken};
 use crate::keyed::opaque_debug;
 use crate::keyed::pool::via_key;
 use crate::locks::granted;
-use crate::trace::Site;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Guard, Wait};
 
@@ -172,7 +172,7 @@ pin_project! {
 
 wrap_wait!(
     impl['a, K] KeyedMutexLockMany<'a, K> => KeyedMutexManyGuard<'a, K>,
-    |_, holds| KeyedMutexManyGuard { _holds: holds.into_iter().map(|it| it.borrowed(false)).collect() },
+    |_, holds| KeyedMutexManyGuard { _holds: holds.into_iter().map(|it| it.borrowed(Taken::ByWaiting)).collect() },
 );
 
 pin_project! {

@@ -8,10 +8,10 @@ use core::hash::Hash;
 
 use pin_project_lite::pin_project;
 
+use crate::hooks::{Identity, Kind, Taken};
 use crate::keyed::opaque_debug;
 use crate::keyed::pool::{Pool, Pooled, ViaKey, via_key};
 use crate::locks::{granted, try_hold};
-use crate::trace::Identity;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Fairness, Guard, Mutex, Request, TryLockError};
 
@@ -56,7 +56,7 @@ impl<K> KeyedMutex<K> {
     /// As [`new`](Self::new), with a choice of [`Fairness`] among the waiters for each key.
     #[track_caller]
     pub fn with_fairness(fairness: Fairness) -> Self {
-        Self { pool: Pool::new(()), fairness, identity: Identity::new(false) }
+        Self { pool: Pool::new(()), fairness, identity: Identity::new(Kind::KeyedMutex) }
     }
 
     /// Waits for the lock of `key`.
@@ -109,7 +109,7 @@ impl<K> KeyedMutex<K> {
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
         try_hold(via_key(self, key), LOCK)
-            .map(|hold| KeyedMutexGuard { _hold: hold.borrowed(true) })
+            .map(|hold| KeyedMutexGuard { _hold: hold.borrowed(Taken::ByTrying) })
     }
 
     /// As [`try_lock`](Self::try_lock), with a guard that owns the `Arc`.
@@ -175,7 +175,7 @@ pin_project! {
 
 wrap_wait!(
     impl['a, K] KeyedMutexLock<'a, K> => KeyedMutexGuard<'a, K>,
-    |_, outcome| KeyedMutexGuard { _hold: granted(outcome).borrowed(false) },
+    |_, outcome| KeyedMutexGuard { _hold: granted(outcome).borrowed(Taken::ByWaiting) },
 );
 
 pin_project! {

@@ -8,11 +8,11 @@ use core::hash::Hash;
 
 use pin_project_lite::pin_project;
 
+use crate::hooks::{Identity, Kind, Taken};
 use crate::keyed::opaque_debug;
 use crate::keyed::pool::{Pool, Pooled, ViaKey, via_key};
 use crate::locks::rwlock::policy::{READ, WRITE};
 use crate::locks::{granted, try_hold};
-use crate::trace::Identity;
 use crate::wait::wrap_wait;
 use crate::{Acquire, Fairness, Guard, RwLock, TryLockError};
 
@@ -52,7 +52,7 @@ impl<K> KeyedRwLock<K> {
     /// As [`new`](Self::new), with a choice of [`Fairness`] among the waiters for each key.
     #[track_caller]
     pub fn with_fairness(fairness: Fairness) -> Self {
-        Self { pool: Pool::new(()), fairness, identity: Identity::new(false) }
+        Self { pool: Pool::new(()), fairness, identity: Identity::new(Kind::KeyedRwLock) }
     }
 
     /// Waits until `key` has no writer, and shares it with other readers.
@@ -106,7 +106,7 @@ impl<K> KeyedRwLock<K> {
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
         let hold = try_hold(via_key(self, key), READ)?;
-        Ok(KeyedRwLockReadGuard { _hold: hold.borrowed(true) })
+        Ok(KeyedRwLockReadGuard { _hold: hold.borrowed(Taken::ByTrying) })
     }
 
     /// As [`try_read`](Self::try_read), with a guard that owns the `Arc`.
@@ -156,7 +156,7 @@ impl<K> KeyedRwLock<K> {
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
         let hold = try_hold(via_key(self, key), WRITE)?;
-        Ok(KeyedRwLockWriteGuard { _hold: hold.borrowed(true) })
+        Ok(KeyedRwLockWriteGuard { _hold: hold.borrowed(Taken::ByTrying) })
     }
 
     /// As [`try_write`](Self::try_write), with a guard that owns the `Arc`.
@@ -221,7 +221,7 @@ pin_project! {
 
 wrap_wait!(
     impl['a, K] KeyedRwLockRead<'a, K> => KeyedRwLockReadGuard<'a, K>,
-    |_, outcome| KeyedRwLockReadGuard { _hold: granted(outcome).borrowed(false) },
+    |_, outcome| KeyedRwLockReadGuard { _hold: granted(outcome).borrowed(Taken::ByWaiting) },
 );
 
 pin_project! {
@@ -266,7 +266,7 @@ pin_project! {
 
 wrap_wait!(
     impl['a, K] KeyedRwLockWrite<'a, K> => KeyedRwLockWriteGuard<'a, K>,
-    |_, outcome| KeyedRwLockWriteGuard { _hold: granted(outcome).borrowed(false) },
+    |_, outcome| KeyedRwLockWriteGuard { _hold: granted(outcome).borrowed(Taken::ByWaiting) },
 );
 
 pin_project! {

@@ -14,8 +14,8 @@ pub use owned::{OwnedMappedMutexGuard, OwnedMutexGuard, OwnedMutexLock};
 
 use super::access::Unique;
 use super::debug_lock;
+use crate::hooks::Kind;
 use crate::synchronizer::{Primitive, Via};
-use crate::trace::Kind;
 use crate::{Fairness, Guard, Policy, Request, Synchronizer, Verdict};
 
 const FREE: u64 = 0;
@@ -102,7 +102,7 @@ impl<T> Mutex<T> {
     /// Has diagnostics know it as one key of the `KeyedMutex` whose identity is `family`.
     #[cfg(feature = "keyed")]
     #[inline]
-    pub(crate) fn for_key(mut self, family: &crate::trace::Identity) -> Self {
+    pub(crate) fn for_key(mut self, family: &crate::hooks::Identity) -> Self {
         self.sync.serve_key(Kind::KeyedMutex, family);
         self
     }

@@ -6,10 +6,10 @@ use core::task::Waker;
 
 use super::ledger::{Counts, Ledger};
 use super::owner::{Owner, OwnerId};
+use crate::hooks::{Kind, Site};
 use crate::locks::rwlock::policy::Sharing;
 use crate::locks::{TryLockError, debug_lock, try_hold};
 use crate::shim::Backoff;
-use crate::trace::{Kind, Site};
 use crate::{Fairness, Guard, Handle, Mutex, Request, Synchronizer};
 
 pub(super) struct Reentrant<L, T: ?Sized> {
@@ -179,7 +179,7 @@ impl<L: Ledger, T: ?Sized> Drop for Hold<'_, L, T> {
     /// The last guard releases everything, and the last write of an owner that reads is a downgrade.
     #[inline]
     fn drop(&mut self) {
-        self.0.take_trace().end();
+        self.0.take_record().end();
         let tenant = self.0.handle();
         let surplus = tenant.with_counts(|counts| {
             let held = counts.held();

@@ -6,11 +6,11 @@ use super::Owner;
 use super::enter::Enter;
 use super::hold::{Hold, Reentrant, reentrant_condvar_guard};
 use super::ledger::OneOwner;
+use crate::hooks::Kind;
 use crate::locks::TryLockError;
 use crate::locks::access::guard_traits;
 use crate::locks::rwlock::policy::{Sharing, WRITE};
 use crate::synchronizer::Primitive;
-use crate::trace::Kind;
 use crate::wait::wrap_wait;
 use crate::{Fairness, Synchronizer};
 

@@ -29,8 +29,8 @@ pub use {
 
 use self::policy::Sharing;
 use super::debug_lock;
+use crate::hooks::Kind;
 use crate::synchronizer::Primitive;
-use crate::trace::Kind;
 use crate::{Fairness, Synchronizer};
 
 /// A fair lock for many readers or one writer, whose guards can be held across an `.await`.
@@ -121,7 +121,7 @@ impl<T> RwLock<T> {
     /// Has diagnostics know it as one key of the `KeyedRwLock` whose identity is `family`.
     #[cfg(feature = "keyed")]
     #[inline]
-    pub(crate) fn for_key(mut self, family: &crate::trace::Identity) -> Self {
+    pub(crate) fn for_key(mut self, family: &crate::hooks::Identity) -> Self {
         self.sync.serve_key(Kind::KeyedRwLock, family);
         self
     }

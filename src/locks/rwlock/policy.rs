@@ -9,7 +9,7 @@
 //! A request's argument is what its grant adds to the state, and each kind of hold contains the
 //! weaker ones. So a release is a subtraction, and a downgrade releases the difference.
 
-use crate::trace::Kind;
+use crate::hooks::Kind;
 use crate::{Fairness, Policy, Request, Synchronizer, Verdict};
 
 const HOLDER: u64 = 1;

@@ -4,10 +4,10 @@ use core::pin::Pin;
 use core::task::{Poll, Waker};
 
 use super::waiter::{Source, Waiter, polled_after_end};
+use crate::hooks::{Site, Waiting};
 use crate::policy::Request;
 use crate::queue::list::{Line, Node, Purpose, Status};
 use crate::queue::steps::{Broadcasts, Gate};
-use crate::trace::{Site, Waiting};
 
 /// A condition's rule ignores the request.
 const ANY: Request = Request::Shared(0);
@@ -52,7 +52,7 @@ impl<S: Source<Policy = Gate>> Listener<S> {
         }
         let status = match (self.seat.placed(), waker) {
             (Some((condition, node)), Some(waker)) => {
-                node.trace.polled(waker);
+                node.record.polled(waker);
                 condition.poll_node(Line::Condition, node, waker)
             }
             (Some((_, node)), None) => node.status(),
@@ -78,9 +78,9 @@ impl<S: Source<Policy = Gate>> Listener<S> {
         }
         let mut this = self.project();
         let node = this.seat.as_mut().place_with(|condition, site| {
-            let trace = Waiting::begin(&condition.identity, ANY, site, waker);
+            let record = Waiting::begin(&condition.identity, ANY, site, waker);
             let waker = waker.unwrap_or(Waker::noop()).clone();
-            Node::new(ANY, waker, condition.as_home(), Purpose::Notification, trace)
+            Node::new(ANY, waker, condition.as_home(), Purpose::Notification, record)
         });
         this.seat.queue().listen(node, Some(*this.since));
         node.status()

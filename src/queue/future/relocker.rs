@@ -5,11 +5,11 @@ use core::pin::Pin;
 use core::task::{Poll, Waker, ready};
 
 use super::waiter::{Outcome, Source, Waiter, polled_after_end};
+use crate::hooks::{Held, Site, Waiting};
 use crate::policy::Request;
 use crate::queue::list::{Line, Node, Purpose, Status, Whom};
 use crate::queue::steps::{ConditionQueue, Hold};
 use crate::queue::turn::finally;
-use crate::trace::{Held, Site, Waiting};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -81,7 +81,7 @@ impl<'c, S: Source> Relocker<'c, S> {
         if self.phase == Phase::Listening {
             let Some((_, node)) = self.waiter.placed() else { polled_after_end() };
             if self.condition.poll_node(Line::Condition, node, waker) == Status::CONDITION {
-                node.trace.polled(waker);
+                node.record.polled(waker);
                 return Poll::Pending;
             }
             self.as_mut().start_relocking();
@@ -116,9 +116,9 @@ impl<'c, S: Source> Relocker<'c, S> {
         let mut this = self.project();
         let (condition, request) = (*this.condition, *this.request);
         let node = this.waiter.as_mut().place_with(|lock, site| {
-            let trace = Waiting::begin(&condition.identity, request, site, Some(waker))
+            let record = Waiting::begin(&condition.identity, request, site, Some(waker))
                 .then_for(&lock.identity);
-            Node::new(request, waker.clone(), lock.as_home(), Purpose::Grant, trace)
+            Node::new(request, waker.clone(), lock.as_home(), Purpose::Grant, record)
         });
         this.held.end();
         *this.phase = Phase::Listening;

@@ -6,13 +6,13 @@ use core::pin::Pin;
 use core::ptr::NonNull;
 use core::task::{Poll, Waker, ready};
 
+use crate::hooks::{Site, Waiting};
 use crate::policy::{Policy, Rejection, Request};
 use crate::queue::list::{Ending, Line, Node, NodeRef, Purpose, Status, Word};
 use crate::queue::steps::{Attempt, Hold};
 use crate::queue::turn::{Busy, finally};
 use crate::queue::{Absence, Queue};
 use crate::runtime::OneYield;
-use crate::trace::{Site, Waiting};
 
 /// Whatever keeps a queue alive for a waiter. It may name another queue each time it is asked.
 pub(crate) trait Source {
@@ -119,8 +119,8 @@ impl<S: Source> Waiter<S> {
             Attempt::Wait(word) => Some(word),
             Attempt::Enlist => None,
         };
-        let trace = Waiting::begin(&queue.identity, request, self.site, Some(waker));
-        let node = Node::new(request, waker.clone(), queue.as_home(), Purpose::Grant, trace);
+        let record = Waiting::begin(&queue.identity, request, self.site, Some(waker));
+        let node = Node::new(request, waker.clone(), queue.as_home(), Purpose::Grant, record);
         let node = self.as_mut().place(node);
         match blocked_on {
             _ if queue.is_leased() => {
@@ -142,7 +142,7 @@ impl<S: Source> Waiter<S> {
             (_, true) => self.answer(node, Some(waker)),
         };
         if !status.is_over() {
-            node.trace.polled(waker);
+            node.record.polled(waker);
         }
         result_of(queue, node, status)
     }
@@ -157,8 +157,8 @@ impl<S: Source> Waiter<S> {
         let fresh = if let Stage::Fresh(request, _) = self.stage { Some(request) } else { None };
         if let Some(request) = fresh {
             self.as_mut().place_with(|queue, site| {
-                let trace = Waiting::begin(&queue.identity, request, site, Some(waker));
-                Node::new(request, waker.clone(), queue.as_home(), Purpose::Turn, trace)
+                let record = Waiting::begin(&queue.identity, request, site, Some(waker));
+                Node::new(request, waker.clone(), queue.as_home(), Purpose::Turn, record)
             });
         }
         let Some((queue, node)) = self.placed() else { polled_after_end() };
@@ -170,7 +170,7 @@ impl<S: Source> Waiter<S> {
             None if node.lease().is_some() => _ = self.answer(node, Some(waker)),
             None => _ = queue.poll_node(Line::Acquiring, node, waker),
         }
-        node.trace.polled(waker);
+        node.record.polled(waker);
         match node.status() {
             Status::OFFERED => Poll::Ready(Ok(())),
             status => result_of(queue, node, status).map_ok(drop),
@@ -180,9 +180,9 @@ impl<S: Source> Waiter<S> {
     /// Records that a grant which stays in the node is of no use until `delay` hence.
     #[cfg(feature = "std")]
     #[inline]
-    pub(crate) fn trace_due_in(&self, delay: core::time::Duration) {
+    pub(crate) fn record_due_in(&self, delay: core::time::Duration) {
         if let Some((_, node)) = self.placed() {
-            node.trace.due_in(delay);
+            node.record.due_in(delay);
         }
     }
 
@@ -248,7 +248,7 @@ impl<S: Source> Waiter<S> {
         // ends: the pointer is never followed once `source` is `None`.
         let this = unsafe { self.get_unchecked_mut() };
         if let Stage::Placed { node, .. } = &mut this.stage {
-            node.trace.end();
+            node.record.end();
         }
         this.source.take().unwrap_or_else(|| polled_after_end())
     }

@@ -8,10 +8,10 @@ use core::sync::atomic::Ordering::Acquire;
 use core::task::Waker;
 
 use super::status::{Status, Whom};
+use crate::hooks::Waiting;
 use crate::policy::{Rejection, Request};
 use crate::queue::lease::Lease;
 use crate::shim::{AtomicU8, Cell, UnsafeCell};
-use crate::trace::Waiting;
 
 /// The cells belong to the queue's owner while the node is linked, and to its future otherwise.
 pub struct Node {
@@ -39,7 +39,7 @@ pub struct Node {
     purpose: Purpose,
     /// In a leased queue it has one, from when it joins until its future gives it back.
     lease: UnsafeCell<Option<NonNull<Lease>>>,
-    pub trace: Waiting,
+    pub record: Waiting,
     _pinned: PhantomPinned,
 }
 
@@ -74,7 +74,7 @@ impl Node {
         waker: Waker,
         home: NonNull<()>,
         purpose: Purpose,
-        trace: Waiting,
+        record: Waiting,
     ) -> Self {
         Self {
             prev: Cell::new(0),
@@ -91,7 +91,7 @@ impl Node {
             home,
             purpose,
             lease: UnsafeCell::new(None),
-            trace,
+            record,
             _pinned: PhantomPinned,
         }
     }

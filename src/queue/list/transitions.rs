@@ -20,8 +20,8 @@ use core::task::Waker;
 
 use super::node::NodeRef;
 use super::status::{Status, Whom};
+use crate::hooks::Progress;
 use crate::policy::Rejection;
-use crate::trace::Turn;
 
 /// What a node that is served leaves with.
 #[derive(Clone, Copy)]
@@ -35,7 +35,7 @@ impl NodeRef {
     /// Readies a node to be linked in a lock's queue.
     #[inline]
     pub fn enter(self) {
-        self.trace.mark(Turn::Waiting);
+        self.record.mark(Progress::Waiting);
         self.store(if self.has_waker.get() { Status::WAITING } else { Status::AWAKE });
     }
 
@@ -50,7 +50,7 @@ impl NodeRef {
     pub fn signal(self, whom: Whom) {
         self.notified_as.set(whom);
         self.next.set(None);
-        self.trace.signalled();
+        self.record.signalled();
         self.enter();
     }
 
@@ -60,7 +60,7 @@ impl NodeRef {
     pub fn rouse(self) -> Option<Waker> {
         // One with a lease is woken only to show that it is still polled.
         if self.lease().is_none() {
-            self.trace.mark(Turn::Called);
+            self.record.mark(Progress::Called);
         }
         self.wake_ahead()
     }
@@ -79,7 +79,7 @@ impl NodeRef {
     pub fn rest(self, waker: Waker) -> Option<Waker> {
         let old = self.replace_waker(waker);
         if self.status() == Status::AWAKE {
-            self.trace.mark(Turn::Waiting);
+            self.record.mark(Progress::Waiting);
             self.store(Status::WAITING);
         }
         old
@@ -96,7 +96,7 @@ impl NodeRef {
     #[must_use = "its future must be woken"]
     #[cfg(feature = "std")]
     pub fn offer(self, needs_waking: bool) -> Option<Waker> {
-        self.trace.mark(if self.keeps_offer() { Turn::Waiting } else { Turn::Called });
+        self.record.mark(if self.keeps_offer() { Progress::Waiting } else { Progress::Called });
         self.store(Status::OFFERED);
         if needs_waking { self.take_waker() } else { None }
     }
@@ -104,7 +104,7 @@ impl NodeRef {
     /// Hands an unlinked node back to its future, to join again.
     #[cfg(feature = "std")]
     pub fn set_aside(self) {
-        self.trace.mark(Turn::SetAside);
+        self.record.mark(Progress::SetAside);
         self.store(Status::SET_ASIDE);
     }
 
@@ -114,9 +114,9 @@ impl NodeRef {
     #[must_use = "its future must be woken"]
     pub fn end(self, ending: Ending, needs_waking: bool) -> Option<Waker> {
         let waker = if needs_waking { self.take_waker() } else { None };
-        self.trace.mark(match ending {
-            Ending::Rejected(_) | Ending::Notified(Whom::All) => Turn::Answered,
-            Ending::Granted { .. } | Ending::Notified(_) => Turn::Given,
+        self.record.mark(match ending {
+            Ending::Rejected(_) | Ending::Notified(Whom::All) => Progress::Answered,
+            Ending::Granted { .. } | Ending::Notified(_) => Progress::Given,
         });
         self.store(match ending {
             Ending::Granted { arg } => {

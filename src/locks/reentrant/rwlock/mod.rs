@@ -10,9 +10,9 @@ pub use write::{ReadHeldError, ReentrantRwLockWrite, ReentrantRwLockWriteGuard};
 
 use super::hold::Reentrant;
 use super::ledger::ManyOwners;
+use crate::hooks::Kind;
 use crate::locks::rwlock::policy::{READ, Sharing};
 use crate::synchronizer::Primitive;
-use crate::trace::Kind;
 use crate::{Fairness, Synchronizer};
 
 /// A fair read-write lock that its [`Owner`](crate::Owner)s can lock again: Java's

@@ -5,7 +5,7 @@
 //! ```
 
 use super::Role;
-use crate::trace::Kind;
+use crate::hooks::Kind;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tags(pub(super) u64);

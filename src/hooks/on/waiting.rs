@@ -6,8 +6,8 @@ use core::time::Duration;
 
 use super::registry::Record;
 use super::{Entry, Flag, Identity, Role, Site, Stamp, Who, notebook};
+use crate::hooks::{Kind, Progress};
 use crate::policy::Request;
-use crate::trace::{Kind, Turn};
 
 /// It lies in a node, so its future and the queue's owner share it. Whoever may write the node's
 /// status may mark its turn.
@@ -42,7 +42,7 @@ impl Waiting {
         if let Some(entry) = self.first.entry() {
             *self.then = Record::new(&Entry {
                 subject: lock.subject(entry.site),
-                turn: Turn::Absent,
+                turn: Progress::Absent,
                 ..entry
             });
         }
@@ -53,9 +53,9 @@ impl Waiting {
     pub(crate) fn signalled(&self) {
         if let (Some(first), Some(then)) = (self.first.slot(), self.then.slot()) {
             let now = Stamp::now();
-            first.set_turn(Turn::Absent, now);
+            first.set_turn(Progress::Absent, now);
             then.set_since(now);
-            then.set_turn(Turn::Waiting, now);
+            then.set_turn(Progress::Waiting, now);
         }
     }
 
@@ -69,11 +69,11 @@ impl Waiting {
 
     /// A turn that is marked again keeps the time at which it first came.
     #[inline]
-    pub(crate) fn mark(&self, turn: Turn) {
+    pub(crate) fn mark(&self, turn: Progress) {
         let current =
-            self.then.slot().filter(|then| !then.is_at(Turn::Absent)).or(self.first.slot());
+            self.then.slot().filter(|then| !then.is_at(Progress::Absent)).or(self.first.slot());
         if let Some(slot) = current.filter(|slot| !slot.is_at(turn)) {
-            let is_timed = matches!(turn, Turn::Called | Turn::Given);
+            let is_timed = matches!(turn, Progress::Called | Progress::Given);
             slot.set_turn(turn, if is_timed { Stamp::roughly_now() } else { Stamp(0) });
         }
     }
@@ -82,7 +82,7 @@ impl Waiting {
     pub(crate) fn due_in(&self, delay: Duration) {
         if let Some(slot) = self.first.slot() {
             let delay = u64::try_from(delay.as_nanos()).unwrap_or(u64::MAX);
-            slot.set_turn(Turn::Given, Stamp(Stamp::now().0.saturating_add(delay)));
+            slot.set_turn(Progress::Given, Stamp(Stamp::now().0.saturating_add(delay)));
         }
     }
 
@@ -91,7 +91,7 @@ impl Waiting {
     pub(crate) fn end(&mut self) {
         // There is no second record without a first.
         let Some(first) = self.first.slot() else { return };
-        if first.is_at(Turn::Waiting) {
+        if first.is_at(Progress::Waiting) {
             self.give_up()
         } else {
             self.first.end()

@@ -5,8 +5,8 @@ use core::task::Waker;
 
 use super::registry::Record;
 use super::{Entry, Flag, Identity, Role, Site, Stamp, Tags, Who};
+use crate::hooks::{Kind, Taken};
 use crate::policy::Request;
-use crate::trace::Kind;
 
 pub(crate) struct Held(Record);
 
@@ -72,10 +72,10 @@ impl Held {
         }
     }
 
-    /// Its guard borrows the primitive after all. It `was_tried` if it was taken without a waker.
-    pub(crate) fn set_borrowed(&mut self, was_tried: bool) {
+    /// Its guard borrows the primitive after all.
+    pub(crate) fn set_borrowed(&mut self, taken: Taken) {
         if let Some(slot) = self.0.slot() {
-            slot.set_role(borrowed_by(slot.who(), was_tried));
+            slot.set_role(borrowed_by(slot.who(), taken == Taken::ByTrying));
         }
     }
 

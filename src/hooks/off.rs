@@ -2,8 +2,8 @@
 
 use core::task::Waker;
 
-use super::{Kind, Turn};
-use crate::policy::Request;
+use super::{Kind, Progress, Taken};
+use crate::policy::{Fairness, Request};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Site;
@@ -18,10 +18,19 @@ impl Site {
 pub(crate) struct Identity;
 
 impl Identity {
+    #[cfg(feature = "std")]
     #[inline(always)]
-    pub(crate) const fn new(_: bool) -> Self {
+    pub(crate) const fn new(_: Kind) -> Self {
         Self
     }
+
+    #[inline(always)]
+    pub(crate) const fn of_queue(_: Fairness) -> Self {
+        Self
+    }
+
+    #[inline(always)]
+    pub(crate) const fn set_origin(&mut self, _: Kind, _: Site) {}
 
     #[inline(always)]
     pub(crate) const fn set_kind(&mut self, _: Kind) {}
@@ -63,7 +72,7 @@ impl Held {
     pub(crate) fn change<'a>(&mut self, _: impl FnOnce() -> &'a Identity, _: Request) {}
 
     #[inline(always)]
-    pub(crate) fn set_borrowed(&mut self, _: bool) {}
+    pub(crate) fn set_borrowed(&mut self, _: Taken) {}
 
     #[inline(always)]
     pub(crate) fn split(&self, _: Request) -> Self {
@@ -99,7 +108,7 @@ impl Waiting {
     pub(crate) fn polled(&self, _: &Waker) {}
 
     #[inline(always)]
-    pub(crate) fn mark(&self, _: Turn) {}
+    pub(crate) fn mark(&self, _: Progress) {}
 
     #[cfg(feature = "std")]
     #[inline(always)]

@@ -56,7 +56,7 @@ numbered! {
 
 numbered! {
     /// How far a wait has come.
-    enum Turn {
+    enum Progress {
         Waiting,
         /// It has been woken to take its turn, and others can get past it meanwhile.
         Called,
@@ -69,4 +69,13 @@ numbered! {
         /// It is not in this queue.
         Absent,
     }
+}
+
+/// How a hold began.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Taken {
+    ByWaiting,
+    /// By a `try_` method, which has no waker to tell whose hold it is.
+    #[allow(dead_code, reason = "it is used only with some features")]
+    ByTrying,
 }

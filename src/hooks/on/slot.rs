@@ -8,8 +8,8 @@ use core::sync::atomic::{AtomicUsize, fence};
 
 use super::site::AtomicSite;
 use super::{AtomicU64, Flag, Site, Stamp, Subject, Tags, Who};
+use crate::hooks::Progress;
 use crate::policy::Request;
-use crate::trace::Turn;
 
 /// One hold or wait.
 #[derive(Clone, Copy, Debug)]
@@ -22,7 +22,7 @@ pub(crate) struct Entry {
     pub(crate) since: Stamp,
     /// The rest means nothing for a hold.
     pub(crate) polled: Stamp,
-    pub(crate) turn: Turn,
+    pub(crate) turn: Progress,
     pub(crate) turned: Stamp,
 }
 
@@ -37,7 +37,7 @@ impl Entry {
         now: Stamp,
     ) -> Self {
         let (since, polled, turned) = (now, now, now);
-        Self { subject, role, request, site, who, since, polled, turn: Turn::Waiting, turned }
+        Self { subject, role, request, site, who, since, polled, turn: Progress::Waiting, turned }
     }
 
     /// Whether it asked a semaphore for more permits than the semaphore had then.
@@ -84,7 +84,7 @@ pub(super) struct Slot {
 }
 
 const TURN: u64 = 7;
-const _: () = assert!(Turn::ALL.len() as u64 <= TURN + 1);
+const _: () = assert!(Progress::ALL.len() as u64 <= TURN + 1);
 
 impl Slot {
     pub(super) fn new(number: u64) -> Self {
@@ -143,12 +143,12 @@ impl Slot {
 
     /// Releases, so that a wait which appears in a queue has its new `since`.
     #[inline]
-    pub(super) fn set_turn(&self, turn: Turn, at: Stamp) {
+    pub(super) fn set_turn(&self, turn: Progress, at: Stamp) {
         self.turn.store(at.0 & !TURN | turn as u64, Release);
     }
 
     #[inline]
-    pub(super) fn is_at(&self, turn: Turn) -> bool {
+    pub(super) fn is_at(&self, turn: Progress) -> bool {
         self.turn.load(Relaxed) & TURN == turn as u64
     }
 
@@ -163,7 +163,7 @@ impl Slot {
         let turn = self.turn.load(Acquire);
         let tags = Tags(self.tags.load(Relaxed));
         // A hold leaves the last wait's turn in the slot.
-        let turn = if tags.role() == Role::Wait { turn } else { Turn::Waiting as u64 };
+        let turn = if tags.role() == Role::Wait { turn } else { Progress::Waiting as u64 };
         let arg = self.arg.load(Relaxed);
         let entry = Entry {
             subject: Subject {
@@ -182,7 +182,7 @@ impl Slot {
             who: self.who(),
             since: Stamp(self.since.load(Relaxed)),
             polled: Stamp(self.polled.load(Relaxed)),
-            turn: Turn::ALL[(turn & TURN) as usize],
+            turn: Progress::ALL[(turn & TURN) as usize],
             turned: Stamp(turn & !TURN),
         };
         fence(Acquire);

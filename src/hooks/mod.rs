@@ -15,13 +15,13 @@
 
 mod terms;
 
-pub(crate) use terms::{Kind, Turn};
+pub(crate) use terms::{Kind, Progress, Taken};
 
 #[cfg(not(feature = "diagnostics"))]
 #[path = "off.rs"]
-mod hooks;
+mod version;
 #[cfg(feature = "diagnostics")]
 #[path = "on/mod.rs"]
-mod hooks;
+mod version;
 
-pub(crate) use hooks::*;
+pub(crate) use version::*;

@@ -35,7 +35,7 @@ impl Site {
     /// A constructor that is called through a function pointer sees itself as its caller.
     #[cold]
     fn has_a_librarys_path(self) -> bool {
-        let own_folder = &file!().as_bytes()[..file!().len() - "trace/on/site.rs".len()];
+        let own_folder = &file!().as_bytes()[..file!().len() - "hooks/on/site.rs".len()];
         let file = self.0.file();
         file.as_bytes().starts_with(own_folder) || is_of_a_library(Path::new(file))
     }

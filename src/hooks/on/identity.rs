@@ -6,7 +6,8 @@ use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use super::notes::Loss;
 use super::site::AtomicSite;
 use super::{AtomicU64, Flag, Site, Tags, notebook};
-use crate::trace::Kind;
+use crate::hooks::Kind;
+use crate::policy::Fairness;
 
 /// It has no `Drop`, which would keep a primitive out of `const` code.
 pub(crate) struct Identity {
@@ -42,8 +43,24 @@ impl Subject {
 
 impl Identity {
     #[track_caller]
-    pub(crate) const fn new(is_leased: bool) -> Self {
-        let tags = Tags(0).with_kind(Kind::Synchronizer).with(Flag::Leased, is_leased);
+    pub(crate) const fn new(kind: Kind) -> Self {
+        Self::with_tags(Tags(0).with_kind(kind))
+    }
+
+    #[track_caller]
+    pub(crate) const fn of_queue(fairness: Fairness) -> Self {
+        let is_leased = !matches!(fairness, Fairness::Fifo | Fairness::Barging);
+        Self::with_tags(Tags(0).with_kind(Kind::Synchronizer).with(Flag::Leased, is_leased))
+    }
+
+    #[inline]
+    pub(crate) const fn set_origin(&mut self, kind: Kind, made_at: Site) {
+        self.set_kind(kind);
+        self.made_at = AtomicSite::new(made_at);
+    }
+
+    #[track_caller]
+    const fn with_tags(tags: Tags) -> Self {
         Self {
             id: AtomicU64::new(0),
             total: AtomicU64::new(0),

@@ -1,28 +1,28 @@
 //! The value behind both cells, and the only code that reaches it.
 //!
-//! **Written once.** Through `&Slot`, the value is written only by the holder of the claim, of
+//! **Written once.** Through `&Storage`, the value is written only by the holder of the claim, of
 //! which `Once` grants one at a time and none after `FULL`. It is read only after `FULL`.
 
 use core::cell::UnsafeCell;
 
 use super::policy::{EMPTY, FULL, Once, SET};
 use crate::coordination::polled_after_panic;
+use crate::hooks::Kind;
 use crate::synchronizer::{Primitive, Via};
-use crate::trace::Kind;
 use crate::{Guard, Refusal, Synchronizer};
 
-pub(super) struct Slot<T> {
+pub(super) struct Storage<T> {
     sync: Synchronizer<Once>,
     value: UnsafeCell<Option<T>>,
 }
 
 // SAFETY: by *written once*, one thread sends a value in, and all threads then share it.
-unsafe impl<T: Send + Sync> Sync for Slot<T> {}
+unsafe impl<T: Send + Sync> Sync for Storage<T> {}
 
-/// The sole right to fill a slot. Dropping it passes that right on.
-pub(super) type Claim<'a, T> = Guard<Via<&'a Slot<T>>>;
+/// The sole right to fill the storage. Dropping it passes that right on.
+pub(super) type Claim<'a, T> = Guard<Via<&'a Storage<T>>>;
 
-impl<T> Slot<T> {
+impl<T> Storage<T> {
     #[inline]
     #[track_caller]
     pub(super) const fn new(kind: Kind, value: Option<T>) -> Self {
@@ -49,13 +49,13 @@ impl<T> Slot<T> {
         Guard::try_new(Via(self), SET)
     }
 
-    /// Stores `value` in the claimed slot, and frees all who wait.
+    /// Stores `value` in the claimed storage, and frees all who wait.
     pub(super) fn fill(claim: Claim<'_, T>, value: T) -> &T {
-        let Via(slot) = claim.forget();
+        let Via(storage) = claim.forget();
         // SAFETY: by *written once*, the claim keeps other writers out, and nobody reads yet.
-        unsafe { slot.value.get().write(Some(value)) };
-        let _ = slot.sync.update(|_| Some(FULL));
-        slot.awaited()
+        unsafe { storage.value.get().write(Some(value)) };
+        let _ = storage.sync.update(|_| Some(FULL));
+        storage.awaited()
     }
 
     pub(super) fn get_mut(&mut self) -> Option<&mut T> {
@@ -67,7 +67,7 @@ impl<T> Slot<T> {
     }
 }
 
-impl<T> Primitive for Slot<T> {
+impl<T> Primitive for Storage<T> {
     type Policy = Once;
 
     #[inline]
