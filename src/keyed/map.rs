@@ -14,6 +14,7 @@ use super::shard::{Shard, assert_may_lock};
 pub(crate) const SHARDS: usize = 64;
 
 type Locked<'a, K, V, X> = MutexGuard<'a, Shard<K, V, X>>;
+type LockedPair<'a, K, V, X> = (Locked<'a, K, V, X>, Option<Locked<'a, K, V, X>>);
 
 /// Keys to values `V`, with one `X` for each shard to share among its keys.
 pub(crate) struct Map<K, V, X = ()> {
@@ -65,7 +66,7 @@ impl<K, V, X> Map<K, V, X> {
         &self,
         address: Address,
         other: Option<usize>,
-    ) -> (Locked<'_, K, V, X>, Option<Locked<'_, K, V, X>>) {
+    ) -> LockedPair<'_, K, V, X> {
         let own = address.shard as usize % SHARDS;
         let other = other.map(|n| n % SHARDS);
         let lower = other.filter(|&n| n < own).map(|n| self.lock_nth(n));

@@ -1,8 +1,11 @@
 //! Which keys a limiter forgets, and its bound on the rest.
 
+use std::sync::LazyLock;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 
-use aqs::{RateError, TryRateError};
+use aqs::{KeyedRateLimiter, Rate, RateError, TryRateError};
 
 use crate::common::{assert_panics, at_once, bounded, queue, scaled};
 use crate::{SECOND, limited, slow};
@@ -165,19 +168,29 @@ fn threads_fill_the_map_exactly_to_its_bound() {
 }
 
 #[test]
-fn threads_that_bring_the_same_new_key_forget_one_old_key() {
-    bounded(|| {
-        // So few keys that the new key and the old one are seldom in one shard.
-        let limiter = &slow().0.with_max_keys(8);
-        (0..8).for_each(|key| limiter.try_acquire(&key).unwrap());
-        let flood = move || {
-            for key in 8..scaled(30_000, 30) {
-                assert_eq!(limiter.try_acquire(&key), Ok(()));
-                assert_eq!(limiter.len(), 8);
+fn two_requests_that_bring_the_same_new_key_forget_one_old_key() {
+    static LIMITER: LazyLock<KeyedRateLimiter<Key>> =
+        LazyLock::new(|| KeyedRateLimiter::new(Rate::per_hour(5)).with_max_keys(8));
+    static IS_FULL: AtomicBool = AtomicBool::new(false);
+    const NEW: Key = Key(8);
+
+    #[derive(Clone, PartialEq, Eq, Hash)]
+    struct Key(u32);
+
+    // The second request comes just as the first has made room.
+    impl Drop for Key {
+        fn drop(&mut self) {
+            if self.0 < 8 && IS_FULL.swap(false, SeqCst) {
+                LIMITER.try_acquire(&NEW).unwrap();
             }
-        };
-        thread::scope(|scope| (0..4).for_each(|_| _ = scope.spawn(flood)));
-    });
+        }
+    }
+
+    (0..8).for_each(|key| LIMITER.try_acquire(&Key(key)).unwrap());
+    IS_FULL.store(true, SeqCst);
+    LIMITER.try_acquire(&NEW).unwrap();
+    assert_eq!(LIMITER.available_tokens(&NEW), 3);
+    assert_eq!(LIMITER.len(), 8);
 }
 
 #[test]
