@@ -16,6 +16,7 @@ mod clients;
 mod closing;
 mod concurrency;
 mod gateway;
+mod jams;
 mod loopback;
 mod naming;
 mod protocol;

@@ -379,28 +379,4 @@ mod in_paused_time {
         sleep(HOUR / 2).await;
         assert_eq!(bulkhead.running(), 1);
     }
-
-    #[tokio::test(start_paused = true)]
-    async fn an_upload_that_holds_what_others_need_finishes_if_it_keeps_its_permits() {
-        for (keeps_permits, status, seconds) in [(true, 200, 3), (false, 503, 33)] {
-            let pool = Arc::new(aqs::Semaphore::new(1));
-            let store = async move |request: Request| {
-                let _permits = keeps_permits.then(|| aqs::HttpPermits::of(request.extensions()));
-                let _connection = pool.acquire().await;
-                request.into_body().collect().await.unwrap();
-            };
-            let limits = HttpLimitLayer::new().with_bulkhead(Bulkhead::new(1, 9));
-            let app = Router::new().fallback(store).layer(limits);
-            let (client, body) = unbounded::<Result<Bytes, Infallible>>();
-            let start = Instant::now();
-            let upload = tokio::spawn(app.clone().oneshot(Request::new(Body::from_stream(body))));
-            sleep(SECOND).await;
-            let other = tokio::spawn(app.oneshot(Request::new(Body::empty())));
-            sleep(2 * SECOND).await;
-            drop(client);
-            assert_eq!(upload.await.unwrap().unwrap().status(), status);
-            assert_eq!(other.await.unwrap().unwrap().status(), 200);
-            assert_eq!(start.elapsed().as_secs(), seconds);
-        }
-    }
 }

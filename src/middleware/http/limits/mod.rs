@@ -1,6 +1,7 @@
 //! Each kind of limit, as a request meets it.
 
 mod bulkheads;
+mod jam;
 mod limit;
 mod permits;
 mod rates;

@@ -5,7 +5,7 @@ use core::time::Duration;
 
 use http::header::{CONTENT_LENGTH, CONTENT_TYPE, RETRY_AFTER};
 use http::request::Parts;
-use http::{HeaderValue, Method, Response, StatusCode, Version};
+use http::{HeaderValue, Method, Response, StatusCode, Version, response};
 
 use super::HttpRefusal;
 use super::reason::whole;
@@ -48,6 +48,11 @@ pub(crate) fn timeout(request: &Parts) -> Option<Duration> {
         _ => return None,
     };
     unit.checked_mul(count.parse().ok()?)
+}
+
+/// Whether a response is a call's failure. An error that comes only in the trailers is not seen.
+pub(crate) fn is_error(response: &response::Parts) -> bool {
+    response.headers.get("grpc-status").is_some_and(|status| status != "0")
 }
 
 /// Makes a trailers-only response of an HTTP one. Its other headers stay, as metadata.

@@ -4,9 +4,9 @@
 //! or the response to be asked for its next frame. Once stalls have used up the request's *grace*,
 //! its shared permits go back. Its keys' permits stay.
 //!
-//! A handler gets no more of its upload until the request has queued for the permits again. A
-//! response that has begun goes on without them. It could not be refused, and a wait might never
-//! end: the requests that have the permits may need something that the response holds.
+//! A handler gets no more of its upload until the request has queued for the permits again, or has
+//! passed a bulkhead that is jammed. A response that has begun goes on without the permits. It could
+//! not be refused, and the requests that have the permits may need something that it holds.
 //!
 //! The bodies only note their stalls in the [`Holder`]. [`Running`] does the waiting, in the response
 //! future.
@@ -28,7 +28,7 @@ use http::{Response, response};
 use super::admit::Admission;
 use super::deadline::Deadline;
 use super::limits::{Comeback, Permits, Report};
-use super::refusal::{HttpRefusal, QuotaReport, protocol};
+use super::refusal::{HttpRefusal, QuotaReport, grpc, protocol};
 use super::settings::{Refused, Settings};
 use crate::middleware::boxed::SyncFuture;
 pub use handler::HttpPermits;
@@ -43,6 +43,7 @@ pub(crate) struct Running {
     wait: Option<SyncFuture<Result<Permits, Refused>>>,
     /// The head of a request whose upload can stall, and which can so be refused after all.
     head: Option<Box<Parts>>,
+    has_passed_jam: bool,
 }
 
 // A panic leaves nothing in it half changed, and the settings are only read.
@@ -66,7 +67,8 @@ impl Running {
         let bulkheads = needs.iter().map(|need| &need.comeback.bulkhead);
         let strictest = bulkheads.min_by_key(|it| it.grace()).cloned().or(permits.dry_run.take());
         let holder = Arc::new(Holder::new(permits, strictest));
-        Self { holder, settings: Arc::clone(settings), needs, wait: None, head: None }
+        let settings = Arc::clone(settings);
+        Self { holder, settings, needs, wait: None, head: None, has_passed_jam: false }
     }
 
     /// Gives what the request's body must tell of its stalls, if they matter.
@@ -102,7 +104,10 @@ impl Running {
                 return Poll::Pending;
             }
             match ready!(self.poll_permits(cx)) {
-                Ok(permits) => self.holder.come_back(permits),
+                Ok(permits) => {
+                    self.has_passed_jam |= permits.has_passed_jam;
+                    self.holder.come_back(permits);
+                }
                 Err(refused) => {
                     self.holder.refuse(refused);
                     return Poll::Ready(Err(refused));
@@ -130,6 +135,9 @@ impl Running {
         let is_overload = self.settings.is_overload.as_ref().is_some_and(|signal| signal(head));
         self.wait = None;
         self.head = None;
+        if head.status.as_u16() < 400 && !grpc::is_error(head) {
+            self.needs.iter().for_each(|need| need.comeback.bulkhead.count_success());
+        }
         self.holder.respond(if is_overload { Report::Overloaded } else { Report::Succeeded });
         self.settings.covers_body.then_some(self)
     }
@@ -145,8 +153,10 @@ impl Running {
     }
 
     fn poll_permits(&mut self, cx: &mut Context<'_>) -> Poll<Result<Permits, Refused>> {
-        let start = || SyncFuture::new(rejoin(Arc::clone(&self.settings), self.needs.clone()));
-        let wait = self.wait.get_or_insert_with(start);
+        let wait = self.wait.get_or_insert_with(|| {
+            let settings = Arc::clone(&self.settings);
+            SyncFuture::new(rejoin(settings, self.needs.clone(), self.has_passed_jam))
+        });
         let permits = wait.poll(cx);
         match permits {
             Poll::Ready(_) => self.wait = None,
@@ -164,11 +174,15 @@ impl Drop for Running {
     }
 }
 
-async fn rejoin(settings: Arc<Settings>, needs: Vec<Need>) -> Result<Permits, Refused> {
+async fn rejoin(
+    settings: Arc<Settings>,
+    needs: Vec<Need>,
+    has_passed_jam: bool,
+) -> Result<Permits, Refused> {
     let mut deadline = Deadline::new(&settings.shared.closed, settings.timeout);
     let mut permits = Permits::default();
     for Need { limit, comeback } in needs {
-        match deadline.bound(comeback.bulkhead.rejoin(comeback.claim)).await {
+        match deadline.bound(comeback.bulkhead.rejoin(comeback.claim, has_passed_jam)).await {
             Ok(permit) => permits.add(permit),
             // Closing lets the requests that have been admitted finish.
             Err(HttpRefusal::Closed) => {}
