@@ -75,6 +75,38 @@ pub trait Policy {
     ///
     /// Such a request can be granted even while others wait. If it has to wait too, it joins the
     /// front of the queue. So if several such requests wait, the latest is first.
+    ///
+    /// ```
+    /// use aqs::{Policy, Request, Synchronizer, Verdict};
+    ///
+    /// // The state counts one owner's holds. Only that owner asks for `AGAIN`.
+    /// struct Reentrant;
+    /// const FIRST: u64 = 0;
+    /// const AGAIN: u64 = 1;
+    ///
+    /// impl Policy for Reentrant {
+    ///     fn try_acquire(&self, holds: u64, request: Request) -> Verdict {
+    ///         Verdict::grant_or_wait((holds == 0 || request.arg() == AGAIN).then_some(holds + 1))
+    ///     }
+    ///
+    ///     fn release(&self, holds: u64, _: Request) -> u64 {
+    ///         holds - 1
+    ///     }
+    ///
+    ///     fn overtakes(&self, _: u64, request: Request) -> bool {
+    ///         request.arg() == AGAIN
+    ///     }
+    /// }
+    ///
+    /// smol::block_on(async {
+    ///     let lock = Synchronizer::new(Reentrant, 0);
+    ///     let _outer = lock.acquire(FIRST).await.unwrap();
+    ///     let mut rival = Box::pin(lock.acquire(FIRST));
+    ///     assert!(futures::poll!(&mut rival).is_pending());
+    ///
+    ///     assert!(lock.try_acquire(AGAIN).is_ok());
+    /// });
+    /// ```
     fn overtakes(&self, state: u64, request: Request) -> bool {
         let _ = (state, request);
         false
@@ -410,16 +442,24 @@ pub enum Fairness {
     /// it is *set aside*: it leaves the queue, and whatever it was granted is taken back. When the
     /// wait is polled again, it goes ahead of all who came after it.
     ///
-    /// - One neglected wait holds up the others for about two leases. It can take longer if the
-    ///   waiters asked for different things, such as a read and a write.
+    /// - One neglected wait holds up the others for about two leases, and even 10,000 hold them up
+    ///   for less than ten. A caller that uses only `try_` methods gets through within the same
+    ///   time.
+    /// - A loop that neglects its waits on every pass finishes, but a pass costs up to 20 leases on
+    ///   average. The stalls of several such loops add up.
     /// - A slow runtime is not taken for neglect. A wait is set aside only if a wait that was woken
     ///   at least a lease later has been polled, or if no waiter is polled at all.
     /// - A wait that is set aside again and again is given more time, up to 1.28 s. So a task that
     ///   answers up to a second late is served in the end, and one neglected wait never stalls the
     ///   others for more than 1.5 s. A later task is served only when no other waiter answers first.
-    /// - A waiter may be woken before its turn, to see whether it is still being polled.
+    /// - While all waiters have asked for the same thing, a long hold wakes nobody and runs no
+    ///   timer. Otherwise, as with a read and a write, the first waiter is woken at doubling
+    ///   intervals, to see whether it is still polled. If it becomes neglected while nothing else
+    ///   happens, a smaller request behind it may wait twice as long in all.
     ///
-    /// Leases cannot help against a neglected future that already has its guard.
+    /// Leases cannot help against a neglected future that already has its guard, as an upgrade has.
+    /// A neglected waiter also keeps a notification that it has received. A waiter that a policy
+    /// has [counted in](Verdict::enlist) is never set aside.
     #[cfg(feature = "std")]
     Leased,
 }

@@ -13,6 +13,8 @@ use std::path::{Path, PathBuf};
 
 use pulldown_cmark::{BrokenLink, Event, LinkType, Options, Parser, Tag, TagEnd};
 
+const FOR_CONTRIBUTORS: [&str; 2] = ["design.md", "verification.md"];
+
 fn in_package(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
@@ -25,6 +27,12 @@ fn read(path: &Path) -> String {
 fn pages() -> Vec<PathBuf> {
     let files = fs::read_dir(in_package("docs")).unwrap().map(|entry| entry.unwrap().path());
     files.filter(|path| path.extension().is_some_and(|extension| extension == "md")).collect()
+}
+
+/// The pages that the rustdoc shows. The others are for contributors.
+fn pages_for_users() -> Vec<PathBuf> {
+    let is_for_users = |page: &PathBuf| !FOR_CONTRIBUTORS.iter().any(|file| page.ends_with(file));
+    pages().into_iter().filter(is_for_users).collect()
 }
 
 /// A link or a figure that stays inside the package.
@@ -72,6 +80,8 @@ fn anchors(page: &Path) -> Vec<String> {
 /// Rustdoc copies no files, so a figure travels inside its link.
 fn target_in_rustdoc(target: &str) -> String {
     if let Some((page, anchor)) = target.split_once(".md") {
+        let is_shown = pages_for_users().contains(&in_package(&format!("docs/{page}.md")));
+        assert!(is_shown, "the rustdoc cannot reach {target}");
         return format!("crate::manual::{}{anchor}", page.replace('-', "_"));
     }
     assert!(target.ends_with(".svg"), "the rustdoc cannot reach {target}");
@@ -100,13 +110,20 @@ fn every_link_leads_to_a_file_and_a_heading() {
 }
 
 #[test]
-fn every_page_is_in_the_rustdoc_and_the_readme() {
+fn every_page_for_users_is_in_the_rustdoc() {
     let modules = read(&in_package("src/manual/mod.rs"));
-    let readme = links(&in_package("README.md"));
-    for page in pages() {
+    for page in pages_for_users() {
         let file = page.file_name().unwrap().to_str().unwrap();
         let module = file.trim_end_matches(".md").replace('-', "_");
         assert!(modules.contains(&format!("page!({module}, \"{file}\"")), "{file} has no module");
+    }
+}
+
+#[test]
+fn every_page_is_in_the_readme() {
+    let readme = links(&in_package("README.md"));
+    for page in pages() {
+        let file = page.file_name().unwrap().to_str().unwrap();
         let listed = readme.iter().any(|link| link.target == format!("docs/{file}"));
         assert!(listed, "the README does not list {file}");
     }
@@ -115,7 +132,7 @@ fn every_page_is_in_the_rustdoc_and_the_readme() {
 #[test]
 fn the_rustdoc_defines_every_label() {
     let mut targets = BTreeMap::new();
-    for page in pages() {
+    for page in pages_for_users() {
         for Link { label, target } in links(&page) {
             if target.starts_with('#') {
                 continue;

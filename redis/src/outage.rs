@@ -49,6 +49,11 @@ pub enum Outage {
     ///
     /// A request fails with [`Unavailable`](RedisRateError::Unavailable) if it is larger than the
     /// share of the burst. That limiter keeps [a bounded number of keys](crate::RedisRateLimiter::with_max_keys).
+    ///
+    /// The share is an estimate. If twice as many replicas are running as you said, they let twice
+    /// as much through. If the server still decides some requests, the shares come on top, up to
+    /// twice the limit in all. If all of a key's requests go to one replica, that key gets only one
+    /// share.
     Share {
         /// How many processes share the limit. It must not be zero.
         replicas: u32,

@@ -1,5 +1,5 @@
 -- Decides a batch of requests for the bucket at KEYS[1]. bucket.rs explains the arithmetic, and
--- script.rs the argument and the reply. docs/fleet.md describes the stored value.
+-- script.rs the argument and the reply. FORMAT.md describes the stored value.
 --
 -- n tokens come in d microseconds, and a span of time is q + r/n microseconds. While the rate stays
 -- the same there are only sums and comparisons of whole numbers below 2^53, so doubles are exact.

@@ -1,6 +1,7 @@
 //! The manual. If you are new, start with [Choosing a lock or a limit](choosing).
 //!
-//! These modules hold no code. Each is a page of the package's `docs/` folder.
+//! These modules hold no code. Each is a page of the package's `docs/` folder, which also has
+//! `design.md` and `verification.md` for contributors.
 
 /// Publishes a page, and runs its Rust as doctests when the given features are on.
 ///
@@ -20,7 +21,6 @@ macro_rules! page {
 page!(cancellation, "cancellation.md");
 page!(choosing, "choosing.md");
 page!(custom_synchronizers, "custom-synchronizers.md");
-page!(design, "design.md");
 page!(diagnostics, "diagnostics.md", feature = "diagnostics");
 // The package aqs-redis runs this page's Rust.
 page!(fleet, "fleet.md", any());
@@ -33,7 +33,6 @@ page!(performance, "performance.md");
 page!(rate_limiting, "rate-limiting.md");
 page!(servers, "servers.md", feature = "http");
 page!(time, "time.md", feature = "tokio-time");
-page!(verification, "verification.md");
 
 #[cfg(all(doctest, feature = "http", feature = "diagnostics"))]
 #[doc = include_str!("../../README.md")]

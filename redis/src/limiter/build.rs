@@ -118,6 +118,9 @@ impl RedisRateLimiter {
     ///
     /// One node that answers is enough. The limiter learns the other nodes from it, and connects
     /// to them with its password and TLS settings. The limiter follows failovers and moving slots.
+    /// But if a primary is cut off from its cluster, the limiter leaves that primary only once it
+    /// stops taking writes, after the cluster's node timeout.
+    ///
     /// A primary that is down is an outage only for its own keys, unless no replica takes over and
     /// the cluster stops serving all keys. It does so under `cluster-require-full-coverage yes`,
     /// which is the default.
@@ -154,6 +157,17 @@ impl RedisRateLimiter {
     ///
     /// `rates` is asked at every request, with no lock held, so a new answer applies at once. When a
     /// key's rate changes, the key still owes the tokens that it has taken and not yet earned back.
+    ///
+    /// Each request carries its own rate to the server, so during a rolling deploy two rates meet
+    /// one bucket:
+    ///
+    /// - Each request is judged by its own burst. While a key owes more than the smaller burst,
+    ///   only the processes with the larger burst admit it.
+    /// - The bucket refills at one rate at a time. Any request with a faster rate switches the
+    ///   bucket to that rate. A request with a slower rate does so only if it is admitted. So
+    ///   lowering a rate does not turn the tokens that a key owes into a long ban.
+    /// - Together the processes get no more tokens than the larger burst and the faster rate allow.
+    ///   Tokens that were booked before the change stay due at their old time.
     #[must_use]
     pub fn with_rates<R: Into<Option<Rate>>>(
         self,

@@ -11,6 +11,15 @@ use crate::{RedisRateError, RedisRateLimiter, now};
 
 /// Lets [`HttpLimitLayer::with_remote_rate_per_key`](aqs::HttpLimitLayer::with_remote_rate_per_key)
 /// take the limiter. Needs the feature `http`.
+///
+/// | The limiter's error | Status |
+/// | --- | --- |
+/// | `RateLimited` | 429, with `Retry-After` |
+/// | `Unavailable`, `RateTooSlow` | 503 |
+/// | `ExceedsBurst` | 413 |
+/// | `KeyTooLong` | 401 |
+///
+/// The layer's quota headers leave this limit out while its requests fall back.
 impl<K: AsRef<[u8]> + Sync> RemoteLimit<K> for RedisRateLimiter {
     async fn take(&self, key: &K, tokens: u32, max_wait: Duration) -> Result<(), RemoteLimitError> {
         let remembers_every_key = &self.server().remembers_every_key;

@@ -51,6 +51,45 @@ const MAX_LOST_CALLS: u32 = 2;
 /// Make one limiter for each limit in a process, and clone it. Clones share their connection,
 /// their calls, the refusals that they remember, and their [counts](Self::counts). A `with_` method
 /// gives a new limiter that shares none of these with earlier clones, so call those methods first.
+///
+/// # Calls to the server
+///
+/// A *call* is one run of the limiter's script, and can decide many requests. A process has one
+/// call in flight for each key, and requests that come meanwhile share the next call. If a bucket
+/// fills in less than two round trips, the next call does not wait for the reply. A process has at
+/// most 4,096 calls in flight on each server.
+///
+/// A process remembers that a bucket is empty, and refuses by itself until a token can be there. It
+/// checks that memory with the server once a second. It also probes each server once a second, with
+/// a call that stores nothing.
+///
+/// # Failed calls
+///
+/// Each call tells the server its deadline, so a call that the server runs late spends nothing. If
+/// a call runs in time and its reply is lost, the request is sent at most once more. So a request
+/// spends at most twice its cost, and never lets more through.
+///
+/// While the server is down, the limiter tries to connect about four times a second. If the server
+/// answers one key with an error, such as `WRONGTYPE`, only that key falls back, for 250 ms at a
+/// time. Behind twemproxy, a dead server concerns only its own keys. A frozen server can concern
+/// all keys, because the proxy answers a connection's calls in order.
+///
+/// Requests are decided without the access rules `+pexpire` and `+pexpiretime`, so
+/// [`ready`](Self::ready) does not check those two. Without the first, `reset` fails and a full
+/// server serves no bucket. Without the second, a clock that goes back takes tokens away.
+///
+/// # Lost data and wrong clocks
+///
+/// | Event | What it lets through |
+/// | --- | --- |
+/// | The server restarts without its data, or is flushed | One extra burst for each key. Waiters also keep the tokens that they had booked. |
+/// | The server evicts a key to free memory | The same, for that key. Every bucket expires, so the `volatile-*` policies evict buckets too. |
+/// | A standby server takes over | The tokens whose spending had not yet been copied to the standby. That includes all that the old primary admits until the limiter has left it. |
+/// | The server's clock jumps forward | The tokens for the time that was skipped, up to one burst. |
+/// | The server's clock jumps back, or a standby's clock is behind | Nothing. A key goes on with the tokens that its last admitted request left, less at most a millisecond's worth. |
+/// | A cluster moves a key between nodes whose clocks differ | The tokens for the difference. If the clocks differ by a second or more, up to one burst. |
+/// | The server is full, under `noeviction` | Requests fall back for each key that has no bucket on the server. That includes a key that was reset, or was idle until its bucket expired. A bucket that exists goes on working. |
+/// | `SCRIPT FLUSH` | Nothing. The limiter sends its script again. |
 #[derive(Clone)]
 pub struct RedisRateLimiter(Arc<Shared>);
 

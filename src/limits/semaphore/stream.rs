@@ -38,6 +38,9 @@ impl Semaphore {
 /// The stream is `Unpin`, because it keeps its wait in a box that it reuses. A clone uses the same
 /// semaphore, but does not share the stream's place in the queue.
 ///
+/// It stands in for `tokio_util`'s `PollSemaphore`. Reach `close`, `add_permits` and the like
+/// through [`semaphore`](Self::semaphore).
+///
 /// # Cancel safety
 ///
 /// Dropping the future of `next()` does not leave the queue. The stream keeps its place, and then
