@@ -38,24 +38,6 @@ pub(super) fn nanos(duration: Duration) -> u64 {
     duration.as_nanos().try_into().unwrap_or(u64::MAX)
 }
 
-/// When an alarm is to ring.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Due {
-    At(Moment),
-    /// So many nanoseconds after it is set. Whoever keeps it chooses when to read the clock.
-    After(u64),
-}
-
-impl Due {
-    #[inline]
-    pub(super) fn moment(self, now: impl FnOnce() -> Moment) -> Moment {
-        match self {
-            Self::At(moment) => moment,
-            Self::After(nanos) => Moment(now().0.saturating_add(nanos)),
-        }
-    }
-}
-
 /// Reads the clock that a [`Sleep`](super::Sleep) follows.
 #[inline]
 pub(crate) fn now() -> Moment {

@@ -92,11 +92,6 @@ impl<T: Copy + Ord> Schedule<T> {
         waker
     }
 
-    /// The deadlines that have come in since it was last sorted, which may still be changed.
-    pub(super) fn newcomers(&mut self) -> impl Iterator<Item = &mut T> {
-        self.entries[self.sorted..].iter_mut().map(|entry| &mut entry.deadline)
-    }
-
     pub(super) fn nearest(&mut self) -> Option<T> {
         while self.sorted < self.entries.len() {
             self.sorted += 1;

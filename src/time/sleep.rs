@@ -6,7 +6,7 @@ use core::task::{Context, Poll, ready};
 use core::time::Duration;
 
 use super::host::Alarm;
-use super::moment::{Due, nanos};
+use super::moment::nanos;
 use super::{Instant, Moment, now};
 
 /// Reads no clock and sets no alarm until it is polled, nor at all if it has no end.
@@ -46,12 +46,12 @@ impl Future for Sleep {
             Stage::After(u64::MAX) | Stage::At(Moment::NEVER) => {
                 return Poll::Pending;
             }
-            Stage::After(nanos) => Some(Due::After(nanos)),
+            Stage::After(nanos) => Some(now().plus(Duration::from_nanos(nanos))),
             Stage::Until(deadline) => {
                 self.0 = Stage::At(Moment::of(deadline));
                 return self.poll(cx);
             }
-            Stage::At(deadline) => (now() < deadline).then_some(Due::At(deadline)),
+            Stage::At(deadline) => (now() < deadline).then_some(deadline),
             Stage::Armed(ref mut alarm) => {
                 ready!(alarm.poll(cx.waker()));
                 self.0 = Stage::Over;

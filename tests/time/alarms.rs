@@ -61,15 +61,6 @@ fn a_flood_of_long_timeouts_ends_and_none_early() {
             assert!(start.elapsed() >= LIMIT);
         });
         block_on(waits.collect::<FuturesUnordered<_>>().count());
-
-        // One that comes long after a flood must not count from then.
-        for flood in [511, 512, 513] {
-            (0..flood).for_each(|_| drop(queue(doomed(HOUR))));
-            thread::sleep(10 * TICK);
-            let start = Instant::now();
-            assert!(doomed(LIMIT).block().is_err());
-            assert!(start.elapsed() >= LIMIT);
-        }
     });
 }
 

@@ -3,7 +3,7 @@
 use core::task::{Poll, Waker};
 pub(crate) use std::time::Instant;
 
-use crate::time::moment::Due;
+use crate::time::Moment;
 
 pub(crate) fn read() -> Instant {
     no_time()
@@ -12,7 +12,7 @@ pub(crate) fn read() -> Instant {
 pub(crate) struct Alarm;
 
 impl Alarm {
-    pub(crate) fn set(_: Due, _: &Waker) -> Self {
+    pub(crate) fn set(_: Moment, _: &Waker) -> Self {
         no_time()
     }
 

@@ -9,7 +9,7 @@ use futures_timer::Delay;
 pub(crate) use web_time::Instant;
 
 use crate::time::Moment;
-use crate::time::moment::{Due, real_now};
+use crate::time::moment::real_now;
 
 /// `setTimeout` fires at once for anything longer.
 const LONGEST_MILLIS: u64 = i32::MAX as u64;
@@ -25,8 +25,7 @@ pub(crate) struct Alarm {
 }
 
 impl Alarm {
-    pub(crate) fn set(due: Due, waker: &Waker) -> Self {
-        let deadline = due.moment(real_now);
+    pub(crate) fn set(deadline: Moment, waker: &Waker) -> Self {
         let millis = deadline.since(real_now()).as_nanos().div_ceil(1_000_000) as u64;
         let mut leg = Delay::new(Duration::from_millis(millis.min(LONGEST_MILLIS)));
         // It cannot have fired, since JavaScript runs timers only between turns.
@@ -40,7 +39,7 @@ impl Alarm {
         if real_now() >= self.deadline {
             return Poll::Ready(());
         }
-        *self = Self::set(Due::At(self.deadline), waker);
+        *self = Self::set(self.deadline, waker);
         Poll::Pending
     }
 }

@@ -5,7 +5,6 @@
 //!
 //! No foreign code runs under either's lock. A shard's may be held while the watch's is taken.
 
-mod flood;
 #[cfg_attr(
     all(
         not(miri),
@@ -36,7 +35,7 @@ pub(crate) use process::hold_off_forks;
 use shard::Shard;
 use watch::Watch;
 
-use crate::time::moment::Due;
+use crate::time::Moment;
 use crate::time::racy::Racy;
 use crate::time::schedule::Ticket;
 
@@ -70,7 +69,7 @@ pub(crate) fn timer_id() -> usize {
 }
 
 pub(crate) struct Alarm {
-    due: Due,
+    deadline: Moment,
     shard: &'static Shard,
     /// `None` only while it is dropped.
     ticket: Option<Ticket>,
@@ -78,11 +77,11 @@ pub(crate) struct Alarm {
 
 impl Alarm {
     #[inline]
-    pub(crate) fn set(due: Due, waker: &Waker) -> Self {
+    pub(crate) fn set(deadline: Moment, waker: &Waker) -> Self {
         let timer = TIMER.get_or_init(Timer::new);
         let shard = &timer.shards[tenancy::shard_index()];
-        match shard.insert(due, waker.clone(), |by| timer.look_by(by)) {
-            Ok((due, ticket)) => Self { due, shard, ticket: Some(ticket) },
+        match shard.insert(deadline, waker.clone(), || timer.look_by(deadline)) {
+            Ok(ticket) => Self { deadline, shard, ticket: Some(ticket) },
             Err(error) => panic!("the timer thread could not be started: {error}"),
         }
     }
@@ -92,7 +91,7 @@ impl Alarm {
             return Poll::Ready(());
         };
         if self.is_inherited() {
-            *self = Self::set(self.due, waker);
+            *self = Self::set(self.deadline, waker);
             return Poll::Pending;
         }
         self.shard.swap_waker(ticket, waker.clone())

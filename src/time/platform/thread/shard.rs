@@ -5,10 +5,8 @@ use core::task::{Poll, Waker};
 use std::io;
 use std::sync::Mutex;
 
-use super::flood::Flood;
 use super::lock;
 use crate::time::Moment;
-use crate::time::moment::{Due, real_now};
 use crate::time::schedule::{self, Schedule, Ticket};
 
 /// Aligned so that no two share a cache line, or a pair that is fetched together.
@@ -16,8 +14,7 @@ use crate::time::schedule::{self, Schedule, Ticket};
 pub(super) struct Shard(Mutex<Alarms>);
 
 struct Alarms {
-    schedule: Schedule<Due>,
-    flood: Flood,
+    schedule: Schedule<Moment>,
     /// The timer thread will look by then, and nothing is due sooner. It stays when its alarm is
     /// cancelled, so that a stream of alarms that never ring does not keep waking the thread.
     next_look: Moment,
@@ -28,7 +25,6 @@ impl Shard {
     pub(super) const fn new() -> Self {
         Self(Mutex::new(Alarms {
             schedule: Schedule::new(),
-            flood: Flood::new(),
             next_look: Moment::NEVER,
         }))
     }
@@ -37,17 +33,16 @@ impl Shard {
     #[inline]
     pub(super) fn insert(
         &self,
-        due: Due,
+        deadline: Moment,
         waker: Waker,
-        ask_for_look: impl FnOnce(Moment) -> io::Result<()>,
-    ) -> io::Result<(Due, Ticket)> {
+        ask_for_look: impl FnOnce() -> io::Result<()>,
+    ) -> io::Result<Ticket> {
         let mut alarms = lock(&self.0);
-        let (due, look) = alarms.flood.admit(due);
-        if look < alarms.next_look {
-            ask_for_look(look)?;
-            alarms.next_look = look;
+        if deadline < alarms.next_look {
+            ask_for_look()?;
+            alarms.next_look = deadline;
         }
-        Ok((due, alarms.schedule.insert(due, waker)))
+        Ok(alarms.schedule.insert(deadline, waker))
     }
 
     pub(super) fn swap_waker(&self, ticket: &Ticket, mut waker: Waker) -> Poll<()> {
@@ -70,14 +65,8 @@ impl Shard {
             if now < alarms.next_look && alarms.next_look < horizon {
                 return alarms.next_look;
             }
-            if alarms.flood.end() {
-                // Read under the lock, so that it is later than the start of each.
-                let start = real_now();
-                alarms.schedule.newcomers().for_each(|due| *due = Due::At(due.moment(|| start)));
-            }
-            let Some(due) = alarms.schedule.take_due(Due::At(now)) else {
-                let nearest = alarms.schedule.nearest();
-                alarms.next_look = nearest.map_or(Moment::NEVER, |due| due.moment(|| now));
+            let Some(due) = alarms.schedule.take_due(now) else {
+                alarms.next_look = alarms.schedule.nearest().unwrap_or(Moment::NEVER);
                 return alarms.next_look;
             };
             drop(alarms);
