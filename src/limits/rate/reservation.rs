@@ -146,7 +146,7 @@ impl<D: Deref<Target = RateLimiter<C>>, C> Reserved<D, C> {
     where
         C: Clock,
     {
-        let now = self.limiter.clock.now().as_nanos();
+        let now = self.limiter.clock.rough_now().as_nanos();
         self.end(|bucket, receipt| bucket.settle(receipt, used, now));
     }
 

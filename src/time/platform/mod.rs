@@ -30,7 +30,7 @@ pub(crate) fn park() {
 }
 
 /// Starts a thread as the timer's is started, so that it takes none of the process's signals.
-#[cfg(feature = "diagnostics")]
+#[cfg(any(feature = "diagnostics", feature = "quanta"))]
 pub(crate) fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
     let thread = std::thread::Builder::new().name(name.into());
     #[cfg(all(target_family = "wasm", target_os = "unknown"))]

@@ -23,10 +23,7 @@ struct Alarms {
 // Arguments are dropped after locals, so each waker here outlives the lock.
 impl Shard {
     pub(super) const fn new() -> Self {
-        Self(Mutex::new(Alarms {
-            schedule: Schedule::new(),
-            next_look: Moment::NEVER,
-        }))
+        Self(Mutex::new(Alarms { schedule: Schedule::new(), next_look: Moment::NEVER }))
     }
 
     /// Calls `ask_for_look` if the timer thread would come too late, and sets no alarm if that fails.
