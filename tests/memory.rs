@@ -159,7 +159,10 @@ fn waiting_allocates_nothing_and_cancelled_timeouts_leave_nothing() {
     let empty = Semaphore::new(0);
     assert!(empty.acquire().timeout(Duration::from_millis(50)).block().is_err());
 
-    assert_eq!(measure(queue_grant_and_cancel).allocations, 0);
+    // With `diagnostics`, the first wait to give up on each lock makes that lock's note.
+    let notes = if IS_RECORDED { 3 * FAIRNESSES.len() } else { 0 };
+    let cancelling = measure(queue_grant_and_cancel);
+    assert!(cancelling.allocations <= notes, "{cancelling:?}");
 
     let mut untimed: Vec<_> = (0..MILLION).map(|_| Box::pin(empty.acquire())).collect();
     let queueing =

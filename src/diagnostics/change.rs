@@ -2,7 +2,8 @@
 
 use core::fmt;
 
-use super::Problem;
+use super::problem::Problem;
+use super::report::{headline, title};
 
 /// What [`watch_changes`](super::watch_changes) reports. It prints as a report.
 ///
@@ -21,7 +22,7 @@ use super::Problem;
 pub enum Change {
     /// A problem has lasted for the watchdog's threshold.
     Began(Problem),
-    /// A problem is over. This is the same value that [`Began`](Self::Began) gave.
+    /// A problem has been absent for the threshold. This is the same value that [`Began`](Self::Began) gave.
     Ended(Problem),
 }
 
@@ -30,8 +31,8 @@ impl fmt::Display for Change {
         match self {
             Self::Began(problem) => problem.fmt(f),
             Self::Ended(problem) => {
-                write!(f, "ended: {}", problem.headline())?;
-                problem.primitives().iter().try_for_each(|it| write!(f, "\n  {}", it.title()))
+                write!(f, "ended: {}", headline(problem))?;
+                problem.primitives().iter().try_for_each(|it| write!(f, "\n  {}", title(it)))
             }
         }
     }

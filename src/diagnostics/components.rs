@@ -21,7 +21,8 @@ pub(super) fn cycles(edges: &[Vec<usize>]) -> Vec<Vec<usize>> {
 
 /// The unseen nodes that `root` reaches, each after those that it led to.
 fn postorder(edges: &[Vec<usize>], root: usize, is_seen: &mut [bool]) -> Vec<usize> {
-    let (mut path, mut finished) = (Vec::new(), Vec::new());
+    let mut path = Vec::new();
+    let mut finished = Vec::new();
     let mut visit = |node: usize, path: &mut Vec<_>| {
         if !core::mem::replace(&mut is_seen[node], true) {
             path.push((node, edges[node].iter()));

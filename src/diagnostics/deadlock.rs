@@ -4,8 +4,8 @@
 //! that the stuck holds do not block, and with it its task's holds, until nothing changes. What is
 //! left waits on a cycle, or is one. Each party is let go once, so this takes linear time.
 //!
-//! It is done twice: for a proof, with only the tasks and holds that leave no doubt, and for a
-//! suspicion, with all that may be stuck.
+//! It is done twice: strictly, with only the tasks and holds that show no sign of a way out, and
+//! loosely, with all that may be stuck.
 
 use core::time::Duration;
 use std::collections::HashSet;
@@ -14,20 +14,26 @@ use std::vec::Vec;
 
 use super::components;
 use super::obstacles::{Standard, Tally, in_the_way, is_excluded_by};
-use super::problem::Culprit;
+use super::party::Party;
+use super::primitive::Primitive;
+use super::problem::{Problem, ProblemKind};
 use super::tasks::{Holder, Tasks};
-use super::{Party, Primitive, Problem, Want};
-use crate::hooks::{Flag, Role};
+use super::want::Want;
+use crate::hooks::Role;
 
 /// The deadlocks, and the primitives that they run through.
 pub(super) fn find(tasks: &Tasks<'_>, older_than: Duration) -> (Vec<Problem>, HashSet<usize>) {
-    let (mut problems, mut involved) = (Vec::new(), HashSet::new());
-    for standard in [Standard::Proof, Standard::Suspicion] {
-        let jam = Jam::new(tasks, older_than, standard);
-        for cycle in jam.cycles() {
+    let mut problems = Vec::new();
+    let mut involved = HashSet::new();
+    for standard in [Standard::Strict, Standard::Loose] {
+        let search = Search::new(tasks, older_than, standard);
+        for cycle in search.cycles() {
             if cycle.primitives.iter().all(|primitive| !involved.contains(primitive)) {
                 involved.extend(&cycle.primitives);
-                problems.push(Problem::deadlock(jam.describe(&cycle), cycle.tasks.len(), standard));
+                let mut problem = Problem::new(ProblemKind::Deadlock, search.describe(&cycle));
+                problem.is_certain = standard == Standard::Strict;
+                problem.tasks = cycle.tasks.len();
+                problems.push(problem);
             }
         }
     }
@@ -36,38 +42,8 @@ pub(super) fn find(tasks: &Tasks<'_>, older_than: Duration) -> (Vec<Problem>, Ha
 
 /// The primitives on any cycle, however young.
 pub(super) fn forming(tasks: &Tasks<'_>) -> HashSet<usize> {
-    let cycles = Jam::new(tasks, Duration::ZERO, Standard::Suspicion).cycles();
+    let cycles = Search::new(tasks, Duration::ZERO, Standard::Loose).cycles();
     cycles.into_iter().flat_map(|cycle| cycle.primitives).collect()
-}
-
-/// What has become of a deadlock. A cycle has the least of the fates of its primitives.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Fate {
-    Broken,
-    /// The holds are the same, but a task has stopped waiting. It may be about to try again.
-    Paused,
-    Stuck,
-}
-
-/// What has become of `primitive` since it was `reported` in a deadlock.
-pub(super) fn fate(reported: &Primitive, primitive: &Primitive, older_than: Duration) -> Fate {
-    let parties = primitive.holders.iter().chain(primitive.blocked());
-    let present: HashSet<_> = parties.map(|party| Culprit::of(primitive, party)).collect();
-    let remain =
-        |parties: &[Party]| parties.iter().all(|it| present.contains(&Culprit::of(reported, it)));
-    let waiting: HashSet<_> = primitive.blocked().map(Party::who).collect();
-    // Each request that times out leaves its permit to the next, which then waits for more too.
-    let is_jammed_anew = primitive.has_turned_away(older_than)
-        && primitive.holders.iter().any(|hold| waiting.contains(&hold.who()));
-    if remain(&reported.waiters) || is_jammed_anew {
-        Fate::Stuck
-    } else if !remain(&reported.holders) {
-        Fate::Broken
-    } else if reported.waiters.iter().all(|wait| waiting.contains(&wait.who())) {
-        Fate::Stuck
-    } else {
-        Fate::Paused
-    }
 }
 
 struct Cycle {
@@ -75,7 +51,7 @@ struct Cycle {
     tasks: HashSet<usize>,
 }
 
-struct Jam<'a> {
+struct Search<'a> {
     tasks: &'a Tasks<'a>,
     older_than: Duration,
     standard: Standard,
@@ -85,17 +61,17 @@ struct Jam<'a> {
     fronts: Vec<usize>,
 }
 
-impl<'a> Jam<'a> {
+impl<'a> Search<'a> {
     fn new(tasks: &'a Tasks<'a>, older_than: Duration, standard: Standard) -> Self {
         let fronts = vec![0; tasks.primitives.len()];
-        let mut jam = Self { tasks, older_than, standard, stuck_waits: Vec::new(), fronts };
-        jam.stuck_waits = tasks.holders.iter().map(|task| jam.old_waits(task)).collect();
-        jam.let_go();
-        jam
+        let mut search = Self { tasks, older_than, standard, stuck_waits: Vec::new(), fronts };
+        search.stuck_waits = tasks.holders.iter().map(|task| search.old_waits(task)).collect();
+        search.let_go();
+        search
     }
 
     fn old_waits(&self, task: &Holder<'_>) -> usize {
-        if self.standard == Standard::Proof && !self.does_one_thing(task) {
+        if self.standard == Standard::Strict && !self.does_one_thing(task) {
             return 0;
         }
         task.waits.iter().filter(|wait| wait.party.is_blocked_for(self.older_than)).count()
@@ -106,7 +82,7 @@ impl<'a> Jam<'a> {
         let [wait] = task.waits[..] else { return false };
         // A lease wakes its waiter by itself.
         let is_asleep = wait.party.idle >= self.older_than / 2
-            || self.tasks.primitives[wait.primitive].tags.has(Flag::Leased);
+            || self.tasks.primitives[wait.primitive].subject.is_leased;
         let is_upgrade = wait.party.want() == Want::Upgrade;
         is_asleep
             && task.holds.iter().all(|hold| {
@@ -127,7 +103,7 @@ impl<'a> Jam<'a> {
             }
             Role::Tried | Role::Wait => true,
         };
-        may_stay && self.standard == Standard::Suspicion && hold.age() >= self.older_than
+        may_stay && self.standard == Standard::Loose && hold.age() >= self.older_than
     }
 
     fn let_go(&mut self) {

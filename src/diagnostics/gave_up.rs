@@ -4,9 +4,9 @@ use core::fmt;
 use core::panic::Location;
 use core::time::Duration;
 
-use super::Want;
 use super::text::{Age, Place};
-use crate::hooks::{Departures, GiveUps, Run, Stamp, Who};
+use super::want::Want;
+use crate::hooks::{Departures, GiveUps, Kind, Run, Stamp, Who};
 
 /// The waits from one line that timed out, or were dropped, before their turn came.
 ///
@@ -26,6 +26,7 @@ use crate::hooks::{Departures, GiveUps, Run, Stamp, Who};
 pub struct GaveUp {
     location: &'static Location<'static>,
     want: Want,
+    pub(super) are_too_large: bool,
     /// Whose wait was the last to give up.
     pub(super) who: Who,
     all: Departures,
@@ -34,15 +35,21 @@ pub struct GaveUp {
 }
 
 impl GaveUp {
-    /// Those of `give_ups` that came after `moment`, if any did.
-    pub(super) fn new(give_ups: &GiveUps, moment: Stamp, now: Stamp) -> Option<Self> {
-        let GiveUps { latest, departures: all, .. } = *give_ups;
-        let (location, want) = (latest.site.0, Want::of(&latest));
-        Some(Self { location, want, who: latest.who, all, counted: all.after(moment)?, now })
+    /// Those of `waits` that came after `moment`, if any did.
+    pub(super) fn new(kind: Kind, waits: &GiveUps, moment: Stamp, now: Stamp) -> Option<Self> {
+        Some(Self {
+            counted: waits.departures.after(moment)?,
+            location: waits.site.0,
+            want: Want::of(kind, waits.request),
+            are_too_large: waits.are_too_large,
+            who: waits.who,
+            all: waits.departures.clone(),
+            now,
+        })
     }
 
     pub(super) fn after(&self, moment: Stamp) -> Option<Self> {
-        Some(Self { counted: self.all.after(moment)?, ..*self })
+        Some(Self { counted: self.all.after(moment)?, ..self.clone() })
     }
 
     /// How many waits gave up since the holds that it is listed with began.
@@ -71,16 +78,13 @@ impl GaveUp {
     pub(super) fn age_of_first(&self) -> Duration {
         self.now.since(self.counted.first)
     }
-
-    /// As [`age_of_first`](Self::age_of_first), but not across a `pause`.
-    pub(super) fn age_of_streak(&self, pause: Duration) -> Duration {
-        self.now.since(self.all.unbroken_since(pause).max(self.counted.first))
-    }
 }
 
 impl fmt::Display for GaveUp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (want, location, age) = (self.want, Place(self.location), Age(self.age()));
+        let want = self.want;
+        let location = Place(self.location);
+        let age = Age(self.age());
         match self.count() {
             1 => write!(f, "1 wait for {want} gave up, {age} ago, at {location}"),
             count => {

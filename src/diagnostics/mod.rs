@@ -29,13 +29,12 @@ mod change;
 mod components;
 mod deadlock;
 mod gave_up;
-mod history;
 mod obstacles;
 mod party;
 mod primitive;
 mod problem;
 mod profile;
-mod recovery;
+mod report;
 #[cfg(feature = "serde")]
 mod serialize;
 mod shortage;

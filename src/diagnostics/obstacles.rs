@@ -2,14 +2,18 @@
 
 use std::vec::Vec;
 
-use super::{Party, Primitive, Want};
+use super::party::Party;
+use super::primitive::Primitive;
+use super::want::Want;
 use crate::hooks::Progress;
 
 /// How much evidence is asked for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Standard {
-    Proof,
-    Suspicion,
+    /// Anything that hints at a way out counts as one.
+    Strict,
+    /// Whatever may be stuck counts as stuck.
+    Loose,
 }
 
 /// Whether `wanted` cannot be had while there is even one hold of `held`.
@@ -20,16 +24,6 @@ fn excludes(held: Want, wanted: Want) -> bool {
         (_, Upgrade) => held == Read,
         (Lock | Write | Init, _) | (_, Write) | (UpgradableRead, UpgradableRead) => true,
         _ => false,
-    }
-}
-
-/// How much of a primitive's capacity `want` uses.
-pub(super) fn weight(want: Want) -> u64 {
-    match want {
-        Want::Permits(permits) => permits,
-        // Waiting for a group's jobs to end is its purpose.
-        Want::Ticket => 0,
-        _ => 1,
     }
 }
 
@@ -49,19 +43,19 @@ impl<'a> Tally<'a> {
         let served = primitive
             .waiters
             .iter()
-            .filter(|it| matches!(it.turn, Progress::Given | Progress::Called));
-        let total = primitive.holders.iter().chain(served).map(|party| weight(party.want())).sum();
+            .filter(|it| matches!(it.progress, Progress::Given | Progress::Called));
+        let total = primitive.holders.iter().chain(served).map(|party| party.want().weight()).sum();
         let kinds = [Lock, Write, Init, Read, UpgradableRead].map(|want| (want, 0));
         Self { primitive, kinds, weight: 0, total }
     }
 
     pub(super) fn add(&mut self, held: Want) {
-        self.weight += weight(held);
+        self.weight += held.weight();
         self.kinds.iter_mut().filter(|(kind, _)| *kind == held).for_each(|(_, count)| *count += 1);
     }
 
     pub(super) fn remove(&mut self, held: Want) {
-        self.weight -= weight(held);
+        self.weight -= held.weight();
         self.kinds.iter_mut().filter(|(kind, _)| *kind == held).for_each(|(_, count)| *count -= 1);
     }
 
@@ -69,11 +63,10 @@ impl<'a> Tally<'a> {
     pub(super) fn blocks(&self, wanted: Want, standard: Standard) -> bool {
         let is_excluded =
             self.kinds.iter().any(|&(held, count)| count > 0 && excludes(held, wanted));
-        let leaves_too_little = || {
-            self.primitive.tags.capacity().is_some_and(|most| self.weight + weight(wanted) > most)
-        };
+        let leaves_too_little =
+            || self.primitive.capacity.is_some_and(|most| self.weight + wanted.weight() > most);
         // Permits may be added, and a user's rules may wait for anything.
-        let is_all_there_is = || standard == Standard::Suspicion && self.weight == self.total;
+        let is_all_there_is = || standard == Standard::Loose && self.weight == self.total;
         match wanted {
             _ if self.weight == 0 => false,
             Want::Read | Want::UpgradableRead => is_excluded || leaves_too_little(),
@@ -86,10 +79,10 @@ impl<'a> Tally<'a> {
     /// As [`blocks`](Self::blocks), for a wait that has gone. That there is nothing else out says
     /// little then, so it goes by the primitive's size wherever that is known.
     pub(super) fn shuts_out(&self, wanted: Want) -> bool {
-        match (self.primitive.total_permits(), self.primitive.tags.capacity()) {
-            (Some(total), _) => weight(wanted) <= total && self.weight + weight(wanted) > total,
-            (None, Some(_)) => self.blocks(wanted, Standard::Proof),
-            (None, None) => self.blocks(wanted, Standard::Suspicion),
+        match (self.primitive.total_permits(), self.primitive.capacity) {
+            (Some(total), _) => wanted.weight() <= total && self.weight + wanted.weight() > total,
+            (None, Some(_)) => self.blocks(wanted, Standard::Strict),
+            (None, None) => self.blocks(wanted, Standard::Loose),
         }
     }
 }
@@ -102,7 +95,7 @@ pub(super) fn in_the_way<'a, T>(
 ) -> Vec<&'a T> {
     let excluding: Vec<_> = holds.clone().filter(|hold| excludes(held(hold), wanted)).collect();
     if excluding.is_empty() {
-        holds.filter(|hold| weight(held(hold)) > 0).collect()
+        holds.filter(|hold| held(hold).weight() > 0).collect()
     } else {
         excluding
     }

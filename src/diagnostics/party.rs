@@ -6,9 +6,9 @@ use core::panic::Location;
 use core::time::Duration;
 use std::sync::Arc;
 
-use super::Want;
 use super::text::{Age, OneLine, Place};
-use crate::hooks::{Entry, Progress, Role, Serial, Stamp, Who};
+use super::want::Want;
+use crate::hooks::{Entry, Progress, Role, Stamp, Who};
 
 /// A holder of a [`Primitive`](super::Primitive), or a waiter for it. It prints as one line.
 ///
@@ -21,9 +21,8 @@ use crate::hooks::{Entry, Progress, Role, Serial, Stamp, Who};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Party {
-    pub(super) serial: Serial,
     pub(super) role: Role,
-    pub(super) turn: Progress,
+    pub(super) progress: Progress,
     /// How long ago its turn came, if it has.
     pub(super) turn_age: Duration,
     /// How long ago it was last polled.
@@ -36,18 +35,19 @@ pub struct Party {
 }
 
 impl Party {
-    pub(super) fn new(serial: Serial, entry: &Entry, name: Option<Arc<str>>, now: Stamp) -> Self {
-        let want = Want::of(entry);
+    pub(super) fn new(entry: &Entry, name: Option<Arc<str>>, now: Stamp) -> Self {
+        let want = Want::of(entry.subject.origin.kind, entry.request);
         Self {
-            serial,
             role: entry.role,
-            turn: match (entry.turn, want) {
-                (Progress::Given, Want::Tokens(_)) if entry.turned > now => Progress::Waiting,
+            progress: match (entry.progress, want) {
+                (Progress::Given, Want::Tokens(_)) if entry.progressed_at > now => {
+                    Progress::Waiting
+                }
                 (Progress::Given, Want::Opening) => Progress::Answered,
-                (turn, _) => turn,
+                (progress, _) => progress,
             },
-            turn_age: now.since(entry.turned),
-            idle: now.since(entry.polled),
+            turn_age: now.since(entry.progressed_at),
+            idle: now.since(entry.polled_at),
             since: entry.since,
             task: Task { who: entry.who, name },
             location: entry.site.0,
@@ -83,15 +83,16 @@ impl Party {
 
     /// Whether it is a wait whose turn has not come, and at least that old.
     pub(super) fn is_blocked_for(&self, duration: Duration) -> bool {
-        self.role == Role::Wait && self.turn == Progress::Waiting && self.age >= duration
+        self.role == Role::Wait && self.progress == Progress::Waiting && self.age >= duration
     }
 }
 
 impl fmt::Display for Party {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { task, want, location, .. } = self;
-        let (age, turn_age) = (Age(self.age), Age(self.turn_age));
-        match (self.role, self.turn) {
+        let age = Age(self.age);
+        let turn_age = Age(self.turn_age);
+        match (self.role, self.progress) {
             (Role::Wait, Progress::Given) => {
                 write!(f, "{task} was given {want} {turn_age} ago, but has not polled its wait")
             }

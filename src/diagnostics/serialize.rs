@@ -4,10 +4,15 @@ use core::fmt::Display;
 
 use serde::ser::{Serialize, SerializeStruct, Serializer};
 
-use super::{
-    Change, Contention, GaveUp, Party, Primitive, Problem, ProblemKind, Profile, Snapshot, Task,
-    Want,
-};
+use super::change::Change;
+use super::gave_up::GaveUp;
+use super::party::{Party, Task};
+use super::primitive::Primitive;
+use super::problem::{Problem, ProblemKind};
+use super::profile::{Contention, Profile};
+use super::report::{advice, headline};
+use super::snapshot::Snapshot;
+use super::want::Want;
 use crate::Request;
 use crate::hooks::{Progress, Role};
 
@@ -60,9 +65,9 @@ structs! {
         id: it.id(),
         kind: it.kind(),
         is_certain: it.is_certain(),
-        summary: it.headline(),
+        summary: headline(it),
         primitives: it.primitives(),
-        advice: it.advice(),
+        advice: advice(it),
     }
     Change |it| {
         change: match it { Change::Began(_) => "began", Change::Ended(_) => "ended" },
@@ -109,7 +114,7 @@ impl<T: Display> Serialize for Text<T> {
 }
 
 fn state(party: &Party) -> &'static str {
-    match (party.role, party.turn) {
+    match (party.role, party.progress) {
         (Role::Wait, Progress::Waiting | Progress::Absent) => "waiting",
         (Role::Wait, Progress::Called) => "woken",
         (Role::Wait, Progress::Given) => "granted",

@@ -1,44 +1,46 @@
 //! Finding what keeps a queue from moving, short of a cycle.
 
 use core::cell::LazyCell;
-use core::panic::Location;
 use core::time::Duration;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::vec;
 use std::vec::Vec;
 
-use super::obstacles::{Standard, Tally, in_the_way, weight};
+use super::obstacles::{Standard, Tally, in_the_way};
+use super::party::Party;
+use super::primitive::Primitive;
+use super::problem::{Problem, ProblemKind};
 use super::tasks::Tasks;
-use super::{GaveUp, Party, Primitive, Problem, Want, deadlock};
+use super::want::Want;
+use super::{deadlock, shortage};
 use crate::hooks::{Progress, Role, Stamp};
 
 /// A task with more waits than this runs many futures, and few of them can have to do with a hold.
 const FEW: usize = 3;
 
-/// One problem for each line whose waits have had their turn for `older_than`.
-pub(super) fn neglected(primitive: &Primitive, older_than: Duration) -> Vec<Problem> {
+/// The waits that have had their turn for `older_than`.
+pub(super) fn neglected(primitive: &Primitive, older_than: Duration) -> Option<Problem> {
     let holds_others_up = primitive.blocked().any(|waiter| waiter.age() >= older_than)
         && !primitive.blocked().next().is_some_and(|front| is_blocked_by_holds(primitive, front));
     let neglected = primitive.waiters.iter().filter(|waiter| {
-        let is_in_the_way =
-            waiter.turn == Progress::Given || waiter.turn == Progress::Called && holds_others_up;
+        let is_in_the_way = waiter.progress == Progress::Given
+            || waiter.progress == Progress::Called && holds_others_up;
         is_in_the_way && waiter.turn_age >= older_than
     });
-    by_line(neglected)
-        .map(|waits| {
-            let shown = primitive.with([], waits.iter().copied().chain(primitive.blocked()));
-            Problem::neglected(shown, &waits)
-        })
-        .collect()
+    let mut neglected = neglected.peekable();
+    neglected.peek()?;
+    let shown = primitive.with([], neglected.chain(primitive.blocked()));
+    Some(Problem::new(ProblemKind::Neglected, vec![shown]))
 }
 
 /// Whether `waiter` would have to wait even if those who were called had gone.
 fn is_blocked_by_holds(primitive: &Primitive, waiter: &Party) -> bool {
     let mut tally = Tally::empty(primitive);
     primitive.holders.iter().for_each(|hold| tally.add(hold.want()));
-    tally.blocks(waiter.want(), Standard::Suspicion)
+    tally.blocks(waiter.want(), Standard::Loose)
 }
 
-/// One problem for each line whose holds have lasted for `older_than`, and have kept a waiter out
+/// One problem for each primitive whose holds have lasted for `older_than`, and have kept a waiter out
 /// for as long or made one give up.
 pub(super) fn long_holds(
     tasks: &Tasks<'_>,
@@ -54,31 +56,18 @@ pub(super) fn long_holds(
         if in_deadlock.contains(&index) || is_young && will_be_a_deadlock(tasks, index, &forming) {
             continue;
         }
-        let holds = in_the_way(primitive.holders.iter(), Party::want, wanted);
-        for holds in by_line(holds.into_iter().filter(|hold| hold.age() >= older_than)) {
-            let blocked = primitive.waiters.iter().filter(|it| it.is_blocked_for(older_than));
-            let gave_up = primitive.gave_up.iter().filter_map(|waits| waits.after(holds[0].since));
-            let held =
-                primitive.with(holds.iter().copied(), blocked).with_gave_up(gave_up.collect());
-            if !held.waiters.is_empty() || !held.gave_up.is_empty() {
-                problems.push(Problem::long_hold(held, awaited_by(tasks, &holds, index)));
-            }
+        let mut holds = in_the_way(primitive.holders.iter(), Party::want, wanted);
+        holds.retain(|hold| hold.age() >= older_than);
+        let Some(oldest) = holds.first() else { continue };
+        let blocked = primitive.waiters.iter().filter(|it| it.is_blocked_for(older_than));
+        let mut held = primitive.with(holds.iter().copied(), blocked);
+        held.gave_up.extend(primitive.gave_up.iter().filter_map(|waits| waits.after(oldest.since)));
+        if !held.waiters.is_empty() || !held.gave_up.is_empty() {
+            let shown = [held].into_iter().chain(awaited_by(tasks, &holds, index));
+            problems.push(Problem::new(ProblemKind::LongHold, shown.collect()));
         }
     }
     problems
-}
-
-/// Whether a pool that was `reported` for long holds serves everyone again, because enough of them
-/// have ended. Those that are left, such as a connection that is kept for good, are then harmless.
-pub(super) fn has_recovered(reported: &Primitive, pool: &Primitive, older_than: Duration) -> bool {
-    let Some(size) = reported.total_permits().or(reported.tags.capacity()) else { return false };
-    let wants = reported.waiters.iter().map(Party::want);
-    let mut wants = wants.chain(reported.gave_up.iter().map(GaveUp::want));
-    let old = pool.holders.iter().filter(|hold| hold.age() >= older_than);
-    let held: u64 = old.map(|hold| weight(hold.want())).sum();
-    wants.all(|want| matches!(want, Want::Permits(permits) if held + permits <= size))
-        && pool.blocked().next().is_none()
-        && !pool.has_turned_away(older_than)
 }
 
 /// Whether a primitive is on a cycle that is `forming`. The edges of a cycle of retry loops never
@@ -92,9 +81,7 @@ fn will_be_a_deadlock(tasks: &Tasks<'_>, primitive: usize, forming: &HashSet<usi
 /// What the holds have kept someone from having, and since how long ago.
 fn victim(primitive: &Primitive, older_than: Duration) -> Option<(Want, Duration)> {
     // No holder is to blame for a request that would have waited even if every holder had let go.
-    let is_shortage = |front: &Party| {
-        primitive.lacks(front.want()) && primitive.history.lacked_for(front.want()) >= older_than
-    };
+    let is_shortage = |front| shortage::exceeded_for(primitive, front) >= Some(older_than);
     let front = primitive.waiters.iter().find(|waiter| waiter.is_blocked_for(older_than));
     let front = front.filter(|front| is_blocked_by_holds(primitive, front) && !is_shortage(front));
     front.map(|front| (front.want(), front.age())).or_else(|| {
@@ -128,10 +115,4 @@ fn awaited_by(tasks: &Tasks<'_>, holds: &[&Party], held: usize) -> Vec<Primitive
         .into_iter()
         .map(|(primitive, waits)| tasks.primitives[primitive].with([], waits))
         .collect()
-}
-
-fn by_line<'a>(parties: impl Iterator<Item = &'a Party>) -> impl Iterator<Item = Vec<&'a Party>> {
-    let mut lines = BTreeMap::<&Location<'_>, Vec<_>>::new();
-    parties.for_each(|party| lines.entry(party.location()).or_default().push(party));
-    lines.into_values()
 }

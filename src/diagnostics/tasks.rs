@@ -3,21 +3,22 @@
 use std::collections::HashMap;
 use std::vec::Vec;
 
-use super::{Party, Primitive};
+use super::party::Party;
+use super::primitive::Primitive;
 use crate::hooks::Who;
 
 /// A party, and the index of its primitive.
 #[derive(Clone, Copy)]
-pub(super) struct Seat<'a> {
+pub(super) struct PartyOf<'a> {
     pub(super) primitive: usize,
     pub(super) party: &'a Party,
 }
 
 #[derive(Default)]
 pub(super) struct Holder<'a> {
-    pub(super) holds: Vec<Seat<'a>>,
+    pub(super) holds: Vec<PartyOf<'a>>,
     /// In the order of their primitives.
-    pub(super) waits: Vec<Seat<'a>>,
+    pub(super) waits: Vec<PartyOf<'a>>,
 }
 
 impl Holder<'_> {
@@ -35,20 +36,20 @@ pub(super) struct Tasks<'a> {
 
 impl<'a> Tasks<'a> {
     pub(super) fn of(primitives: &'a [Primitive]) -> Self {
-        let seats = |parties: fn(&Primitive) -> &[Party]| {
+        let all = |parties: fn(&Primitive) -> &[Party]| {
             primitives.iter().enumerate().flat_map(move |(primitive, it)| {
-                parties(it).iter().map(move |party| Seat { primitive, party })
+                parties(it).iter().map(move |party| PartyOf { primitive, party })
             })
         };
         let mut tasks = Self { primitives, holders: Vec::new(), numbers: HashMap::new() };
-        for hold in seats(Primitive::holders) {
+        for hold in all(Primitive::holders) {
             let number = *tasks.numbers.entry(hold.party.who()).or_insert_with(|| {
                 tasks.holders.push(Holder::default());
                 tasks.holders.len() - 1
             });
             tasks.holders[number].holds.push(hold);
         }
-        for wait in seats(Primitive::waiters) {
+        for wait in all(Primitive::waiters) {
             if let Some(number) = tasks.number_of(wait.party) {
                 tasks.holders[number].waits.push(wait);
             }
@@ -56,7 +57,7 @@ impl<'a> Tasks<'a> {
         tasks
     }
 
-    pub(super) fn holds_of(&self, who: Who) -> &[Seat<'a>] {
+    pub(super) fn holds_of(&self, who: Who) -> &[PartyOf<'a>] {
         self.numbers.get(&who).map_or(&[], |&number| &self.holders[number].holds)
     }
 

@@ -4,7 +4,7 @@ use core::fmt::{self, Write};
 use core::panic::Location;
 use core::time::Duration;
 
-use crate::hooks::{Flag, Kind, Subject};
+use crate::hooks::Origin;
 
 pub(super) struct Age(pub(super) Duration);
 
@@ -17,25 +17,10 @@ impl fmt::Display for Age {
     }
 }
 
-/// What a primitive is and where it comes from. All that one line makes have the same origin.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Origin {
-    pub(super) kind: Kind,
-    pub(super) location: &'static Location<'static>,
-    pub(super) is_first_use: bool,
-}
-
-impl Origin {
-    pub(super) fn of(subject: &Subject) -> Self {
-        let (tags, location) = (subject.tags, subject.made_at.0);
-        Self { kind: tags.kind(), location, is_first_use: tags.has(Flag::FirstUse) }
-    }
-}
-
 impl fmt::Display for Origin {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let verb = if self.is_first_use { "first used" } else { "made" };
-        write!(f, "{} {verb} at {}", self.kind.name(), Place(self.location))
+        write!(f, "{} {verb} at {}", self.kind.name(), Place(self.site.0))
     }
 }
 

@@ -8,29 +8,29 @@ use crate::time;
 
 /// Tells its thread to stop when it is dropped, and does not wait for that.
 #[derive(Debug)]
-pub(super) struct Leash {
-    _held: Sender<Infallible>,
+pub(super) struct StopOnDrop {
+    _sender: Sender<Infallible>,
 }
 
-/// The thread's end of a [`Leash`].
-pub(super) struct Collar(Receiver<Infallible>);
+/// The thread's end of a [`StopOnDrop`].
+pub(super) struct StopSignal(Receiver<Infallible>);
 
 #[track_caller]
-pub(super) fn start(name: &str, work: impl FnOnce(Collar) + Send + 'static) -> Leash {
-    let (_held, collar) = mpsc::channel();
-    if let Err(error) = time::spawn(name, || work(Collar(collar))) {
+pub(super) fn start(name: &str, work: impl FnOnce(StopSignal) + Send + 'static) -> StopOnDrop {
+    let (_sender, signal) = mpsc::channel();
+    if let Err(error) = time::spawn(name, || work(StopSignal(signal))) {
         panic!("the thread {name} could not be started: {error}");
     }
-    Leash { _held }
+    StopOnDrop { _sender }
 }
 
-impl Collar {
+impl StopSignal {
     /// Returns false, at once, if the thread is to stop.
     pub(super) fn sleep(&self, duration: Duration) -> bool {
         self.0.recv_timeout(duration) == Err(RecvTimeoutError::Timeout)
     }
 
-    pub(super) fn is_held(&self) -> bool {
+    pub(super) fn is_running(&self) -> bool {
         self.0.try_recv() == Err(TryRecvError::Empty)
     }
 }

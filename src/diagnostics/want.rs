@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use crate::hooks::{Entry, Kind};
+use crate::hooks::Kind;
 use crate::locks::rwlock::policy::{READ, UPGRADABLE, UPGRADE};
 use crate::policy::Request;
 
@@ -49,10 +49,9 @@ pub enum Want {
 }
 
 impl Want {
-    pub(super) fn of(entry: &Entry) -> Self {
+    pub(super) fn of(kind: Kind, request: Request) -> Self {
         use Kind::*;
-        let request = entry.request;
-        match (entry.subject.tags.kind(), request) {
+        match (kind, request) {
             (Mutex | KeyedMutex | ReentrantLock, _) => Self::Lock,
             (RwLock | ReentrantRwLock | KeyedRwLock, READ) => Self::Read,
             (RwLock | ReentrantRwLock | KeyedRwLock, UPGRADABLE) => Self::UpgradableRead,
@@ -69,6 +68,16 @@ impl Want {
             (Watermark, _) => Self::Level(request.arg()),
             (SingleFlight, _) => Self::Result,
             (Synchronizer | Inner, _) => Self::Request(request),
+        }
+    }
+
+    /// How much of a primitive's capacity it uses.
+    pub(super) fn weight(self) -> u64 {
+        match self {
+            Self::Permits(permits) => permits,
+            // Waiting for a group's jobs to end is its purpose.
+            Self::Ticket => 0,
+            _ => 1,
         }
     }
 }

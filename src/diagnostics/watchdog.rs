@@ -6,17 +6,15 @@ use core::time::Duration;
 use std::panic::catch_unwind;
 
 use super::cases::Cases;
-use super::thread::{self, Collar, Leash};
-use super::{Change, Problem, snapshot};
-use crate::hooks::Stamp;
+use super::change::Change;
+use super::problem::Problem;
+use super::snapshot::snapshot;
+use super::thread::{self, StopOnDrop, StopSignal};
 
 /// Starts a thread that gives `report` each problem that has lasted for `older_than`.
 ///
 /// Each problem is reported once, except that a likely deadlock is reported again if it becomes
 /// certain. To learn when a problem ends, use [`watch_changes`].
-///
-/// When a deadlock is broken, each survivor has another `older_than` in which to let go, before
-/// its hold is reported as long.
 ///
 /// The watchdog has its own thread, so it works when a runtime is stuck. It takes a [`snapshot`] four
 /// times in `older_than`, but at most every 10 ms and at least every second.
@@ -39,12 +37,8 @@ pub fn watch(older_than: Duration, mut report: impl FnMut(Problem) + Send + 'sta
 
 /// As [`watch`], but `report` also hears when each problem has ended.
 ///
-/// | A problem of this kind | Ends when |
-/// | --- | --- |
-/// | `Deadlock` | the cycle is broken, and not just by a timeout that is retried within `older_than` |
-/// | `Neglected` | the wait is polled or dropped, or a lease sets it aside |
-/// | `LongHold` | the hold is released, or it is of permits and enough other holds have ended |
-/// | `Shortage` | the semaphore has enough permits, or nobody has asked for too many for `older_than` |
+/// A problem is known by its kind and its primitives, and ends when it has been absent for
+/// `older_than`. Until a deadlock has ended, the holds of its primitives are not reported as long.
 ///
 /// # Panics
 ///
@@ -54,12 +48,11 @@ pub fn watch_changes(
     older_than: Duration,
     report: impl FnMut(Change) + Send + 'static,
 ) -> Watchdog {
-    let started = Stamp::now();
-    let patrol = move |collar| patrol(older_than, started, report, &collar);
-    Watchdog { _thread: thread::start("aqs-watchdog", patrol) }
+    let work = move |signal| run(older_than, report, &signal);
+    Watchdog { _thread: thread::start("aqs-watchdog", work) }
 }
 
-/// The thread that [`watch`] started, which stops when this is dropped.
+/// The thread that [`watch`] which stops when this is dropped.
 ///
 /// ```
 /// use aqs::diagnostics::{ProblemKind, watch};
@@ -79,18 +72,15 @@ pub fn watch_changes(
 #[derive(Debug)]
 #[must_use = "the watchdog stops as soon as it is dropped"]
 pub struct Watchdog {
-    _thread: Leash,
+    _thread: StopOnDrop,
 }
 
-fn patrol(older_than: Duration, started: Stamp, mut report: impl FnMut(Change), collar: &Collar) {
+fn run(older_than: Duration, mut report: impl FnMut(Change), signal: &StopSignal) {
     let period = (older_than / 4).clamp(Duration::from_millis(10), Duration::from_secs(1));
     let mut cases = Cases::default();
-    while collar.sleep(period) {
-        let mut snapshot = snapshot();
-        // A semaphore that nobody has asked since the watch began may be long gone.
-        snapshot.deserted.retain(|it| it.has_been_too_small_after(started));
-        for change in cases.update(&snapshot, older_than) {
-            if collar.is_held() {
+    while signal.sleep(period) {
+        for change in cases.update(snapshot().problems(older_than), older_than) {
+            if signal.is_running() {
                 // The panic hook has reported any panic. Dropping its payload may panic too.
                 mem::forget(catch_unwind(AssertUnwindSafe(|| report(change))));
             }

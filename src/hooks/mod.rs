@@ -5,7 +5,7 @@
 //!
 //! | Hook | Lives in | Says |
 //! | --- | --- | --- |
-//! | [`Identity`] | a queue | which primitive it serves, where that was made, and its size |
+//! | [`Identity`] | a queue | which primitive it serves, where that was made, and how it has changed |
 //! | [`Site`] | a wait | where the user asked |
 //! | [`Waiting`] | a node | that it waits, and whether its turn has come or it gave up |
 //! | [`Held`] | a guard | that it holds |

@@ -2,7 +2,7 @@
 
 use core::task::Waker;
 
-use super::{Kind, Progress, Taken};
+use super::terms::{Kind, Progress, Taken};
 use crate::policy::{Fairness, Request};
 
 #[derive(Clone, Copy)]
@@ -30,9 +30,6 @@ impl Identity {
     }
 
     #[inline(always)]
-    pub(crate) const fn set_origin(&mut self, _: Kind, _: Site) {}
-
-    #[inline(always)]
     pub(crate) const fn set_kind(&mut self, _: Kind) {}
 
     #[inline(always)]
@@ -44,8 +41,9 @@ impl Identity {
     #[inline(always)]
     pub(crate) fn resized(&self, _: i64) {}
 
+    #[cfg(feature = "std")]
     #[inline(always)]
-    pub(crate) fn consumed(&self, _: u64) {}
+    pub(crate) fn gave_up(&self, _: Request, _: Site) {}
 
     #[cfg(feature = "keyed")]
     #[inline(always)]
@@ -69,7 +67,7 @@ impl Held {
     }
 
     #[inline(always)]
-    pub(crate) fn change<'a>(&mut self, _: impl FnOnce() -> &'a Identity, _: Request) {}
+    pub(crate) fn change(&mut self, _: Request) {}
 
     #[inline(always)]
     pub(crate) fn set_borrowed(&mut self, _: Taken) {}
@@ -100,6 +98,9 @@ impl Waiting {
     pub(crate) fn then_for(self, _: &Identity) -> Self {
         self
     }
+
+    #[inline(always)]
+    pub(crate) fn left(&self, _: &Identity) {}
 
     #[inline(always)]
     pub(crate) fn signalled(&self) {}

@@ -54,6 +54,22 @@ numbered! {
     }
 }
 
+impl Kind {
+    /// Whether every grant keeps something from others. Passing a gate does not.
+    #[allow(dead_code, reason = "only records ask")]
+    #[inline]
+    pub(crate) const fn is_held(self) -> bool {
+        use Kind::*;
+        match self {
+            Mutex | RwLock | ReentrantLock | ReentrantRwLock | OnceCell | Semaphore | Bulkhead
+            | AdaptiveBulkhead | KeyedMutex | KeyedRwLock | KeyedSemaphore | Synchronizer => true,
+            Barrier | CyclicBarrier | Phaser | CountDownLatch | WaitGroup | Event | SetOnce
+            | Watermark | SingleFlight | RateLimiter | KeyedRateLimiter | Condition | Condvar
+            | Notify | Inner => false,
+        }
+    }
+}
+
 numbered! {
     /// How far a wait has come.
     enum Progress {

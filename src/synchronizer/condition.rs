@@ -55,8 +55,7 @@ impl Condition {
     #[track_caller]
     pub(crate) const fn of_kind(kind: Kind, latches: bool) -> Self {
         let mut queue = ConditionQueue::condition(latches);
-        // Set here, where the caller is known.
-        queue.identity.set_origin(kind, Site::caller());
+        queue.identity.set_kind(kind);
         Self { queue }
     }
 

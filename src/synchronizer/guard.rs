@@ -93,7 +93,8 @@ impl<H: Handle> Guard<H> {
     #[inline(always)]
     fn recorded(handle: H, hold: Hold, site: Site, waker: Option<&Waker>) -> Self {
         // A handle with nothing to drop is a borrow.
-        let (identity, is_owned) = (|| &handle.queue().identity, mem::needs_drop::<H>());
+        let is_owned = mem::needs_drop::<H>();
+        let identity = || &handle.queue().identity;
         let begin = || Held::begin(identity, hold.request(), site, waker, is_owned);
         let record = on_unwind(begin, || handle.queue().release(hold));
         Self { handle: Some(handle), hold, record }
@@ -127,9 +128,7 @@ impl<H: Handle> Guard<H> {
     #[inline]
     pub fn set_request(&mut self, request: Request) {
         self.hold = Hold::new(request);
-        if let Some(handle) = &self.handle {
-            self.record.change(|| handle.synchronizer().identity(), request);
-        }
+        self.record.change(request);
     }
 
     /// Keeps `rest` of the hold, and gives a guard for `part`.
@@ -168,22 +167,8 @@ impl<H: Handle> Guard<H> {
     /// Consumes the guard without releasing its hold, and returns the handle.
     #[inline]
     pub fn forget(mut self) -> H {
-        self.forget_in_place()
-    }
-
-    /// As [`forget`](Self::forget), for a wrapper that has a `Drop`. The guard must only be dropped
-    /// after this.
-    #[inline]
-    pub(crate) fn forget_in_place(&mut self) -> H {
         self.record.end();
         self.handle.take().expect("a live guard has its handle")
-    }
-
-    /// `None` once the guard is forgotten.
-    #[cfg(feature = "diagnostics")]
-    #[inline]
-    pub(crate) fn live_handle(&self) -> Option<&H> {
-        self.handle.as_ref()
     }
 }
 

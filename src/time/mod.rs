@@ -65,9 +65,9 @@ pub use clock::{Clock, MonotonicClock};
 pub(crate) use host::in_real_time;
 pub use manual::ManualClock;
 use moment::{Moment, now};
-#[cfg(feature = "diagnostics")]
-pub(crate) use platform::spawn;
 pub(crate) use platform::{HAS_TIMER, Instant, hold_off_forks, park};
+#[cfg(feature = "diagnostics")]
+pub(crate) use platform::{around_forks, spawn};
 #[cfg(feature = "quanta")]
 pub use quanta::QuantaClock;
 pub(crate) use sleep::Sleep;

@@ -1,13 +1,14 @@
 //! Problems that become certain, and problems that end.
 
 use std::collections::HashSet;
+use std::time::Instant;
 
 use aqs::diagnostics::{Change, Problem, ProblemKind};
 use aqs::{Mutex, Notify, RwLock, Semaphore};
 use futures::future::join;
 
 use crate::common::queue;
-use crate::{MOMENT, advance, alone, holding, keeping, problems, watching};
+use crate::{AMPLE, MOMENT, advance, alone, holding, keeping, problems, watching};
 
 #[test]
 fn a_likely_deadlock_is_reported_again_once_it_is_certain_and_both_end() {
@@ -101,14 +102,28 @@ fn a_long_hold_is_the_same_one_after_it_is_split_or_downgraded() {
 #[test]
 fn a_permit_that_is_held_for_good_stops_being_a_problem_when_the_pool_recovers() {
     let _alone = alone();
-    let (pool, watchdog) = (Semaphore::new(2), watching(MOMENT));
+    let pool = Semaphore::new(2);
     let _listener = keeping(pool.acquire());
     let hung = keeping(pool.acquire());
+    let watchdog = watching(MOMENT);
     let waiter = queue(pool.acquire());
-    let ids: HashSet<_> = [(); 2].map(|()| watchdog.began().id()).into();
+    let problem = watchdog.began();
     drop(waiter);
     watchdog.assert_quiet();
     drop(hung);
-    assert_eq!(HashSet::from([(); 2].map(|()| watchdog.ended().id())), ids);
+    assert_eq!(watchdog.ended().id(), problem.id());
     watchdog.stop();
+}
+
+#[test]
+fn a_problem_ends_only_once_it_has_been_absent_for_the_threshold() {
+    let _alone = alone();
+    let pool = Semaphore::new(1);
+    let greedy = queue(pool.acquire_many(2));
+    let watchdog = watching(AMPLE);
+    let problem = watchdog.began();
+    let mended = Instant::now();
+    drop(greedy);
+    assert_eq!(watchdog.ended().id(), problem.id());
+    assert!(mended.elapsed() >= AMPLE);
 }

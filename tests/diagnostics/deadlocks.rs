@@ -175,7 +175,7 @@ fn a_signalled_waiter_is_part_of_a_cycle() {
 #[test]
 fn a_semaphore_is_stuck_when_too_few_of_its_holders_can_move() {
     let _alone = alone();
-    for (wanted, expected) in [(2, &[CERTAIN][..]), (1, &[LONG_HOLD; 3])] {
+    for (wanted, expected) in [(2, &[CERTAIN][..]), (1, &[LONG_HOLD; 2])] {
         let (semaphore, mutex) = (Semaphore::new(3), Mutex::new(()));
         let _moving = keeping(semaphore.acquire());
         let mut one = holding(semaphore.acquire_many(2), mutex.lock());

@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use aqs::*;
+use futures::FutureExt;
+use futures::future::join;
 
 use crate::common::{Seats, queue};
-use crate::{HOUR, LONG_HOLD, MOMENT, advance, alone, holding, keeping, verdicts};
+use crate::{CERTAIN, HOUR, LONG_HOLD, MOMENT, advance, alone, holding, keeping, verdicts};
 
 #[test]
 fn an_accept_loop_does_not_wait_for_itself() {
@@ -35,7 +37,7 @@ fn a_holder_that_can_move_may_free_a_semaphore_or_a_policy() {
     let mut one = holding(semaphore.acquire(), semaphore.acquire());
     let mut two = holding(own.acquire(1), own.acquire(1));
     advance!(one, two);
-    assert_eq!(verdicts(), [LONG_HOLD; 4]);
+    assert_eq!(verdicts(), [LONG_HOLD; 2]);
 }
 
 #[test]
@@ -95,5 +97,27 @@ fn a_forgotten_hold_has_no_holder_to_blame() {
     let own = Synchronizer::new(Seats, 1);
     let mut task = holding(async { own.acquire(1).await.unwrap().forget() }, own.acquire(1));
     advance!(task);
+    assert_eq!(verdicts(), []);
+}
+
+/// The limit that the manual states. Nothing that this crate can see tells it from a deadlock.
+#[test]
+fn two_joins_that_hold_for_longer_than_the_threshold_look_like_a_deadlock_that_ends() {
+    let _alone = alone();
+    let [a, b] = [(); 2].map(Mutex::new);
+    let (finish, finished) = futures::channel::oneshot::channel::<()>();
+    let finished = finished.shared();
+    let task = |own, other| {
+        let work = Mutex::lock(own).then(|guard| finished.clone().map(|_| drop(guard)));
+        queue(join(work, tokio::task::yield_now().then(move |()| Mutex::lock(other).map(drop))))
+    };
+    let mut one = task(&a, &b);
+    let mut two = task(&b, &a);
+    advance!(one, two);
+    assert_eq!(verdicts(), [CERTAIN]);
+
+    drop(finish);
+    advance!(one);
+    assert!(two.poll().is_ready() && one.poll().is_ready());
     assert_eq!(verdicts(), []);
 }

@@ -1,5 +1,6 @@
-//! What is known of a primitive survives a flood of others, and goes when it no longer matters.
+//! What is known of a primitive survives a flood of others, and goes with the primitive.
 
+use std::sync::Arc;
 use std::thread::sleep;
 use std::time::Instant;
 
@@ -8,7 +9,7 @@ use aqs::{Mutex, Semaphore};
 
 use crate::common::queue;
 use crate::registry::{used_by, while_busy};
-use crate::{AMPLE, SHORTAGE, alone, the_primitive, verdicts};
+use crate::{AMPLE, MOMENT, SHORTAGE, alone, the_primitive, verdicts};
 
 /// So many primitives each leave a note, and are gone.
 fn flood(count: usize) {
@@ -24,11 +25,6 @@ fn empty_pool() -> Semaphore {
     let pool = Semaphore::new(1);
     pool.try_acquire().unwrap().forget();
     pool
-}
-
-/// The notes of pools that are left short would slow the snapshots of every later test.
-fn refill(pools: &[Semaphore]) {
-    pools.iter().for_each(|pool| pool.add_permits(1));
 }
 
 #[test]
@@ -54,50 +50,70 @@ fn thousands_of_windows_whose_credit_flows_are_no_problem() {
         first.woken().unwrap().forget();
     }
     assert_eq!(snapshot().problems(flowed.elapsed()).len(), 0);
-    drop(senders);
-    refill(&windows);
 }
 
 #[test]
-fn hundreds_of_pools_whose_waiters_have_all_given_up_are_found_after_a_flood() {
+fn thousands_of_pools_whose_waiters_have_all_given_up_are_found_after_a_flood() {
     let _alone = alone();
     // Each connection makes several primitives, so the numbers of its pools are not consecutive.
     let pools: Vec<_> =
-        (0..900).map(|_| [(); 4].map(|()| empty_pool())).map(|[it, ..]| it).collect();
+        (0..5000).map(|_| [(); 4].map(|()| empty_pool())).map(|[it, ..]| it).collect();
     let ask = || pools.iter().for_each(|pool| drop(queue(pool.acquire())));
     ask();
     flood(10_000);
-    sleep(AMPLE);
-    ask();
-    let problems = snapshot().problems(AMPLE);
-    assert_eq!(problems.iter().filter(|it| it.kind() == ProblemKind::Shortage).count(), 900);
-    refill(&pools);
+    // The threshold must outlast one round of asking, which a busy machine can stretch.
+    crate::eventually(|| {
+        sleep(AMPLE);
+        ask();
+        let problems = snapshot().problems(AMPLE);
+        problems.iter().filter(|it| it.kind() == ProblemKind::Shortage).count() == pools.len()
+    });
 }
 
 #[test]
-fn notes_take_bounded_memory_though_nobody_takes_a_snapshot() {
+fn a_note_goes_with_its_primitive_though_nobody_takes_a_snapshot() {
     let _alone = alone();
-    let mut pools = Vec::with_capacity(10_000);
     let (_, kept) = used_by(|| {
         flood(20_000);
-        pools.extend((0..10_000).map(|_| empty_pool()).inspect(|it| drop(queue(it.acquire()))));
+        let pools: Vec<_> = (0..10_000).map(|_| empty_pool()).collect();
+        pools.iter().for_each(|pool| drop(queue(pool.acquire())));
     });
-    refill(&pools);
-    assert!(kept < 2 << 20, "{kept} bytes were kept");
+    assert!(kept < 100 << 10, "{kept} bytes were kept");
 }
 
 #[test]
-fn a_snapshot_frees_the_notes_of_a_burst_that_is_over() {
+fn a_wait_that_is_the_last_owner_of_its_primitive_leaves_no_note() {
     let _alone = alone();
     let (_, kept) = used_by(|| {
-        let locks: Vec<_> = (0..20_000).map(Mutex::new).collect();
-        let guards: Vec<_> = locks.iter().map(Mutex::try_lock).collect();
-        locks.iter().for_each(|lock| drop(queue(lock.lock())));
-        assert!(snapshot().primitives().iter().all(|it| it.gave_up().len() == 1));
-        drop(guards);
-        snapshot();
+        for _ in 0..10_000 {
+            drop(queue(Arc::new(empty_pool()).acquire_owned()));
+        }
     });
-    assert!(kept < 2 << 20, "{kept} bytes were kept");
+    assert!(kept < 100 << 10, "{kept} bytes were kept");
+}
+
+#[test]
+fn a_semaphore_that_is_dropped_is_no_longer_short() {
+    let _alone = alone();
+    let pool = empty_pool();
+    let mut found = None;
+    crate::eventually(|| {
+        drop(queue(pool.acquire()));
+        found = snapshot().problems(MOMENT).pop();
+        found.is_some()
+    });
+    let number = format!("id: {},", found.unwrap().primitives()[0].id());
+    assert!(format!("{:?}", snapshot()).contains(&number));
+    drop(pool);
+    assert!(!format!("{:?}", snapshot()).contains(&number));
+}
+
+#[test]
+fn a_primitive_that_never_changes_or_turns_a_wait_away_allocates_nothing() {
+    let _alone = alone();
+    let lock_many = || (0..1000).for_each(|value| drop(Mutex::new(value).try_lock()));
+    lock_many();
+    assert_eq!(used_by(lock_many), (0, 0));
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::thread::sleep;
 
 use aqs::Semaphore;
-use aqs::diagnostics::{Party, ProblemKind, Want, snapshot};
+use aqs::diagnostics::{Party, ProblemKind, Want, silence, snapshot};
 
 use crate::common::{at_once, queue};
 use crate::{
@@ -65,28 +65,23 @@ fn a_request_above_the_total_is_blamed_and_not_the_holders() {
 }
 
 #[test]
-fn a_pool_that_has_grown_is_short_only_if_others_are_held_up() {
+fn a_semaphore_that_was_made_with_permits_is_short_however_it_has_been_used() {
+    let uses: [fn(&Semaphore); 3] = [
+        |_| (),
+        |pool| drop(pool.try_acquire().unwrap()),
+        |pool| {
+            pool.try_acquire().unwrap().forget();
+            pool.add_permits(1);
+        },
+    ];
     let _alone = alone();
-    for initial in [0, 2] {
-        let pool = Semaphore::new(initial);
-        let _greedy = queue(pool.acquire_many(9));
-        pool.add_permits(4 - initial);
-        assert_eq!(verdicts(), [], "it may be waiting for more to be added");
-        let blocked = queue(pool.acquire());
-        assert_short(4, 4, &[9, 1], "no more permits than");
-        drop(blocked);
-        assert_short(4, 4, &[9], "1 wait for 1 permit gave up");
-    }
-}
-
-#[test]
-fn a_pool_that_has_grown_is_known_by_its_permits_coming_back() {
-    let _alone = alone();
-    for grows_first in [false, true] {
+    for used in uses {
         let pool = Semaphore::new(1);
-        grows_first.then(|| pool.add_permits(1));
-        drop(pool.try_acquire().unwrap());
-        (!grows_first).then(|| pool.add_permits(1));
+        used(&pool);
+        pool.add_permits(1);
+        let greedy = queue(pool.acquire_many(3));
+        assert_short(2, 2, &[3], "no more permits than");
+        drop(greedy);
         pool.try_acquire_many(2).unwrap().forget();
         let _waiter = queue(pool.acquire());
         assert_short(0, 0, &[1], "forgotten or removed");
@@ -94,10 +89,23 @@ fn a_pool_that_has_grown_is_known_by_its_permits_coming_back() {
 }
 
 #[test]
+fn a_semaphore_that_was_made_empty_is_never_short() {
+    let _alone = alone();
+    let jobs = Semaphore::new(0);
+    jobs.add_permits(4);
+    let _workers = (queue(jobs.acquire_many(9)), queue(jobs.acquire()));
+    assert_eq!(verdicts(), []);
+}
+
+#[test]
 fn idle_workers_on_a_semaphore_that_counts_jobs_are_no_problem() {
     let _alone = alone();
     for initial in [0, 2] {
         let jobs = Semaphore::new(initial);
+        // Only one that is made with permits has to say what it is for.
+        if initial > 0 {
+            silence(&jobs);
+        }
         jobs.add_permits(3);
         let mut batch = at_once(jobs.acquire()).unwrap();
         (1..initial + 3).for_each(|_| batch.merge(at_once(jobs.acquire()).unwrap()));
@@ -185,18 +193,6 @@ fn a_shortage_lasts_through_changes_of_size_until_there_are_enough_permits() {
     pool.add_permits(6);
     watchdog.assert_quiet();
     pool.add_permits(1);
-    assert_eq!(watchdog.ended().id(), problem.id());
-}
-
-#[test]
-fn a_shortage_of_credit_ends_when_the_queue_moves_again() {
-    let _alone = alone();
-    let window = Semaphore::new(1);
-    window.try_acquire().unwrap().forget();
-    let [mut first, _second] = [(); 2].map(|()| queue(window.acquire()));
-    let watchdog = watching(MOMENT);
-    let problem = watchdog.began();
-    window.add_permits(1);
-    first.woken().unwrap().forget();
+    assert_eq!(watchdog.began().kind(), ProblemKind::LongHold, "now the holder is to blame");
     assert_eq!(watchdog.ended().id(), problem.id());
 }

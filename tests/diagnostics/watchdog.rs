@@ -31,9 +31,9 @@ fn stop((watchdog, reports): (Watchdog, Receiver<Problem>)) {
 }
 
 #[test]
-fn each_problem_is_reported_once_and_one_that_comes_again_is_new() {
+fn each_problem_is_reported_once_by_each_watchdog() {
     let _alone = alone();
-    let (a, b, notify) = (Mutex::new(()), Mutex::new(()), Notify::new());
+    let [a, b] = [(); 2].map(Mutex::new);
     for _ in 0..2 {
         let (mut one, mut two) = (holding(a.lock(), b.lock()), holding(b.lock(), a.lock()));
         advance!(one, two);
@@ -42,6 +42,7 @@ fn each_problem_is_reported_once_and_one_that_comes_again_is_new() {
         assert_eq!(next(&watching.1), ProblemKind::Deadlock);
         let _bystander = queue(a.lock());
         for _ in 0..3 {
+            let notify = Notify::new();
             let neglected = queue(notify.notified());
             notify.notify_one();
             assert_eq!(next(&watching.1), ProblemKind::Neglected);

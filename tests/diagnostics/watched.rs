@@ -1,4 +1,4 @@
-//! Running a healthy program under the watchdog of `diagnostics`, which must prove no deadlock.
+//! Running a healthy program under the watchdog of `diagnostics`, which must find no certain deadlock.
 
 use std::time::Duration;
 

@@ -77,3 +77,19 @@ impls!(<QuantaClock as Clock>::Sleep: Send, Sync, Unpin);
 assert_not_impl_any!(TimedOut<OwnedMutexGuard<u8>>: std::error::Error);
 assert_not_impl_any!(Interrupted<OwnedMutexGuard<u8>>: std::error::Error);
 assert_not_impl_any!(WaitError<Rejection, OwnedMutexGuard<u8>>: std::error::Error);
+
+// Some features give a primitive a destructor. It must not keep the primitive out of constants, nor
+// ask that a borrowed value outlive the lock.
+
+const fn counter(start: u8) -> (Mutex<u8>, Semaphore, Notify) {
+    (Mutex::new(start), Semaphore::new(1), Notify::const_new())
+}
+
+static _COUNTER: (Mutex<u8>, Semaphore, Notify) = counter(0);
+
+fn _a_lock_may_outlive_what_its_value_borrows() {
+    let (mut mutex, mut rwlock) = (Mutex::new(""), RwLock::new(""));
+    let text = String::new();
+    *mutex.get_mut() = &text;
+    *rwlock.get_mut() = &text;
+}

@@ -8,8 +8,9 @@ use std::collections::HashMap;
 use std::hash::RandomState;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::{Lines, Profile, Sums, sample};
-use crate::diagnostics::thread::{self, Collar, Leash};
+use super::rows::{Lines, Profile, Sums};
+use super::sample;
+use crate::diagnostics::thread::{self, StopOnDrop, StopSignal};
 use crate::hooks::{COUNTS_PROCESSOR_TIME, Stamp, time_worked};
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
@@ -36,7 +37,7 @@ static RUNNING: AtomicU32 = AtomicU32::new(0);
 pub fn profile() -> Profiler {
     let sums = Arc::<Mutex<Sums>>::default();
     let shared = Arc::clone(&sums);
-    Profiler { sums, _thread: thread::start("aqs-profiler", move |collar| run(&shared, &collar)) }
+    Profiler { sums, _thread: thread::start("aqs-profiler", move |signal| run(&shared, &signal)) }
 }
 
 /// The thread that [`profile`] started, which stops when this is dropped.
@@ -52,7 +53,7 @@ pub fn profile() -> Profiler {
 #[must_use = "the profiler stops as soon as it is dropped"]
 pub struct Profiler {
     sums: Arc<Mutex<Sums>>,
-    _thread: Leash,
+    _thread: StopOnDrop,
 }
 
 impl Profiler {
@@ -62,20 +63,23 @@ impl Profiler {
     }
 }
 
-fn run(sums: &Mutex<Sums>, collar: &Collar) {
+fn run(sums: &Mutex<Sums>, signal: &StopSignal) {
     RUNNING.fetch_add(1, Relaxed);
     let dice = RandomState::new();
-    let (mut sampled_at, mut worked, mut pause) = (Stamp::now(), time_worked(), SHORTEST_PAUSE);
+    let mut sampled_at = Stamp::now();
+    let mut worked = time_worked();
+    let mut pause = SHORTEST_PAUSE;
     let mut previous = None;
     // Pauses of uneven length cannot fall into step with a program that runs on a timer.
-    while collar.sleep(pause.mul_f64(1.0 + f64::from(dice.hash_one(worked) as u8) / 256.0)) {
+    while signal.sleep(pause.mul_f64(1.0 + f64::from(dice.hash_one(worked) as u8) / 256.0)) {
+        let now = Stamp::now();
         // Processor time takes in the cost of waking. Real time must leave out the sleep.
-        let (now, began) =
-            (Stamp::now(), if COUNTS_PROCESSOR_TIME { worked } else { time_worked() });
+        let began = if COUNTS_PROCESSOR_TIME { worked } else { time_worked() };
         let latest = sample::take();
         lock(sums).add(now.since(sampled_at), [previous.as_ref().unwrap_or(&latest), &latest]);
         previous = Some(latest);
-        (sampled_at, worked) = (now, time_worked());
+        sampled_at = now;
+        worked = time_worked();
         pause = (worked.saturating_sub(began) * REST * RUNNING.load(Relaxed)).max(SHORTEST_PAUSE);
     }
     RUNNING.fetch_sub(1, Relaxed);
@@ -102,18 +106,18 @@ mod tests {
     use core::panic::Location;
 
     use super::*;
-    use crate::diagnostics::text::Origin;
-    use crate::hooks::Kind;
+    use crate::hooks::{Kind, Origin, Site};
 
     #[test]
     fn bursts_are_counted_in_full_though_a_crowd_makes_the_pause_long() {
         let location = Location::caller();
-        let primitive = Origin { kind: Kind::Mutex, location, is_first_use: false };
+        let primitive = Origin { kind: Kind::Mutex, site: Site(location), is_first_use: false };
         let lines = Lines { primitive, waiter: location, holder: None };
         // Each second begins with a burst, of 100 to 199 ms.
         let is_crowded = |millis: u64| millis % 1000 < 100 + millis / 1000;
         let sample = |millis| HashMap::from_iter(is_crowded(millis).then_some((lines, 1.0)));
-        let (mut sums, mut now) = (Sums::default(), 0);
+        let mut sums = Sums::default();
+        let mut now = 0;
         while now < 99_900 {
             let pause = if is_crowded(now) { 100 } else { 1 };
             sums.add(Duration::from_millis(pause), [&sample(now), &sample(now + pause)]);

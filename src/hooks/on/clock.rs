@@ -1,10 +1,13 @@
 //! The real clock, which goes on when a runtime's is paused.
 
 use core::cell::Cell;
+#[cfg(not(feature = "portable-atomic"))]
+pub(super) use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 
-use super::AtomicU64;
+#[cfg(feature = "portable-atomic")]
+pub(super) use portable_atomic::AtomicU64;
 
 /// The latest [milestone](Stamp::milestone).
 static MILESTONE: AtomicU64 = AtomicU64::new(0);
@@ -45,15 +48,6 @@ impl Stamp {
 
     pub(crate) fn since(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
-    }
-
-    /// Which of these earlier `spans` is the briefest for its age, and so loses least by a merge.
-    pub(super) fn briefest(self, spans: impl Iterator<Item = (Self, Self)>) -> usize {
-        let shares = spans.map(|(first, last)| {
-            let since_first = |moment: Self| moment.0.saturating_sub(first.0) as f64;
-            since_first(last) / (since_first(self) + 1.0)
-        });
-        shares.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index)
     }
 }
 

@@ -1,24 +1,18 @@
-//! When waits gave up, in a fixed amount of memory.
+//! When waits gave up, in bounded memory.
 //!
 //! A report counts those that gave up since some hold began, and a wait cannot know which hold that
-//! will be. So the times are kept as a few runs. When there are too many, the two that are closest
-//! together for their age become one. A quiet spell stays between two runs, and so the count of a
-//! burst that follows it is exact.
+//! will be. So each departure is numbered, and a few are kept. The one that is forgotten has the
+//! closest neighbours for their age. The first after a quiet spell stays, so its burst counts exactly.
 
-use core::time::Duration;
+use std::vec::Vec;
 
-use super::Stamp;
+use super::clock::Stamp;
 
-const RUNS: usize = 12;
-/// When there is no room for another run, a departure joins the last run if that began so recently.
-const BURST: Duration = Duration::from_millis(1);
+const KEPT: usize = 12;
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Departures {
-    /// Oldest first.
-    runs: [Run; RUNS],
-    len: usize,
-}
+/// Each one's number and time, oldest first. The first and the latest are always among them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Departures(Vec<(u64, Stamp)>);
 
 /// So many departures, from `first` to `last`.
 #[derive(Clone, Copy, Debug)]
@@ -28,51 +22,25 @@ pub(crate) struct Run {
     pub(crate) count: u64,
 }
 
-impl Run {
-    fn at(moment: Stamp) -> Self {
-        Self { first: moment, last: moment, count: 1 }
-    }
-
-    fn then(self, later: Self) -> Self {
-        Self { first: self.first, last: later.last, count: self.count + later.count }
-    }
-}
-
 impl Departures {
-    pub(super) const NONE: Self =
-        Self { runs: [Run { first: Stamp(0), last: Stamp(0), count: 0 }; RUNS], len: 0 };
-
     pub(super) fn add(&mut self, now: Stamp) {
-        if self.len == RUNS {
-            let last = &mut self.runs[RUNS - 1];
-            if now.since(last.first) < BURST {
-                *last = last.then(Run::at(now));
-                return;
-            }
-            self.merge_closest(now);
+        if self.0.len() == KEPT {
+            let at = |index: usize| self.0[index].1.0;
+            let gap = |index| at(index + 1).saturating_sub(at(index - 1)) as f32;
+            let share = |index| gap(index) / (now.0.saturating_sub(at(index - 1)) + 1) as f32;
+            // Positive floats are in the order of their bits.
+            let closest = (1..KEPT - 1).min_by_key(|&index| share(index).to_bits());
+            self.0.remove(closest.expect("more than two are kept"));
         }
-        self.runs[self.len] = Run::at(now);
-        self.len += 1;
+        let number = self.0.last().map_or(0, |(last, _)| last + 1);
+        self.0.push((number, now));
     }
 
-    fn merge_closest(&mut self, now: Stamp) {
-        let closest = now.briefest(self.runs.windows(2).map(|two| (two[0].first, two[1].last)));
-        self.runs[closest] = self.runs[closest].then(self.runs[closest + 1]);
-        self.runs.copy_within(closest + 2.., closest + 1);
-        self.len -= 1;
-    }
-
-    /// Those that are sure to have come after `moment`. Of a run that spans it, that is the last.
+    /// Those that are sure to have come after `moment`.
     pub(crate) fn after(&self, moment: Stamp) -> Option<Run> {
-        let runs = self.runs[..self.len].iter().filter(|run| run.last > moment);
-        runs.map(|&run| if run.first > moment { run } else { Run::at(run.last) }).reduce(Run::then)
-    }
-
-    /// When the first came of the latest ones that have no pause as long as `pause` between them.
-    pub(crate) fn unbroken_since(&self, pause: Duration) -> Stamp {
-        let runs = &self.runs[..self.len];
-        let broken = runs.windows(2).rfind(|two| two[1].first.since(two[0].last) >= pause);
-        broken.map_or(Stamp::ORIGIN, |two| two[1].first)
+        let &(first_number, first) = self.0.iter().find(|(_, at)| *at > moment)?;
+        let &(last_number, last) = self.0.last()?;
+        Some(Run { first, last, count: last_number - first_number + 1 })
     }
 }
 
@@ -80,12 +48,10 @@ impl Departures {
 mod tests {
     use super::*;
 
-    /// Times are in steps of a third of a [`BURST`].
     fn count_after(moment: u64, times: impl IntoIterator<Item = u64>) -> u64 {
-        let mut departures = Departures::NONE;
-        let stamp = |time| Stamp(time * (BURST / 3).as_nanos() as u64);
-        times.into_iter().for_each(|time| departures.add(stamp(time)));
-        departures.after(stamp(moment)).map_or(0, |run| run.count)
+        let mut departures = Departures::default();
+        times.into_iter().for_each(|time| departures.add(Stamp(time)));
+        departures.after(Stamp(moment)).map_or(0, |run| run.count)
     }
 
     #[test]
@@ -97,7 +63,7 @@ mod tests {
     }
 
     #[test]
-    fn a_flood_within_one_burst_loses_no_count() {
+    fn a_flood_within_one_tick_loses_no_count() {
         assert_eq!(count_after(0, (1..=3).flat_map(|time| [time; 1000])), 3000);
     }
 

@@ -3,9 +3,13 @@
 use core::mem;
 use core::task::Waker;
 
+use super::clock::Stamp;
+use super::entry::{Entry, Role, Who};
+use super::identity::Identity;
 use super::registry::Record;
-use super::{Entry, Flag, Identity, Role, Site, Stamp, Tags, Who};
-use crate::hooks::{Kind, Taken};
+use super::site::Site;
+use super::who;
+use crate::hooks::terms::{Kind, Taken};
 use crate::policy::Request;
 
 pub(crate) struct Held(Record);
@@ -25,7 +29,7 @@ impl Held {
         is_owned: bool,
     ) -> Self {
         let identity = identity();
-        match (is_held(identity.tags(), request), waker) {
+        match (is_held(identity.kind, request), waker) {
             (false, _) => Self::UNKNOWN,
             (true, Some(waker)) if !is_owned => {
                 Self::record_awaited(identity, request, site, waker)
@@ -36,7 +40,8 @@ impl Held {
 
     /// The usual case has a copy of its own, in which there is no role to work out.
     fn record_awaited(identity: &Identity, request: Request, site: Site, waker: &Waker) -> Self {
-        Self::record(identity, request, site, Some(waker), false)
+        let is_owned = false;
+        Self::record(identity, request, site, Some(waker), is_owned)
     }
 
     fn record_any(
@@ -57,25 +62,25 @@ impl Held {
         waker: Option<&Waker>,
         is_owned: bool,
     ) -> Self {
-        let (now, who) = (Stamp::of_a_hold(), Who::current(waker));
-        let role = if is_owned { Role::Owned } else { borrowed_by(who, waker.is_none()) };
-        Self(Record::new(&Entry::new(identity.subject(site), role, request, site, who, now)))
+        let subject = identity.used_at(site);
+        let who = who::current(waker);
+        let taken = if waker.is_some() { Taken::ByWaiting } else { Taken::ByTrying };
+        let role = if is_owned { Role::Owned } else { borrowed_by(who, taken) };
+        Self(Record::new(&Entry::new(subject, role, request, site, who, Stamp::of_a_hold())))
     }
 
-    /// The same holder now has `request`. The new record copies the primitive afresh, since a sweep
-    /// that falls between the two records may remove the note of a change.
-    pub(crate) fn change<'a>(&mut self, identity: impl FnOnce() -> &'a Identity, request: Request) {
+    /// The same holder now has `request`.
+    pub(crate) fn change(&mut self, request: Request) {
         if let Some(entry) = self.0.entry() {
             self.end();
-            let subject = identity().subject(entry.site);
-            self.0 = Record::new(&Entry { subject, request, ..entry });
+            self.0 = Record::new(&Entry { request, ..entry });
         }
     }
 
     /// Its guard borrows the primitive after all.
     pub(crate) fn set_borrowed(&mut self, taken: Taken) {
-        if let Some(slot) = self.0.slot() {
-            slot.set_role(borrowed_by(slot.who(), taken == Taken::ByTrying));
+        if let Some(room) = self.0.room() {
+            room.set_role(borrowed_by(room.who(), taken));
         }
     }
 
@@ -97,12 +102,16 @@ impl Held {
 }
 
 #[inline]
-fn borrowed_by(who: Who, was_tried: bool) -> Role {
-    if was_tried && matches!(who, Who::Thread(_)) { Role::Tried } else { Role::Borrowed }
+fn borrowed_by(who: Who, taken: Taken) -> Role {
+    if taken == Taken::ByTrying && matches!(who, Who::Thread(_)) {
+        Role::Tried
+    } else {
+        Role::Borrowed
+    }
 }
 
 /// Whether a grant keeps anything from others. A wait group's ticket does, and its wait does not.
 #[inline]
-fn is_held(tags: Tags, request: Request) -> bool {
-    tags.has(Flag::Holds) || tags.is(Kind::WaitGroup) && matches!(request, Request::Exclusive(_))
+fn is_held(kind: Kind, request: Request) -> bool {
+    kind.is_held() || kind == Kind::WaitGroup && matches!(request, Request::Exclusive(_))
 }

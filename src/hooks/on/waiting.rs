@@ -1,21 +1,23 @@
 //! The record of a wait that has had to queue.
 
-use core::mem::ManuallyDrop;
 use core::task::Waker;
 use core::time::Duration;
 
+use super::clock::Stamp;
+use super::entry::{Entry, Role};
+use super::identity::Identity;
 use super::registry::Record;
-use super::{Entry, Flag, Identity, Role, Site, Stamp, Who, notebook};
-use crate::hooks::{Kind, Progress};
+use super::site::Site;
+use super::who;
+use crate::hooks::terms::{Kind, Progress};
 use crate::policy::Request;
 
 /// It lies in a node, so its future and the queue's owner share it. Whoever may write the node's
-/// status may mark its turn.
+/// status may mark its progress.
 pub(crate) struct Waiting {
-    /// [`end`](Self::end) empties both records, so they need no drop of their own.
-    first: ManuallyDrop<Record>,
+    first: Record,
     /// For a wait on a condition, the wait for its lock: absent until a signal moves the node.
-    then: ManuallyDrop<Record>,
+    then: Record,
 }
 
 impl Waiting {
@@ -25,94 +27,76 @@ impl Waiting {
         site: Site,
         waker: Option<&Waker>,
     ) -> Self {
-        if identity.tags().is(Kind::Inner) {
-            return Self::of(Record::NONE);
+        if identity.kind == Kind::Inner {
+            return Self { first: Record::NONE, then: Record::NONE };
         }
-        let (now, who) = (Stamp::now(), Who::current(waker));
-        let entry = Entry::new(identity.subject(site), Role::Wait, request, site, who, now);
-        Self::of(Record::new(&entry))
-    }
-
-    #[inline]
-    fn of(first: Record) -> Self {
-        Self { first: ManuallyDrop::new(first), then: ManuallyDrop::new(Record::NONE) }
+        let subject = identity.used_at(site);
+        let who = who::current(waker);
+        let entry = Entry::new(subject, Role::Wait, request, site, who, Stamp::now());
+        Self { first: Record::new(&entry), then: Record::NONE }
     }
 
     pub(crate) fn then_for(mut self, lock: &Identity) -> Self {
         if let Some(entry) = self.first.entry() {
-            *self.then = Record::new(&Entry {
-                subject: lock.subject(entry.site),
-                turn: Progress::Absent,
-                ..entry
-            });
+            let subject = lock.used_at(entry.site);
+            self.then = Record::new(&Entry { subject, progress: Progress::Absent, ..entry });
         }
         self
     }
 
     /// It has gone from the condition's queue to the lock's.
     pub(crate) fn signalled(&self) {
-        if let (Some(first), Some(then)) = (self.first.slot(), self.then.slot()) {
+        if let (Some(first), Some(then)) = (self.first.room(), self.then.room()) {
             let now = Stamp::now();
-            first.set_turn(Progress::Absent, now);
+            first.set_progress(Progress::Absent, now);
             then.set_since(now);
-            then.set_turn(Progress::Waiting, now);
+            then.set_progress(Progress::Waiting, now);
         }
     }
 
     /// It has been polled again, perhaps by another task, and has to go on waiting.
     pub(crate) fn polled(&self, waker: &Waker) {
-        let (now, who) = (Stamp::roughly_now(), Who::current(Some(waker)));
-        for slot in self.first.slot().into_iter().chain(self.then.slot()) {
-            slot.set_polled(who, now);
+        for room in self.first.room().into_iter().chain(self.then.room()) {
+            room.set_who(who::current(Some(waker)));
+            room.set_polled_at(Stamp::roughly_now());
         }
     }
 
-    /// A turn that is marked again keeps the time at which it first came.
+    /// Progress that is marked again keeps the time at which it first came.
     #[inline]
-    pub(crate) fn mark(&self, turn: Progress) {
+    pub(crate) fn mark(&self, progress: Progress) {
         let current =
-            self.then.slot().filter(|then| !then.is_at(Progress::Absent)).or(self.first.slot());
-        if let Some(slot) = current.filter(|slot| !slot.is_at(turn)) {
-            let is_timed = matches!(turn, Progress::Called | Progress::Given);
-            slot.set_turn(turn, if is_timed { Stamp::roughly_now() } else { Stamp(0) });
+            self.then.room().filter(|then| !then.is_at(Progress::Absent)).or(self.first.room());
+        if let Some(room) = current.filter(|room| !room.is_at(progress)) {
+            let is_timed = matches!(progress, Progress::Called | Progress::Given);
+            room.set_progress(
+                progress,
+                if is_timed { Stamp::roughly_now() } else { Stamp::ORIGIN },
+            );
         }
     }
 
     /// It has been given its turn, but what it wants will be there only after `delay`.
     pub(crate) fn due_in(&self, delay: Duration) {
-        if let Some(slot) = self.first.slot() {
+        if let Some(room) = self.first.room() {
             let delay = u64::try_from(delay.as_nanos()).unwrap_or(u64::MAX);
-            slot.set_turn(Progress::Given, Stamp(Stamp::now().0.saturating_add(delay)));
+            room.set_progress(Progress::Given, Stamp(Stamp::now().0.saturating_add(delay)));
+        }
+    }
+
+    /// It has left the queue of `primitive`. If its turn never came, it has given up.
+    pub(crate) fn left(&self, primitive: &Identity) {
+        let wait = self.first.entry().filter(|wait| wait.progress == Progress::Waiting);
+        // A wait on a condition names its lock as the primitive.
+        if let Some(wait) = wait.filter(|wait| wait.subject.origin.kind == primitive.kind) {
+            primitive.note_give_up(wait.request, wait.site, wait.who);
         }
     }
 
     /// As dropping it does.
     #[inline]
     pub(crate) fn end(&mut self) {
-        // There is no second record without a first.
-        let Some(first) = self.first.slot() else { return };
-        if first.is_at(Progress::Waiting) {
-            self.give_up()
-        } else {
-            self.first.end()
-        }
-        self.then.end();
-    }
-
-    /// Its turn never came. That is worth a note only if a holder may be to blame.
-    #[cold]
-    fn give_up(&mut self) {
-        if let Some(wait) = self.first.entry().filter(|wait| wait.subject.tags.has(Flag::Holds)) {
-            notebook::write(wait.subject.id, |note| note.gave_up(wait));
-        }
-        // Only now, so that a snapshot which misses the record finds the note.
         self.first.end();
-    }
-}
-
-impl Drop for Waiting {
-    #[inline]
-    fn drop(&mut self) {
-        self.end();
+        self.then.end();
     }
 }

@@ -5,17 +5,8 @@ use core::hash::{Hash, Hasher};
 use core::task::Waker;
 use std::thread;
 
+use super::entry::Who;
 use super::registry;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Who {
-    /// A tokio task, by its id.
-    Tokio(u64),
-    /// Any other task, by its waker's address.
-    Waker(u64),
-    /// A thread that blocks, or that has no waker to show, by its id.
-    Thread(u64),
-}
 
 std::thread_local! {
     /// Zero until it is asked for.
@@ -24,30 +15,15 @@ std::thread_local! {
     static PARKER: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
-impl Who {
-    #[inline]
-    pub(super) fn current(waker: Option<&Waker>) -> Self {
-        #[cfg(feature = "tokio")]
-        if let Some(id) = tokio::task::try_id() {
-            return Self::Tokio(number_in(id));
-        }
-        match waker.map(|waker| waker.data().addr()) {
-            Some(address) if PARKER.get() != Some(address) => Self::Waker(address as u64),
-            _ => Self::Thread(this_thread()),
-        }
+#[inline]
+pub(super) fn current(waker: Option<&Waker>) -> Who {
+    #[cfg(feature = "tokio")]
+    if let Some(id) = tokio::task::try_id() {
+        return Who::Tokio(number_in(id));
     }
-
-    #[inline]
-    pub(super) fn pack(self) -> u64 {
-        match self {
-            Self::Tokio(id) => id << 2,
-            Self::Waker(address) => address << 2 | 1,
-            Self::Thread(id) => id << 2 | 2,
-        }
-    }
-
-    pub(super) fn unpack(bits: u64) -> Self {
-        [Self::Tokio, Self::Waker, Self::Thread][bits as usize & 3](bits >> 2)
+    match waker.map(|waker| waker.data().addr()) {
+        Some(address) if PARKER.get() != Some(address) => Who::Waker(address as u64),
+        _ => Who::Thread(this_thread()),
     }
 }
 

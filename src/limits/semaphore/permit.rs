@@ -10,16 +10,6 @@ use crate::{Acquire, Guard, Rejection, Request};
 
 pub(super) struct Permit<D: Deref<Target = Semaphore>>(Guard<Via<D>>);
 
-#[cfg(feature = "diagnostics")]
-impl<D: Deref<Target = Semaphore>> Drop for Permit<D> {
-    #[inline]
-    fn drop(&mut self) {
-        if let Some(Via(semaphore)) = self.0.live_handle() {
-            semaphore.sync.identity().returned();
-        }
-    }
-}
-
 /// The check can fail only where `usize` is narrower than 64 bits.
 #[inline]
 #[track_caller]
@@ -57,15 +47,15 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
         self.0.request().arg() as usize
     }
 
-    pub(super) fn forget(mut self) {
+    pub(super) fn forget(self) {
         let permits = self.0.request().arg();
-        let Via(semaphore) = self.0.forget_in_place();
-        semaphore.sync.identity().consumed(permits);
+        let Via(semaphore) = self.0.forget();
+        semaphore.sync.identity().resized(-(permits as i64));
     }
 
     /// If this panics, `other` is dropped and so goes back to its own semaphore.
     #[track_caller]
-    pub(super) fn merge(&mut self, mut other: Self) {
+    pub(super) fn merge(&mut self, other: Self) {
         let same = ptr::eq::<Semaphore>(&**self.semaphore(), &**other.semaphore());
         assert!(same, "merging permits from different semaphores");
         let count = self.count() + other.count();
@@ -73,7 +63,7 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
             count <= Semaphore::MAX_PERMITS,
             "merging more permits than Semaphore::MAX_PERMITS"
         );
-        other.0.forget_in_place();
+        other.0.forget();
         self.0.set_request(Request::Shared(count as u64));
     }
 

@@ -226,6 +226,7 @@ impl<S: Source> Waiter<S> {
                 }
                 queue.give_up(Line::Acquiring, node);
                 self.leave_ledger(node);
+                node.record.left(&queue.identity);
                 let status = node.status();
                 (status != Status::UNLINKED).then(|| ended(queue, node, status))
             }),
@@ -310,6 +311,7 @@ impl<S: Source> Waiter<S> {
         if let Err(busy) = queue.try_slip_out(node) {
             self.abandon_slowly(queue, node, busy);
         }
+        node.record.left(&queue.identity);
     }
 
     #[inline(never)]

@@ -62,6 +62,7 @@ impl Broadcasts {
 pub(crate) type ConditionQueue = Queue<Gate>;
 
 impl ConditionQueue {
+    #[track_caller]
     pub(crate) const fn condition(latches: bool) -> Self {
         Self::new(Gate { latches }, 0, Fairness::Fifo)
     }

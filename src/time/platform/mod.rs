@@ -41,3 +41,12 @@ pub(crate) fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> std::io
         this::process::spawn(thread, work)
     }
 }
+
+/// Has each `fork` call `before`, and then `after` in both processes. Some targets have no such hooks.
+#[cfg(feature = "diagnostics")]
+pub(crate) fn around_forks(before: extern "C" fn(), after: extern "C" fn()) {
+    #[cfg(all(target_family = "wasm", target_os = "unknown"))]
+    let _ = (before, after);
+    #[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
+    this::process::around_forks(before, after);
+}

@@ -5,6 +5,9 @@ use std::thread::Builder;
 
 pub(crate) fn prepare_for_forks() {}
 
+#[cfg(feature = "diagnostics")]
+pub(crate) fn around_forks(_: extern "C" fn(), _: extern "C" fn()) {}
+
 pub(crate) fn hold_off_forks() -> impl Sized {}
 
 pub(crate) fn spawn(thread: Builder, work: impl FnOnce() + Send + 'static) -> io::Result<()> {

@@ -38,6 +38,12 @@ pub(crate) fn prepare_for_forks() {
     }
 }
 
+#[cfg(feature = "diagnostics")]
+pub(crate) fn around_forks(before: extern "C" fn(), after: extern "C" fn()) {
+    // SAFETY: the handlers are safe functions, and being `extern "C"` they do not unwind.
+    unsafe { libc::pthread_atfork(Some(before), Some(after), Some(after)) };
+}
+
 pub(crate) fn spawn(thread: Builder, work: impl FnOnce() + Send + 'static) -> io::Result<()> {
     std::thread_local! {
         static ENDING: Cell<Option<Transit>> = const { Cell::new(None) };
