@@ -192,30 +192,6 @@ fn a_slow_upload_goes_on_only_with_a_permit_or_once_the_layer_is_closed() {
 }
 
 #[test]
-fn uploads_that_queue_again_leave_the_room_to_wait_to_new_requests() {
-    run(async || {
-        let bulkhead = Arc::new(Bulkhead::new(1, 9));
-        let limits = HttpLimitLayer::new().with_bulkhead(Arc::clone(&bulkhead));
-        let server = serve_axum(site().layer(limits.clone())).await;
-        for admitted in 1..=12 {
-            Slow::Trickling.start(&limits, server, "ann", false).await;
-            eventually(|| limits.counts().admitted == admitted).await;
-        }
-        let held = loop {
-            match bulkhead.acquire().await {
-                Ok(permit) => break permit,
-                Err(_) => sleep(MILLISECOND).await,
-            }
-        };
-        eventually(|| bulkhead.waiting() == 10).await;
-        let crowd = tokio::spawn(join_all((0..10).map(move |_| get(server))));
-        eventually(|| limits.counts().full == 1 && bulkhead.waiting() == 19).await;
-        drop(held);
-        assert_eq!(crowd.await.unwrap().iter().filter(|it| it.status() == 200).count(), 9);
-    });
-}
-
-#[test]
 fn a_conversation_whose_client_has_paused_goes_on_without_a_permit() {
     run(async || {
         let (limits, bulkhead, _) = one_place().await;
@@ -309,6 +285,72 @@ mod in_paused_time {
             body.frame().await.unwrap().unwrap();
             sleep(MILLISECOND).await;
             assert_eq!(bulkhead.running(), 1);
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_long_queue_leaves_a_prompt_reader_its_permit() {
+        let (app, bulkhead) = limited(1, Bulkhead::MAX_LIMIT);
+        let mut body = fetch(&app, "/events").await.into_body();
+        for _ in 0..10 {
+            body.frame().await.unwrap().unwrap();
+            assert_eq!(bulkhead.running(), 1);
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn small_chunks_that_have_all_come_do_not_queue_one_by_one() {
+        let work = routing::any(async |_: Bytes| sleep(50 * MILLISECOND).await);
+        let limits = HttpLimitLayer::new().with_bulkhead(Bulkhead::new(4, 16));
+        let app = Router::new().fallback(work).layer(limits);
+        for _ in 0..12 {
+            let app = app.clone();
+            tokio::spawn(async move { while fetch(&app, "/").await.status() == 200 {} });
+        }
+        // As hyper does on HTTP/1, it gives `Pending` between any two chunks.
+        let chunks = stream::iter(0..2000).then(async |nth| {
+            if nth == 0 {
+                sleep(600 * MILLISECOND).await;
+            }
+            tokio::task::yield_now().await;
+            Ok::<_, Infallible>("chunk")
+        });
+        let upload = app.oneshot(Request::new(Body::from_stream(chunks)));
+        assert_eq!(timeout(2 * SECOND, upload).await.unwrap().unwrap().status(), 200);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn uploads_that_queue_again_leave_the_room_to_wait_to_new_requests() {
+        let (app, bulkhead) = limited(1, 9);
+        for _ in 0..12 {
+            tokio::spawn(app.clone().oneshot(Request::post("/up").body(trickle()).unwrap()));
+            sleep(SECOND).await;
+        }
+        let mut held = fetch(&app, "/quiet").await.into_body();
+        assert!(futures::poll!(held.frame()).is_pending());
+        sleep(10 * MILLISECOND).await;
+        assert_eq!(bulkhead.waiting(), 10);
+        let crowd = join_all((0..10).map(|_| fetch(&app, "/")));
+        let release = async {
+            sleep(10 * MILLISECOND).await;
+            assert_eq!(bulkhead.waiting(), 19);
+            drop(held);
+        };
+        let (crowd, ()) = tokio::join!(crowd, release);
+        assert_eq!(crowd.iter().filter(|it| it.status() == 200).count(), 9);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn tricklers_keep_nobody_of_their_own_tenant_out() {
+        let bulkhead = AdaptiveBulkhead::new(2 * SECOND).with_limits(4..=4);
+        let limits = HttpLimitLayer::new().with_adaptive_bulkhead(bulkhead, |_| HttpKey::Is(()));
+        let app = site().layer(limits);
+        for _ in 0..16 {
+            tokio::spawn(app.clone().oneshot(Request::post("/up").body(trickle()).unwrap()));
+        }
+        for _ in 0..20 {
+            sleep(100 * MILLISECOND).await;
+            assert_eq!(fetch(&app, "/").await.status(), 200);
         }
     }
 

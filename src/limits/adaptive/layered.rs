@@ -29,6 +29,10 @@ impl<C: Clock> AdaptiveBulkhead<C> {
         (self.settings.patience, &self.clock)
     }
 
+    pub(crate) const fn max_limit(&self) -> usize {
+        self.settings.max_limit
+    }
+
     pub(crate) fn try_claim(
         self: Arc<Self>,
         claim: Claim,

@@ -581,7 +581,12 @@ impl HttpLimitLayer {
             0 => kind.into(),
             earlier => format!("{kind}-{}", earlier + 1),
         };
-        self.with(|settings| settings.limits.push(Limit::new(name.into(), rank, step_for)))
+        self.with(|settings| {
+            settings.limits.push(Limit::new(name.into(), rank, step_for));
+            if matches!(rank, Rank::SharedPermit | Rank::AdaptivePermit) {
+                settings.traffic = Arc::default();
+            }
+        })
     }
 
     #[track_caller]

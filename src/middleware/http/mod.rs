@@ -8,6 +8,7 @@
 //! | `refusal/` | why a request is turned away, and how HTTP and gRPC say so |
 //! | `limits/` | each kind of limit, as a request meets it |
 //! | `bound.rs` | the bound on the bytes that are read ahead |
+//! | `jam.rs` | when a slow upload may go on without a permit |
 //! | `settings.rs` | what a layer has been told |
 //! | `deadline.rs` | what ends a wait early |
 //! | `admit.rs` | one request's way through all of the limits |
@@ -19,6 +20,7 @@ mod admit;
 mod body;
 mod bound;
 mod deadline;
+mod jam;
 mod key;
 mod layer;
 mod limits;

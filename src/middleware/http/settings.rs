@@ -11,6 +11,7 @@ use http::request::Parts;
 use http::{Response, response};
 
 use super::bound::Bound;
+use super::jam::Traffic;
 use super::limits::{Fate, Limit, OfRequest, Terms};
 use super::lock;
 use super::refusal::{HttpLimitCounts, HttpRefusal, Pushback, QuotaReport, RefusedBy};
@@ -38,6 +39,8 @@ pub(super) struct Settings {
     pub(super) covers_body: bool,
     pub(super) reports_quota: bool,
     pub(super) read_ahead: Arc<Bound>,
+    /// Common to the clones that have the same shared bulkheads.
+    pub(super) traffic: Arc<Traffic>,
     pub(super) shared: Arc<Shared>,
 }
 
@@ -81,6 +84,7 @@ impl Settings {
             covers_body: true,
             reports_quota: false,
             read_ahead: Arc::new(Bound::new(DEFAULT_READ_AHEAD)),
+            traffic: Arc::default(),
             shared: Arc::default(),
         }
     }

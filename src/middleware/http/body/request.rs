@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 use core::pin::Pin;
 use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::SeqCst;
-use core::task::{Context, Poll, Waker};
+use core::task::{Context, Poll, Waker, ready};
 use core::{fmt, mem};
 
 use atomic_waker::AtomicWaker;
@@ -51,12 +51,23 @@ struct Watch<B: Body> {
     sender: Option<Sender>,
     /// From a `Pending` until the handler gets a frame.
     has_waited: bool,
+    looks: Looks,
     /// What ended the stall, until the request has its permits.
     held: Option<Next<B>>,
     /// Since the last stall.
     bytes: usize,
     /// A destructor cannot ask for the bounds that this needs.
     discard: fn(Option<B>) -> BoxFuture<'static, bool>,
+}
+
+/// On HTTP/1, hyper gives `Pending` between any two chunks, even if all have come. A request with no
+/// grace left would queue again for each chunk. So such a request looks twice before it stalls.
+#[derive(PartialEq, Eq)]
+enum Looks {
+    /// The request has never been away.
+    Once,
+    FirstOfTwo,
+    SecondOfTwo,
 }
 
 /// The waker that the client's body is given. A stall ends when data comes, and not when the handler
@@ -123,7 +134,15 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin + Send + 'static> ReadAheadBody<B> {
         let discard = |rest| Box::pin(discard(rest)) as _;
         let listener = Listener { holder, handler: AtomicWaker::new(), is_woken: false.into() };
         let listener = Arc::new(listener);
-        let watch = Watch { listener, sender, has_waited: false, held: None, bytes: 0, discard };
+        let watch = Watch {
+            listener,
+            sender,
+            has_waited: false,
+            looks: Looks::Once,
+            held: None,
+            bytes: 0,
+            discard,
+        };
         self.watch = Some(Box::new(watch));
     }
 
@@ -138,13 +157,19 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin> Watch<B> {
     fn poll_next(&mut self, source: &mut Source<B>, cx: &mut Context<'_>) -> Poll<Next<B>> {
         if self.held.is_none() {
             let Poll::Ready(next) = self.listener.poll(cx, |cx| source.poll_next(cx)) else {
-                // A body that has all come may still take a moment to say so.
-                if !source.is_end_stream() {
+                if self.looks == Looks::FirstOfTwo {
+                    self.looks = Looks::SecondOfTwo;
+                    cx.waker().wake_by_ref();
+                } else if !source.is_end_stream() {
+                    // A body that has all come may still take a moment to say so.
                     self.has_waited = true;
                     self.listener.stall(mem::take(&mut self.bytes));
                 }
                 return Poll::Pending;
             };
+            if self.looks == Looks::SecondOfTwo {
+                self.looks = Looks::FirstOfTwo;
+            }
             self.bytes = self.bytes.saturating_add(length::<B>(&next));
             if let Some(Err(_)) = next {
                 self.listener.holder.fail_upload();
@@ -167,6 +192,7 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin> Watch<B> {
             }
             _ => {}
         }
+        self.looks = Looks::FirstOfTwo;
         Poll::Pending
     }
 }
@@ -184,7 +210,13 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin> Body for ReadAheadBody<B> {
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Next<B>> {
         match self.get_mut() {
             Self { source, watch: None } => source.poll_next(cx),
-            Self { source, watch: Some(watch) } => watch.poll_next(source, cx),
+            Self { source, watch: Some(watch) } => {
+                let next = ready!(watch.poll_next(source, cx));
+                if next.is_none() || source.is_end_stream() {
+                    watch.listener.holder.end_upload();
+                }
+                Poll::Ready(next)
+            }
         }
     }
 

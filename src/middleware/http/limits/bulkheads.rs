@@ -2,14 +2,10 @@
 
 use alloc::boxed::Box;
 use alloc::sync::Arc;
-use core::future::poll_fn;
 use core::hash::{Hash, Hasher};
-use core::pin::pin;
-use core::task::Poll;
 use core::time::Duration;
 
-use super::jam::Traffic;
-use super::permits::{AdaptivePermit, Comeback, Permits, Rejoin, Report, SharedBulkhead};
+use super::permits::{AdaptivePermit, Comeback, Permits, Report, SharedBulkhead};
 use super::step::{Lack, Span, Step};
 use crate::limits::adaptive::Claim;
 use crate::limits::bulkhead::enter::{Enter, try_enter};
@@ -23,6 +19,9 @@ use crate::{
 
 /// The longest that slow clients keep another client waiting.
 const MAX_DELAY: Duration = Duration::from_secs(1);
+
+/// With less, the moment between two frames would cost a prompt client its permit.
+const LEAST_GRACE: Duration = Duration::from_millis(1);
 
 /// An adaptive permit's grace is one part in this many of the patience. Most bodies follow their
 /// heads by a moment, and such requests must not have to queue twice.
@@ -51,38 +50,17 @@ pub(crate) struct FixedBulkhead {
     /// rest of them wait here, so that a new request never has too many of them ahead.
     extra_seats: Semaphore,
     extra_seat_count: usize,
-    traffic: Arc<Traffic>,
 }
 
 impl FixedBulkhead {
     pub(crate) fn new(bulkhead: Arc<Bulkhead>) -> Self {
         let extra_seat_count = bulkhead.max_running() + bulkhead.max_waiting();
-        let extra_seats = Semaphore::new(extra_seat_count);
-        Self { bulkhead, extra_seats, extra_seat_count, traffic: Arc::default() }
+        Self { bulkhead, extra_seats: Semaphore::new(extra_seat_count), extra_seat_count }
     }
 
     async fn enter(&self, more_seats: usize) -> Result<Box<dyn Send>, HttpRefusal> {
         let wait = Enter::new(Arc::clone(&self.bulkhead)).with_more_seats(more_seats);
         Ok(Box::new(wait.await.map_err(refusal)?))
-    }
-
-    async fn queue_again(&self) -> Result<Permits, HttpRefusal> {
-        let _seat = self.extra_seats.acquire().await;
-        let permit = self.enter(usize::MAX).await?;
-        let returned = Box::new(self.traffic.count_return());
-        Ok(Permits { fixed: [returned, permit].into(), ..Permits::default() })
-    }
-
-    /// An upload that has passed a jam may still hold what the others need, so it waits for no
-    /// second jam while there is room to pass.
-    async fn pass_jam(&self, has_passed_jam: bool) -> Permits {
-        let mut returned = has_passed_jam.then(|| self.traffic.try_pass(&self.bulkhead)).flatten();
-        while returned.is_none() {
-            self.traffic.wait_for_jam().await;
-            returned = self.traffic.try_pass(&self.bulkhead);
-        }
-        let fixed = [Box::new(returned) as _].into();
-        Permits { fixed, has_passed_jam: true, ..Permits::default() }
     }
 }
 
@@ -137,7 +115,12 @@ impl SharedBulkhead for FixedBulkhead {
     /// So short that a whole queue of silent clients passes within [`MAX_DELAY`].
     fn grace(&self) -> Duration {
         let running = self.bulkhead.max_running() as u32;
-        MAX_DELAY * running / (running + self.bulkhead.max_waiting() as u32)
+        let grace = MAX_DELAY * running / (running + self.bulkhead.max_waiting() as u32);
+        grace.max(LEAST_GRACE)
+    }
+
+    fn max_running(&self) -> usize {
+        self.bulkhead.max_running()
     }
 
     fn now(&self) -> Duration {
@@ -148,19 +131,11 @@ impl SharedBulkhead for FixedBulkhead {
         Box::pin(MonotonicClock.sleep_until(deadline))
     }
 
-    fn count_success(&self) {
-        self.traffic.count_success();
-    }
-
-    fn rejoin(self: Arc<Self>, _: Claim, has_passed_jam: bool) -> Rejoin {
+    fn rejoin(self: Arc<Self>, _: Claim) -> BoxFuture<'static, Result<Permits, HttpRefusal>> {
         Box::pin(async move {
-            let mut queued = pin!(self.queue_again());
-            let mut passing = pin!(self.pass_jam(has_passed_jam));
-            poll_fn(|cx| match queued.as_mut().poll(cx) {
-                Poll::Pending => passing.as_mut().poll(cx).map(Ok),
-                answer => answer,
-            })
-            .await
+            let _seat = self.extra_seats.acquire().await;
+            let permit = self.enter(usize::MAX).await?;
+            Ok(Permits { fixed: [permit].into(), ..Permits::default() })
         })
     }
 }
@@ -272,7 +247,11 @@ impl<C: Clock<Sleep: Send> + Send + Sync + 'static> Step for AdaptiveStep<C> {
 impl<C: Clock<Sleep: Send> + Send + Sync + 'static> SharedBulkhead for AdaptiveBulkhead<C> {
     /// Its queue is fair between tenants, so the length of the queue does not come into it.
     fn grace(&self) -> Duration {
-        (self.patience_and_clock().0 / GRACES_IN_PATIENCE).min(MAX_DELAY)
+        (self.patience_and_clock().0 / GRACES_IN_PATIENCE).clamp(LEAST_GRACE, MAX_DELAY)
+    }
+
+    fn max_running(&self) -> usize {
+        self.max_limit()
     }
 
     fn now(&self) -> Duration {
@@ -283,8 +262,7 @@ impl<C: Clock<Sleep: Send> + Send + Sync + 'static> SharedBulkhead for AdaptiveB
         Box::pin(self.patience_and_clock().1.sleep_until(deadline))
     }
 
-    /// The patience bounds this wait, so a jam does not last.
-    fn rejoin(self: Arc<Self>, claim: Claim, _: bool) -> Rejoin {
+    fn rejoin(self: Arc<Self>, claim: Claim) -> BoxFuture<'static, Result<Permits, HttpRefusal>> {
         Box::pin(async move {
             let permit = self.claim(claim).await.map_err(refusal)?.managed();
             Ok(Permits { adaptive: [Box::new(permit) as _].into(), ..Permits::default() })

@@ -1,7 +1,6 @@
 //! Each kind of limit, as a request meets it.
 
 mod bulkheads;
-mod jam;
 mod limit;
 mod permits;
 mod rates;

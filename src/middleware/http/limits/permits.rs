@@ -17,8 +17,6 @@ pub(crate) struct Permits {
     pub(crate) adaptive: Vec<Box<dyn AdaptivePermit>>,
     /// A shared bulkhead in a dry run, whose permit is among these and must not outlast a stall.
     pub(crate) dry_run: Option<Arc<dyn SharedBulkhead>>,
-    /// Whether an upload goes on without a permit, as [`jam`](super::jam) explains.
-    pub(crate) has_passed_jam: bool,
 }
 
 impl Permits {
@@ -31,7 +29,6 @@ impl Permits {
         self.of_keys.extend(more.of_keys);
         self.fixed.extend(more.fixed);
         self.adaptive.extend(more.adaptive);
-        self.has_passed_jam |= more.has_passed_jam;
     }
 }
 
@@ -55,18 +52,16 @@ pub(crate) trait SharedBulkhead: Send + Sync {
     /// How long a client may keep a permit idle.
     fn grace(&self) -> Duration;
 
+    /// The most requests that the user lets run. What an adaptive bulkhead has found is only a guess.
+    fn max_running(&self) -> usize;
+
     fn now(&self) -> Duration;
 
     fn sleep_until(&self, deadline: Duration) -> BoxFuture<'static, ()>;
 
-    /// A request that this bulkhead admitted has a response that is no error.
-    fn count_success(&self) {}
-
     /// Waits for a permit, for a request that has given one back.
-    fn rejoin(self: Arc<Self>, claim: Claim, has_passed_jam: bool) -> Rejoin;
+    fn rejoin(self: Arc<Self>, claim: Claim) -> BoxFuture<'static, Result<Permits, HttpRefusal>>;
 }
-
-pub(crate) type Rejoin = BoxFuture<'static, Result<Permits, HttpRefusal>>;
 
 /// Where a request that has given a permit back gets another.
 #[derive(Clone)]

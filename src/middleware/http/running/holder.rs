@@ -16,6 +16,7 @@ use atomic_waker::AtomicWaker;
 
 use super::grace::Grace;
 use crate::middleware::boxed::BoxFuture;
+use crate::middleware::http::jam::{Pass, Traffic};
 use crate::middleware::http::limits::{Permits, Report, SharedBulkhead};
 use crate::middleware::http::lock;
 use crate::middleware::http::settings::Refused;
@@ -34,6 +35,8 @@ pub(crate) struct Holder {
 
 struct State {
     permits: Permits,
+    /// `None` unless the request has come back, and is still here.
+    returned: Option<Returned>,
     presence: Presence,
     stage: Stage,
     grace: Grace,
@@ -49,7 +52,16 @@ struct State {
     discard: Option<BoxFuture<'static, bool>>,
 }
 
-/// Whether the request has its shared permits.
+/// How an upload has come back.
+pub(super) enum Returned {
+    /// It takes a pass from this traffic once it has all come.
+    WithPermits(Arc<Traffic>),
+    WithPass {
+        _pass: Pass,
+    },
+}
+
+/// Whether the request has its shared permits, or goes on as if it had.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Presence {
     Here,
@@ -102,10 +114,12 @@ impl State {
             return due;
         }
         if self.stage == Stage::Over {
+            self.returned = None;
             return mem::take(&mut self.permits);
         }
         if self.grace.take_if_spent() {
             self.presence = Presence::Away;
+            self.returned = None;
             due.fixed = mem::take(&mut self.permits.fixed);
         }
         if self.presence != Presence::Here || self.stage == Stage::Responding {
@@ -119,6 +133,7 @@ impl Holder {
     pub(super) fn new(permits: Permits, strictest: Option<Arc<dyn SharedBulkhead>>) -> Self {
         let state = State {
             permits,
+            returned: None,
             presence: Presence::Here,
             stage: Stage::Handling,
             grace: Grace::new(strictest.as_ref().map_or(Duration::ZERO, |it| it.grace())),
@@ -224,6 +239,14 @@ impl Holder {
         self.resume_upload()
     }
 
+    /// The handler has been given the last of the body.
+    pub(crate) fn end_upload(&self) {
+        let returned = &mut lock(&self.state).returned;
+        if let Some(Returned::WithPermits(traffic)) = returned {
+            *returned = Some(Returned::WithPass { _pass: traffic.take_pass() });
+        }
+    }
+
     pub(crate) fn fail_upload(&self) {
         lock(&self.state).has_upload_failed = true;
     }
@@ -279,9 +302,10 @@ impl Holder {
         }
     }
 
-    pub(super) fn come_back(self: &Arc<Self>, permits: Permits) {
+    pub(super) fn come_back(self: &Arc<Self>, permits: Permits, returned: Returned) {
         self.update_stall(0, |state| {
             state.permits.add(permits);
+            state.returned = Some(returned);
             state.presence = Presence::Here;
         });
         self.upload.wake();

@@ -5,7 +5,7 @@
 //! its shared permits go back. Its keys' permits stay.
 //!
 //! A handler gets no more of its upload until the request has queued for the permits again, or has
-//! passed a bulkhead that is jammed. A response that has begun goes on without the permits. It could
+//! passed a [jam](super::jam). A response that has begun goes on without the permits. It could
 //! not be refused, and the requests that have the permits may need something that it holds.
 //!
 //! The bodies only note their stalls in the [`Holder`]. [`Running`] does the waiting, in the response
@@ -14,6 +14,7 @@
 mod grace;
 mod handler;
 mod holder;
+mod rejoin;
 
 use alloc::boxed::Box;
 use alloc::sync::Arc;
@@ -26,13 +27,14 @@ use http::request::Parts;
 use http::{Response, response};
 
 use super::admit::Admission;
-use super::deadline::Deadline;
-use super::limits::{Comeback, Permits, Report};
-use super::refusal::{HttpRefusal, QuotaReport, grpc, protocol};
+use super::limits::{Permits, Report};
+use super::refusal::{QuotaReport, grpc, protocol};
 use super::settings::{Refused, Settings};
 use crate::middleware::boxed::SyncFuture;
 pub use handler::HttpPermits;
+use holder::Returned;
 pub(super) use holder::{Holder, Presence};
+use rejoin::{Need, Rejoined, rejoin};
 
 /// Dropping it ends the request.
 pub(crate) struct Running {
@@ -40,7 +42,7 @@ pub(crate) struct Running {
     settings: Arc<Settings>,
     /// The shared bulkheads whose permits the request needs, in order of rank.
     needs: Vec<Need>,
-    wait: Option<SyncFuture<Result<Permits, Refused>>>,
+    wait: Option<SyncFuture<Rejoined>>,
     /// The head of a request whose upload can stall, and which can so be refused after all.
     head: Option<Box<Parts>>,
     has_passed_jam: bool,
@@ -49,12 +51,6 @@ pub(crate) struct Running {
 // A panic leaves nothing in it half changed, and the settings are only read.
 impl UnwindSafe for Running {}
 impl RefUnwindSafe for Running {}
-
-#[derive(Clone)]
-struct Need {
-    limit: usize,
-    comeback: Comeback,
-}
 
 impl Running {
     pub(super) fn new(
@@ -104,9 +100,9 @@ impl Running {
                 return Poll::Pending;
             }
             match ready!(self.poll_permits(cx)) {
-                Ok(permits) => {
-                    self.has_passed_jam |= permits.has_passed_jam;
-                    self.holder.come_back(permits);
+                Ok((permits, returned)) => {
+                    self.has_passed_jam |= matches!(returned, Returned::WithPass { .. });
+                    self.holder.come_back(permits, returned);
                 }
                 Err(refused) => {
                     self.holder.refuse(refused);
@@ -135,8 +131,8 @@ impl Running {
         let is_overload = self.settings.is_overload.as_ref().is_some_and(|signal| signal(head));
         self.wait = None;
         self.head = None;
-        if head.status.as_u16() < 400 && !grpc::is_error(head) {
-            self.needs.iter().for_each(|need| need.comeback.bulkhead.count_success());
+        if !self.needs.is_empty() && head.status.as_u16() < 400 && !grpc::is_error(head) {
+            self.settings.traffic.count_success();
         }
         self.holder.respond(if is_overload { Report::Overloaded } else { Report::Succeeded });
         self.settings.covers_body.then_some(self)
@@ -152,7 +148,7 @@ impl Running {
         self.holder.resume_download();
     }
 
-    fn poll_permits(&mut self, cx: &mut Context<'_>) -> Poll<Result<Permits, Refused>> {
+    fn poll_permits(&mut self, cx: &mut Context<'_>) -> Poll<Rejoined> {
         let wait = self.wait.get_or_insert_with(|| {
             let settings = Arc::clone(&self.settings);
             SyncFuture::new(rejoin(settings, self.needs.clone(), self.has_passed_jam))
@@ -172,22 +168,4 @@ impl Drop for Running {
         self.wait = None;
         self.holder.end();
     }
-}
-
-async fn rejoin(
-    settings: Arc<Settings>,
-    needs: Vec<Need>,
-    has_passed_jam: bool,
-) -> Result<Permits, Refused> {
-    let mut deadline = Deadline::new(&settings.shared.closed, settings.timeout);
-    let mut permits = Permits::default();
-    for Need { limit, comeback } in needs {
-        match deadline.bound(comeback.bulkhead.rejoin(comeback.claim, has_passed_jam)).await {
-            Ok(permit) => permits.add(permit),
-            // Closing lets the requests that have been admitted finish.
-            Err(HttpRefusal::Closed) => {}
-            Err(refusal) => return Err(Refused { refusal, limit: Some(limit) }),
-        }
-    }
-    Ok(permits)
 }
