@@ -1,9 +1,10 @@
 //! An axum server that limits each client address, each account, and how many requests run at once.
+//! It serves the metrics of these limits to Prometheus.
 //!
-//! It starts on a loopback port, runs into each limit, checks the answers and shuts down:
+//! It starts on a loopback port, runs into each limit, checks the answers and a scrape, and shuts down:
 //!
 //! ```text
-//! cargo run --example http_gateway --features http
+//! cargo run --example http_gateway --features http,metrics
 //! ```
 
 use std::error::Error;
@@ -14,6 +15,7 @@ use aqs::{Bulkhead, ClientAddress, HttpKey, HttpLimitLayer, Rate};
 use axum::http::header::{ACCESS_CONTROL_ALLOW_ORIGIN, RETRY_AFTER};
 use axum::http::request::Parts;
 use axum::{Router, extract::ConnectInfo, routing::get};
+use metrics_exporter_prometheus::{Matcher, PrometheusBuilder};
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 use tower_http::cors::CorsLayer;
@@ -26,9 +28,31 @@ fn account(request: &Parts) -> HttpKey<usize> {
     known.map_or(HttpKey::Unauthorized, HttpKey::Is)
 }
 
+/// Installs the recorder, and gives the routes that publish its numbers.
+fn prometheus() -> Result<Router, Box<dyn Error>> {
+    let seconds = [0.001, 0.01, 0.1, 1.0, 10.0];
+    let prometheus = PrometheusBuilder::new()
+        .set_buckets_for_metric(Matcher::Prefix("aqs_".into()), &seconds)?
+        .install_recorder()?;
+    let kept = prometheus.clone();
+    // Without upkeep, the exporter keeps every wait in memory until the next scrape.
+    tokio::spawn(async move {
+        loop {
+            tokio::time::sleep(Duration::from_secs(5)).await;
+            kept.run_upkeep();
+        }
+    });
+    Ok(Router::new().route("/metrics", get(async move || prometheus.render())))
+}
+
 /// Serves, calls itself, and fails if an answer is not as the limits promise.
 #[tokio::main]
 pub async fn main() -> Result<(), Box<dyn Error>> {
+    // A scrape has a port of its own, where no client reaches it and no limit refuses it.
+    let internal = TcpListener::bind("127.0.0.1:0").await?;
+    let scrape_url = format!("http://{}/metrics", internal.local_addr()?);
+    tokio::spawn(axum::serve(internal, prometheus()?).into_future());
+
     // This server stands behind a proxy on the same machine. Without a proxy, trust none.
     let client = ClientAddress::new(|peer: &ConnectInfo<SocketAddr>| peer.0)
         .with_trusted_proxies("x-forwarded-for", ["127.0.0.1"])?;
@@ -44,7 +68,9 @@ pub async fn main() -> Result<(), Box<dyn Error>> {
         .named("next plan")
         .dry_run()
         .with_bulkhead_per_key(8, 32, account)
+        .named("account")
         .with_bulkhead(Bulkhead::new(64, 256))
+        .named("server")
         .with_quota_headers();
     let app = Router::new().route("/", get("hello")).route("/health", get("well"));
     // CORS goes outside the limits, so that a browser lets its page read a 429.
@@ -95,5 +121,22 @@ pub async fn main() -> Result<(), Box<dyn Error>> {
     let refusals = ["address", "plan", "next plan"].map(|name| limits.refused_by(name));
     assert_eq!(refusals, [Some(2), Some(1 + 4), Some(2)], "the plan's include the four bad keys");
     drop(stop);
-    Ok(server.await??)
+    server.await??;
+
+    let scrape = proxy.get(scrape_url).send().await?.text().await?;
+    println!("{scrape}");
+    for expected in [
+        r#"aqs_requests_total{limit="address",outcome="refused"} 2"#,
+        r#"aqs_requests_total{limit="plan",outcome="admitted"} 4"#,
+        r#"aqs_requests_total{limit="plan",outcome="refused"} 5"#,
+        r#"aqs_requests_total{limit="next plan",outcome="would_refuse"} 2"#,
+        r#"aqs_requests_total{limit="server",outcome="refused"} 0"#,
+        r#"aqs_wait_seconds_bucket{limit="server",le="0.1"} 0"#,
+        r#"aqs_waiting{limit="account"} 0"#,
+        r#"aqs_running{limit="server"} 0"#,
+        r#"aqs_limit{limit="server"} 64"#,
+    ] {
+        assert!(scrape.lines().any(|line| line == expected), "the scrape lacks {expected}");
+    }
+    Ok(())
 }

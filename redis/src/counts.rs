@@ -2,10 +2,12 @@
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use redis::RedisError;
 
 use crate::lock;
+use crate::report::Report;
 
 /// How a [`RedisRateLimiter`](crate::RedisRateLimiter) and its clones have fared with the server.
 ///
@@ -33,26 +35,51 @@ pub struct RedisRateCounts {
     pub fallbacks: u64,
 }
 
-#[derive(Default)]
 pub(crate) struct Counters {
     calls: AtomicU64,
     errors: AtomicU64,
     fallbacks: AtomicU64,
     last_error: Mutex<Option<RedisError>>,
+    report: Report,
 }
 
 impl Counters {
+    pub(crate) fn new(name: &str) -> Self {
+        Self {
+            calls: AtomicU64::new(0),
+            errors: AtomicU64::new(0),
+            fallbacks: AtomicU64::new(0),
+            last_error: Mutex::new(None),
+            report: Report::new(name),
+        }
+    }
+
     pub(crate) fn count_call(&self) {
         self.calls.fetch_add(1, Relaxed);
     }
 
+    pub(crate) fn count_reply(&self, round_trip: Duration) {
+        self.report.round_trip(round_trip);
+    }
+
     pub(crate) fn count_error(&self, error: RedisError) {
+        self.keep_error(error);
+        self.report_error();
+    }
+
+    /// The half of [`count_error`](Self::count_error) that may run under a lock.
+    pub(crate) fn keep_error(&self, error: RedisError) {
         *lock(&self.last_error) = Some(error);
         self.errors.fetch_add(1, Relaxed);
     }
 
+    pub(crate) fn report_error(&self) {
+        self.report.error();
+    }
+
     pub(crate) fn count_fallback(&self) {
         self.fallbacks.fetch_add(1, Relaxed);
+        self.report.fallback();
     }
 
     pub(crate) fn last_error(&self) -> Option<RedisError> {

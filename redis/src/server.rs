@@ -32,7 +32,7 @@ impl Server {
         timeout: Duration,
         max_keys: NonZeroUsize,
     ) -> Self {
-        let counters = Arc::<Counters>::default();
+        let counters = Arc::new(Counters::new(name));
         Self {
             connection: Connection::new(deployment, timeout, Arc::clone(&counters)),
             prefix: format!("aqs:{}:{name}:", name.len()),
@@ -82,7 +82,10 @@ impl Server {
         }
         self.counters.count_call();
         match self.connection.call(turn, stored, scale, argument).await {
-            Ok(reply) => self.read(key, scale, questions, &reply, previous),
+            Ok(reply) => {
+                self.counters.count_reply(reply.timing.round_trip());
+                self.read(key, scale, questions, &reply, previous)
+            }
             Err(failure) => {
                 if failure == Failure::Rejected {
                     let rests_until = Some(now() + REST);

@@ -28,6 +28,7 @@ page!(from_governor, "from-governor.md", feature = "http");
 page!(from_java, "from-java.md");
 page!(from_tokio, "from-tokio.md");
 page!(keys, "keys.md", feature = "keyed");
+page!(metrics, "metrics.md", feature = "metrics");
 page!(overload, "overload.md", feature = "http");
 page!(performance, "performance.md");
 page!(rate_limiting, "rate-limiting.md");

@@ -28,7 +28,7 @@ examples! {
     future_task = "../../examples/future_task.rs",
     futurelock = "../../examples/futurelock.rs",
     hand_over_hand = "../../examples/hand_over_hand.rs",
-    #[cfg(feature = "http")]
+    #[cfg(all(feature = "http", feature = "metrics"))]
     http_gateway = "../../examples/http_gateway.rs",
     #[cfg(feature = "serde")]
     profile = "../../examples/profile.rs",

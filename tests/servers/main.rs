@@ -4,8 +4,6 @@
 
 #[path = "../common/mod.rs"]
 mod common;
-#[path = "../../examples/http_gateway.rs"]
-mod example;
 
 mod address;
 mod admission;
@@ -30,8 +28,3 @@ mod remote;
 mod several;
 mod stalls;
 mod steering;
-
-#[test]
-fn the_example_passes_its_own_checks() {
-    common::bounded(|| example::main().unwrap());
-}

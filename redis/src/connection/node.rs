@@ -139,10 +139,14 @@ impl Health {
             record.state = if is_worth_a_wait { State::Connecting } else { State::Down { since } };
         }
         // A closed socket is routine, unless the server is down too.
-        if !error.is_connection_dropped() || matches!(record.state, State::Down { .. }) {
-            self.common.counters.count_error(error);
+        let counts = !error.is_connection_dropped() || matches!(record.state, State::Down { .. });
+        if counts {
+            self.common.counters.keep_error(error);
         }
         drop(record);
+        if counts {
+            self.common.counters.report_error();
+        }
         link.in_flight.close();
         link.given_up.set();
         self.common.changed.notify_waiters();
@@ -159,7 +163,7 @@ mod tests {
     fn a_node_that_is_down_stays_failing_after_a_late_reply() {
         let health = Health::new(&Arc::new(Common {
             timeout: HEARTBEAT,
-            counters: Arc::default(),
+            counters: Arc::new(Counters::new("api")),
             changed: Notify::new(),
         }));
         health.go_down(timed_out(HEARTBEAT));

@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Duration;
 
+use aqs::__meter::{self, Meter};
 use aqs::Rate;
 use redis::Client;
 
@@ -242,6 +243,8 @@ impl RedisRateLimiter {
             settings.clone();
         let lines = Arc::new(Lines::new(Server::new(deployment, &name, timeout, max_keys)));
         let fallback = Fallback::new(outage, rate, rates, max_keys);
-        Self(Arc::new(Shared { settings, lines, fallback }))
+        let shared = Shared { settings, lines, fallback, meter: Meter::named(&name) };
+        __meter::register(&shared);
+        Self(Arc::new(shared))
     }
 }

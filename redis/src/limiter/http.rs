@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use aqs::__meter::{SharedLimit, Tally};
 use aqs::{Quota, RemoteLimit, RemoteLimitError};
 
 use crate::bucket::Request;
@@ -26,7 +27,9 @@ impl<K: AsRef<[u8]> + Sync> RemoteLimit<K> for RedisRateLimiter {
         if !remembers_every_key.load(Relaxed) {
             remembers_every_key.store(true, Relaxed);
         }
-        self.acquire_within(key, tokens, max_wait).await.map_err(|error| match error {
+        // The layer counts its own requests.
+        let answer = self.decide(key.as_ref(), tokens, max_wait, &mut Tally::uncounted()).await;
+        answer.map_err(|error| match error {
             RedisRateError::RateLimited { retry_after } => {
                 RemoteLimitError::RateLimited { retry_after }
             }
@@ -36,6 +39,10 @@ impl<K: AsRef<[u8]> + Sync> RemoteLimit<K> for RedisRateLimiter {
                 RemoteLimitError::Unavailable
             }
         })
+    }
+
+    fn measured(&self) -> Option<SharedLimit> {
+        Some(self.0.clone())
     }
 
     fn known_wait(&self, key: &K, tokens: u32) -> Duration {

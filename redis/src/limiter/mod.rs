@@ -8,6 +8,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use aqs::__meter::{Measured, Meter, Outcome, Size, Tally};
 use aqs::{Clock, MonotonicClock};
 use redis::{RedisError, RedisResult};
 
@@ -97,6 +98,17 @@ struct Shared {
     settings: Settings,
     lines: Arc<Lines>,
     fallback: Fallback,
+    meter: Meter,
+}
+
+impl Measured for Shared {
+    fn meter(&self) -> &Meter {
+        &self.meter
+    }
+
+    fn size(&self) -> Size {
+        Size::Tokens(self.settings.rate.tokens(), self.settings.rate.period())
+    }
 }
 
 impl RedisRateLimiter {
@@ -176,11 +188,24 @@ impl RedisRateLimiter {
         tokens: u32,
         limit: Duration,
     ) -> Result<(), RedisRateError> {
+        let mut tally = Tally::begin(&*self.0, 0);
+        let answer = self.decide(key.as_ref(), tokens, limit, &mut tally).await;
+        tally.end(Outcome::of(&answer));
+        answer
+    }
+
+    /// Tells `tally` when the request begins to wait, and leaves its outcome to the caller.
+    async fn decide(
+        &self,
+        key: &[u8],
+        tokens: u32,
+        limit: Duration,
+        tally: &mut Tally,
+    ) -> Result<(), RedisRateError> {
         // A remembered refusal never waits, so a loop of them could keep the thread to itself.
         #[cfg(feature = "tokio")]
         tokio::task::coop::consume_budget().await;
 
-        let key = key.as_ref();
         let scale = self.scale_of(key)?;
         if tokens > scale.rate.burst() {
             return Err(RedisRateError::ExceedsBurst);
@@ -192,6 +217,7 @@ impl RedisRateLimiter {
         let start = now();
         let answer = match self.server().memories.recall(key).answer(scale, request, start) {
             Some(Answer::Failed(_)) | None => {
+                tally.queue();
                 self.ask(key, scale, Question::Take(request), start).await
             }
             Some(refusal) => refusal,

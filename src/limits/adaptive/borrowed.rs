@@ -7,6 +7,7 @@ use super::enter::Enter;
 use super::pass::Pass;
 use super::rule::Outcome;
 use super::{AdaptiveBulkhead, Claim};
+use crate::meter::{Counted, Metered};
 use crate::wait::wrap_wait;
 use crate::{BulkheadError, Clock, MonotonicClock};
 
@@ -15,7 +16,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
     #[inline]
     #[track_caller]
     pub fn acquire(&self) -> AdaptiveBulkheadAcquire<'_, C> {
-        AdaptiveBulkheadAcquire { wait: Enter::new(self, Claim::SHARED) }
+        AdaptiveBulkheadAcquire { wait: Enter::metered(self, Claim::SHARED) }
     }
 
     /// Waits for a permit to run one of `tenant`'s requests.
@@ -59,14 +60,14 @@ impl<C: Clock> AdaptiveBulkhead<C> {
     #[inline]
     #[track_caller]
     pub fn acquire_for<T: Hash + ?Sized>(&self, tenant: &T) -> AdaptiveBulkheadAcquire<'_, C> {
-        AdaptiveBulkheadAcquire { wait: Enter::new(self, self.claim_of(tenant)) }
+        AdaptiveBulkheadAcquire { wait: Enter::metered(self, self.claim_of(tenant)) }
     }
 
     /// As [`try_acquire_for`](Self::try_acquire_for), for the shared tenant.
     #[inline]
     #[track_caller]
     pub fn try_acquire(&self) -> Result<AdaptiveBulkheadPermit<'_, C>, BulkheadError> {
-        Pass::try_new(self, Claim::SHARED).map(AdaptiveBulkheadPermit)
+        Pass::try_counted(self, Claim::SHARED).map(AdaptiveBulkheadPermit)
     }
 
     /// Takes a permit if [`acquire_for`](Self::acquire_for) would not wait.
@@ -80,7 +81,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
         &self,
         tenant: &T,
     ) -> Result<AdaptiveBulkheadPermit<'_, C>, BulkheadError> {
-        Pass::try_new(self, self.claim_of(tenant)).map(AdaptiveBulkheadPermit)
+        Pass::try_counted(self, self.claim_of(tenant)).map(AdaptiveBulkheadPermit)
     }
 }
 
@@ -93,7 +94,7 @@ pin_project_lite::pin_project! {
         C: Clock,
     {
         #[pin]
-        wait: Enter<&'a AdaptiveBulkhead<C>, C>,
+        wait: Metered<Enter<&'a AdaptiveBulkhead<C>, C>>,
     }
 }
 
@@ -107,7 +108,7 @@ impl<C: Clock> AdaptiveBulkheadAcquire<'_, C> {
     #[inline]
     #[track_caller]
     pub fn with_weight(mut self, weight: u32) -> Self {
-        self.wait.set_weight(weight);
+        self.wait.inner_mut().set_weight(weight);
         self
     }
 }
@@ -140,20 +141,22 @@ wrap_wait!(
 /// patience of the caller's deadline, and otherwise for a success.
 #[must_use = "the place is given up as soon as this is dropped"]
 #[clippy::has_significant_drop]
-pub struct AdaptiveBulkheadPermit<'a, C: Clock = MonotonicClock>(Pass<&'a AdaptiveBulkhead<C>, C>);
+pub struct AdaptiveBulkheadPermit<'a, C: Clock = MonotonicClock>(
+    Counted<Pass<&'a AdaptiveBulkhead<C>, C>>,
+);
 
 impl<'a, C: Clock> AdaptiveBulkheadPermit<'a, C> {
     /// Frees the place, and reports that the backend did the work. An error that has nothing to do
     /// with load, such as "not found", is a success in this sense.
     #[inline]
     pub fn succeeded(self) {
-        self.0.report(Outcome::Succeeded);
+        self.0.into_inner().report(Outcome::Succeeded);
     }
 
     /// Frees the place, and reports that the backend refused the work or took too long over it.
     #[inline]
     pub fn overloaded(self) {
-        self.0.report(Outcome::Overloaded);
+        self.0.into_inner().report(Outcome::Overloaded);
     }
 
     /// Promises a report if the work finishes, so that a drop is surely a cancellation.

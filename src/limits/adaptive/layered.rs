@@ -12,6 +12,8 @@ use super::{AdaptiveBulkhead, Claim, OwnedAdaptiveBulkheadAcquire, enter::Enter,
 #[cfg(feature = "http")]
 use crate::BulkheadError;
 use crate::Clock;
+#[cfg(feature = "http")]
+use crate::meter::{Metered, Tally};
 
 #[cfg(feature = "http")]
 impl<C: Clock> AdaptiveBulkhead<C> {
@@ -37,11 +39,11 @@ impl<C: Clock> AdaptiveBulkhead<C> {
         self: Arc<Self>,
         claim: Claim,
     ) -> Result<OwnedAdaptiveBulkheadPermit<C>, BulkheadError> {
-        Pass::try_new(self, claim).map(OwnedAdaptiveBulkheadPermit)
+        Tally::uncounted().settle(Pass::try_new(self, claim)).map(OwnedAdaptiveBulkheadPermit)
     }
 
     pub(crate) fn claim(self: Arc<Self>, claim: Claim) -> OwnedAdaptiveBulkheadAcquire<C> {
-        OwnedAdaptiveBulkheadAcquire::new(Enter::new(self, claim))
+        OwnedAdaptiveBulkheadAcquire::new(Metered::new(Tally::uncounted(), Enter::new(self, claim)))
     }
 }
 

@@ -8,6 +8,7 @@ use super::enter::Enter;
 use super::pass::Pass;
 use super::rule::Outcome;
 use super::{AdaptiveBulkhead, Claim};
+use crate::meter::{Counted, Metered};
 use crate::wait::wrap_wait;
 use crate::{BulkheadError, Clock, MonotonicClock};
 
@@ -16,7 +17,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
     #[inline]
     #[track_caller]
     pub fn acquire_owned(self: Arc<Self>) -> OwnedAdaptiveBulkheadAcquire<C> {
-        OwnedAdaptiveBulkheadAcquire::new(Enter::new(self, Claim::SHARED))
+        OwnedAdaptiveBulkheadAcquire::new(Enter::metered(self, Claim::SHARED))
     }
 
     /// As [`acquire_for`](Self::acquire_for), with a wait and a permit that own the `Arc`. Its
@@ -28,7 +29,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
         tenant: &T,
     ) -> OwnedAdaptiveBulkheadAcquire<C> {
         let claim = self.claim_of(tenant);
-        OwnedAdaptiveBulkheadAcquire::new(Enter::new(self, claim))
+        OwnedAdaptiveBulkheadAcquire::new(Enter::metered(self, claim))
     }
 
     /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
@@ -37,7 +38,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
     pub fn try_acquire_owned(
         self: Arc<Self>,
     ) -> Result<OwnedAdaptiveBulkheadPermit<C>, BulkheadError> {
-        Pass::try_new(self, Claim::SHARED).map(OwnedAdaptiveBulkheadPermit)
+        Pass::try_counted(self, Claim::SHARED).map(OwnedAdaptiveBulkheadPermit)
     }
 
     /// As [`try_acquire_for`](Self::try_acquire_for), with a permit that owns the `Arc`.
@@ -48,7 +49,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
         tenant: &T,
     ) -> Result<OwnedAdaptiveBulkheadPermit<C>, BulkheadError> {
         let claim = self.claim_of(tenant);
-        Pass::try_new(self, claim).map(OwnedAdaptiveBulkheadPermit)
+        Pass::try_counted(self, claim).map(OwnedAdaptiveBulkheadPermit)
     }
 }
 
@@ -61,12 +62,12 @@ pin_project_lite::pin_project! {
         C: Clock,
     {
         #[pin]
-        wait: Enter<Arc<AdaptiveBulkhead<C>>, C>,
+        wait: Metered<Enter<Arc<AdaptiveBulkhead<C>>, C>>,
     }
 }
 
 impl<C: Clock> OwnedAdaptiveBulkheadAcquire<C> {
-    pub(super) const fn new(wait: Enter<Arc<AdaptiveBulkhead<C>>, C>) -> Self {
+    pub(super) const fn new(wait: Metered<Enter<Arc<AdaptiveBulkhead<C>>, C>>) -> Self {
         Self { wait }
     }
 
@@ -78,7 +79,7 @@ impl<C: Clock> OwnedAdaptiveBulkheadAcquire<C> {
     #[inline]
     #[track_caller]
     pub fn with_weight(mut self, weight: u32) -> Self {
-        self.wait.set_weight(weight);
+        self.wait.inner_mut().set_weight(weight);
         self
     }
 }
@@ -103,20 +104,20 @@ wrap_wait!(
 #[must_use = "the place is given up as soon as this is dropped"]
 #[clippy::has_significant_drop]
 pub struct OwnedAdaptiveBulkheadPermit<C: Clock = MonotonicClock>(
-    pub(super) Pass<Arc<AdaptiveBulkhead<C>>, C>,
+    pub(super) Counted<Pass<Arc<AdaptiveBulkhead<C>>, C>>,
 );
 
 impl<C: Clock> OwnedAdaptiveBulkheadPermit<C> {
     /// Frees the place, and reports that the backend did the work.
     #[inline]
     pub fn succeeded(self) {
-        self.0.report(Outcome::Succeeded);
+        self.0.into_inner().report(Outcome::Succeeded);
     }
 
     /// Frees the place, and reports that the backend refused the work or took too long over it.
     #[inline]
     pub fn overloaded(self) {
-        self.0.report(Outcome::Overloaded);
+        self.0.into_inner().report(Outcome::Overloaded);
     }
 
     /// The bulkhead that it came from.

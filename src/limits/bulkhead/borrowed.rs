@@ -3,6 +3,7 @@
 use super::enter::{Enter, try_enter};
 use super::{Bulkhead, BulkheadError};
 use crate::Guard;
+use crate::meter::{Counted, Metered, Tally};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 
@@ -38,7 +39,7 @@ impl Bulkhead {
     #[inline]
     #[track_caller]
     pub fn acquire(&self) -> BulkheadAcquire<'_> {
-        BulkheadAcquire { wait: Enter::new(self) }
+        BulkheadAcquire { wait: Metered::new(Tally::begin(self, 1), Enter::new(self)) }
     }
 
     /// Takes a permit if [`acquire`](Self::acquire) would not wait.
@@ -49,7 +50,7 @@ impl Bulkhead {
     #[inline]
     #[track_caller]
     pub fn try_acquire(&self) -> Result<BulkheadPermit<'_>, BulkheadError> {
-        try_enter(self).map(BulkheadPermit)
+        Tally::begin(self, 1).settle(try_enter(self)).map(BulkheadPermit)
     }
 }
 
@@ -59,7 +60,7 @@ pin_project_lite::pin_project! {
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct BulkheadAcquire<'a> {
         #[pin]
-        wait: Enter<&'a Bulkhead>,
+        wait: Metered<Enter<&'a Bulkhead>>,
     }
 }
 
@@ -79,7 +80,7 @@ wrap_wait!(
 /// ```
 #[must_use = "the place is given up as soon as this is dropped"]
 #[clippy::has_significant_drop]
-pub struct BulkheadPermit<'a>(Guard<Via<&'a Bulkhead>>);
+pub struct BulkheadPermit<'a>(Counted<Guard<Via<&'a Bulkhead>>>);
 
 impl<'a> BulkheadPermit<'a> {
     /// The bulkhead that the permit came from.

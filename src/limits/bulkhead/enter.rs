@@ -11,6 +11,7 @@ use futures_core::FusedFuture;
 use super::policy::{Admission, EXCHANGE, PERMIT, SEAT, arrival, attempt};
 use super::{Bulkhead, BulkheadError};
 use crate::hooks::{Site, Taken};
+use crate::meter::Queueing;
 use crate::runtime::{Budget, OneYield};
 use crate::synchronizer::Via;
 use crate::{Acquire, Guard, Handle, Rejection, Synchronizer, Wait};
@@ -131,6 +132,12 @@ impl<D: Deref<Target = Bulkhead>> Wait for Enter<D> {
             Some(outcome) => Poll::Ready(Ok(outcome)),
             None => self.exchange().poll_give_up(cx).map_ok(exchanged),
         }
+    }
+}
+
+impl<D: Deref<Target = Bulkhead>> Queueing for Enter<D> {
+    fn is_queued(self: Pin<&mut Self>) -> bool {
+        self.project().bulkhead.is_none()
     }
 }
 

@@ -20,6 +20,7 @@ pub use owned::{OwnedBulkheadAcquire, OwnedBulkheadPermit};
 use portable_atomic::AtomicU32;
 
 use crate::hooks::Kind;
+use crate::meter::{self, Measured, Meter, Size};
 use crate::synchronizer::Primitive;
 use crate::{Fairness, Synchronizer};
 use policy::{Admission, CLOSED, Counts, MAX_COUNT};
@@ -50,6 +51,7 @@ use policy::{Admission, CLOSED, Counts, MAX_COUNT};
 pub struct Bulkhead {
     sync: Synchronizer<Admission>,
     max_waiting: AtomicU32,
+    meter: Meter,
 }
 
 impl Bulkhead {
@@ -75,7 +77,15 @@ impl Bulkhead {
         let state = Counts(0).with_max_running(running_limit(max_running));
         let max_waiting = AtomicU32::new(limit(max_waiting));
         let sync = Synchronizer::with_fairness(Admission, state, fairness).known_as(Kind::Bulkhead);
-        Self { sync: sync.admitting(max_running as u64), max_waiting }
+        Self { sync: sync.admitting(max_running as u64), max_waiting, meter: Meter::unnamed() }
+    }
+
+    /// Names the bulkhead, so that it reports [metrics](crate::manual::metrics) under that name.
+    /// Without the feature `metrics`, this does nothing.
+    #[must_use]
+    pub const fn named(mut self, name: &'static str) -> Self {
+        self.meter.set_name(name);
+        self
     }
 
     /// How many permits are held, including those handed to waiters that have yet to be polled.
@@ -110,6 +120,7 @@ impl Bulkhead {
         let limit = running_limit(max_running);
         self.sync.identity().forget_capacity();
         let _ = self.sync.update(|state| Some(Counts(state).with_max_running(limit)));
+        meter::resized(self);
     }
 
     /// Changes how many requests may wait. The new limit applies to later calls of
@@ -161,6 +172,17 @@ impl Primitive for Bulkhead {
     #[inline]
     fn synchronizer(&self) -> &Synchronizer<Admission> {
         &self.sync
+    }
+}
+
+impl Measured for Bulkhead {
+    #[inline]
+    fn meter(&self) -> &Meter {
+        &self.meter
+    }
+
+    fn size(&self) -> Size {
+        Size::Permits(self.max_running() as i64)
     }
 }
 

@@ -6,6 +6,7 @@ use core::fmt;
 use super::enter::{Enter, try_enter};
 use super::{Bulkhead, BulkheadError};
 use crate::Guard;
+use crate::meter::{Counted, Metered, Tally};
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 
@@ -15,14 +16,14 @@ impl Bulkhead {
     #[inline]
     #[track_caller]
     pub fn acquire_owned(self: Arc<Self>) -> OwnedBulkheadAcquire {
-        OwnedBulkheadAcquire { wait: Enter::new(self) }
+        OwnedBulkheadAcquire { wait: Metered::new(Tally::begin(&*self, 1), Enter::new(self)) }
     }
 
     /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
     #[inline]
     #[track_caller]
     pub fn try_acquire_owned(self: Arc<Self>) -> Result<OwnedBulkheadPermit, BulkheadError> {
-        try_enter(self).map(OwnedBulkheadPermit)
+        Tally::begin(&*self, 1).settle(try_enter(self)).map(OwnedBulkheadPermit)
     }
 }
 
@@ -32,7 +33,7 @@ pin_project_lite::pin_project! {
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedBulkheadAcquire {
         #[pin]
-        wait: Enter<Arc<Bulkhead>>,
+        wait: Metered<Enter<Arc<Bulkhead>>>,
     }
 }
 
@@ -54,7 +55,7 @@ wrap_wait!(
 /// ```
 #[must_use = "the place is given up as soon as this is dropped"]
 #[clippy::has_significant_drop]
-pub struct OwnedBulkheadPermit(Guard<Via<Arc<Bulkhead>>>);
+pub struct OwnedBulkheadPermit(Counted<Guard<Via<Arc<Bulkhead>>>>);
 
 impl OwnedBulkheadPermit {
     /// The bulkhead that the permit came from.

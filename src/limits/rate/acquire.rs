@@ -3,6 +3,7 @@
 use core::time::Duration;
 
 use super::{Order, RateError, RateLimiter, Take, TryRateError, unlimited};
+use crate::meter::{Counted, Metered, Tally};
 use crate::wait::wrap_wait;
 use crate::{Clock, MonotonicClock};
 
@@ -47,7 +48,7 @@ impl<C: Clock> RateLimiter<C> {
     #[inline]
     #[track_caller]
     pub fn acquire_many(&self, tokens: u32) -> RateLimiterAcquire<'_, C> {
-        RateLimiterAcquire { wait: Take::new(self, Order::of(tokens)) }
+        RateLimiterAcquire { wait: self.take(Order::of(tokens)) }
     }
 
     /// Waits for `tokens` only if they can come within `limit`, and otherwise fails at once.
@@ -96,7 +97,12 @@ impl<C: Clock> RateLimiter<C> {
     #[inline]
     #[track_caller]
     pub fn acquire_within(&self, tokens: u32, limit: Duration) -> RateLimiterAcquireWithin<'_, C> {
-        RateLimiterAcquireWithin { wait: Take::new(self, Order::of(tokens).within(limit)) }
+        RateLimiterAcquireWithin { wait: self.take(Order::of(tokens).within(limit)) }
+    }
+
+    #[inline]
+    fn take(&self, order: Order) -> Metered<Take<&Self, C>> {
+        Metered::new(Tally::begin(self, 0), Take::new(self, order))
     }
 }
 
@@ -109,13 +115,13 @@ pin_project_lite::pin_project! {
         C: Clock,
     {
         #[pin]
-        wait: Take<&'a RateLimiter<C>, C>,
+        wait: Metered<Take<&'a RateLimiter<C>, C>>,
     }
 }
 
 wrap_wait!(
     impl['a, C: Clock] RateLimiterAcquire<'a, C> => Result<(), RateError>,
-    |_, outcome| unlimited(outcome),
+    |_, outcome| unlimited(outcome).map(Counted::into_inner),
 );
 
 pin_project_lite::pin_project! {
@@ -127,11 +133,11 @@ pin_project_lite::pin_project! {
         C: Clock,
     {
         #[pin]
-        wait: Take<&'a RateLimiter<C>, C>,
+        wait: Metered<Take<&'a RateLimiter<C>, C>>,
     }
 }
 
 wrap_wait!(
     impl['a, C: Clock] RateLimiterAcquireWithin<'a, C> => Result<(), TryRateError>,
-    |_, outcome| outcome,
+    |_, outcome| outcome.map(Counted::into_inner),
 );

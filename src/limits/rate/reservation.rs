@@ -6,6 +6,7 @@ use core::ops::Deref;
 use super::bucket::{Bucket, Receipt};
 use super::reserve::Reserve;
 use super::{RateError, RateLimiter, TryRateError};
+use crate::meter::{self, Metered, Tally};
 use crate::wait::wrap_wait;
 use crate::{Clock, MonotonicClock};
 
@@ -29,7 +30,8 @@ impl<C: Clock> RateLimiter<C> {
     #[inline]
     #[track_caller]
     pub fn reserve(&self, tokens: u32) -> RateLimiterReserve<'_, C> {
-        RateLimiterReserve { wait: Reserve::new(Ok((self, self)), tokens) }
+        let wait = Reserve::new(Ok((self, self)), tokens);
+        RateLimiterReserve { wait: Metered::new(Tally::begin(self, 0), wait) }
     }
 
     /// As [`try_acquire_many`](Self::try_acquire_many), but the tokens go back unless the
@@ -41,7 +43,7 @@ impl<C: Clock> RateLimiter<C> {
     #[inline]
     #[track_caller]
     pub fn try_reserve(&self, tokens: u32) -> Result<Reservation<'_, C>, TryRateError> {
-        Reserved::try_new(self, tokens).map(Reservation)
+        meter::attempt(self, || Reserved::try_new(self, tokens)).map(Reservation)
     }
 }
 
@@ -54,13 +56,13 @@ pin_project_lite::pin_project! {
         C: Clock,
     {
         #[pin]
-        wait: Reserve<&'a RateLimiter<C>, &'a RateLimiter<C>, C>,
+        wait: Metered<Reserve<&'a RateLimiter<C>, &'a RateLimiter<C>, C>>,
     }
 }
 
 wrap_wait!(
     impl['a, C: Clock] RateLimiterReserve<'a, C> => Result<Reservation<'a, C>, RateError>,
-    |_, outcome| outcome.map(Reservation),
+    |_, outcome| outcome.map(|reserved| Reservation(reserved.into_inner())),
 );
 
 /// Tokens from [`RateLimiter::reserve`] or [`RateLimiter::try_reserve`], which go back when this is

@@ -9,6 +9,7 @@ use futures_core::FusedFuture;
 use super::order::Outcome;
 use super::reservation::Reserved;
 use super::{Order, RateError, RateLimiter, Take, unlimited};
+use crate::meter::Queueing;
 use crate::{Clock, Wait};
 
 pin_project_lite::pin_project! {
@@ -88,6 +89,17 @@ where
 
     fn poll_give_up(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<Self::Output, ()>> {
         self.poll_by(|take| take.poll_give_up(cx))
+    }
+}
+
+impl<D, L, C> Queueing for Reserve<D, L, C>
+where
+    D: Deref<Target = RateLimiter<C>>,
+    L: Deref<Target = RateLimiter<C>> + Clone,
+    C: Clock,
+{
+    fn is_queued(self: Pin<&mut Self>) -> bool {
+        self.project().take.as_pin_mut().is_some_and(Take::is_queued)
     }
 }
 

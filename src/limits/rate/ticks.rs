@@ -8,6 +8,7 @@ use core::task::{Context, Poll};
 use futures_core::Stream;
 
 use super::{Order, RateLimiter, Take};
+use crate::meter::{Counted, Metered, Tally};
 use crate::wait::WaitSlot;
 use crate::{Clock, MonotonicClock};
 
@@ -56,7 +57,7 @@ impl<C: Clock> RateLimiter<C> {
 #[must_use = "a stream does nothing until it is polled"]
 pub struct TickStream<C: Clock = MonotonicClock> {
     limiter: Arc<RateLimiter<C>>,
-    slot: WaitSlot<Take<Arc<RateLimiter<C>>, C>>,
+    slot: WaitSlot<Metered<Take<Arc<RateLimiter<C>>, C>>>,
     order: Order,
 }
 
@@ -65,7 +66,9 @@ impl<C: Clock> Stream for TickStream<C> {
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<()>> {
         let Self { limiter, slot, order } = self.get_mut();
-        slot.poll(cx, || Take::new(Arc::clone(limiter), *order)).map(Result::ok)
+        let start =
+            || Metered::new(Tally::begin(&**limiter, 0), Take::new(Arc::clone(limiter), *order));
+        slot.poll(cx, start).map(|outcome| outcome.ok().map(Counted::into_inner))
     }
 }
 

@@ -4,6 +4,7 @@ use super::permit::{Permit, permit_methods};
 use super::{AcquireError, Semaphore, TryAcquireError};
 use crate::Acquire;
 use crate::hooks::Site;
+use crate::meter::Metered;
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 
@@ -102,7 +103,7 @@ pin_project_lite::pin_project! {
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct SemaphoreAcquire<'a> {
         #[pin]
-        wait: Acquire<Via<&'a Semaphore>>,
+        wait: Metered<Acquire<Via<&'a Semaphore>>>,
     }
 }
 

@@ -5,17 +5,23 @@ use alloc::sync::Arc;
 use core::borrow::Borrow;
 use core::fmt;
 use core::hash::Hash;
+use core::ops::Deref;
 
 use pin_project_lite::pin_project;
 
+use super::policy::Permits;
+use super::synchronizer;
 use crate::hooks::{Identity, Kind, Taken};
 use crate::keyed::opaque_debug;
 use crate::keyed::pool::{Pool, Pooled, ViaKey, via_key};
 use crate::locks::granted;
+use crate::meter::{Counted, Measured, Meter, Metered, Size, Tally};
+use crate::synchronizer::Primitive;
 use crate::wait::wrap_wait;
-use crate::{Acquire, Fairness, Guard, Request, Semaphore, TryAcquireError};
+use crate::{Acquire, Fairness, Guard, Request, Semaphore, Synchronizer, TryAcquireError};
 
-type Handle<D> = ViaKey<D, Semaphore>;
+type Handle<D> = ViaKey<D, KeyPermits>;
+type Hold<D> = Counted<Guard<Handle<D>>>;
 
 /// A fair semaphore for each key, to limit how many requests one client or host has running at
 /// once. Needs the feature `keyed`.
@@ -40,10 +46,11 @@ type Handle<D> = ViaKey<D, Semaphore>;
 /// another thread. A key's `Eq` and `Borrow` run while the map is locked. They panic if they use
 /// any keyed lock or limit.
 pub struct KeyedSemaphore<K> {
-    pool: Pool<K, Semaphore>,
+    pool: Pool<K, KeyPermits>,
     permits: usize,
     fairness: Fairness,
     pub(crate) identity: Identity,
+    meter: Meter,
 }
 
 impl<K> KeyedSemaphore<K> {
@@ -67,7 +74,16 @@ impl<K> KeyedSemaphore<K> {
             permits,
             fairness,
             identity: Identity::new(Kind::KeyedSemaphore),
+            meter: Meter::unnamed(),
         }
+    }
+
+    /// Names the semaphore, so that it reports [metrics](crate::manual::metrics) under that name,
+    /// for all keys together. Without the feature `metrics`, this does nothing.
+    #[must_use]
+    pub const fn named(mut self, name: &'static str) -> Self {
+        self.meter.set_name(name);
+        self
     }
 
     /// Waits for one permit. In every other way, including cancel safety, fairness and panics, this
@@ -104,8 +120,7 @@ impl<K> KeyedSemaphore<K> {
         K: Borrow<Q>,
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        let request = self.attainable(permits);
-        KeyedSemaphoreAcquire { wait: Acquire::new(via_key(self, key), request) }
+        KeyedSemaphoreAcquire { wait: acquire(self, key, permits) }
     }
 
     /// As [`acquire`](Self::acquire), with a wait and a permit that own the `Arc`.
@@ -130,8 +145,7 @@ impl<K> KeyedSemaphore<K> {
         K: Borrow<Q>,
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        let request = self.attainable(permits);
-        OwnedKeyedSemaphoreAcquire { wait: Acquire::new(via_key(self, key), request) }
+        OwnedKeyedSemaphoreAcquire { wait: acquire(self, key, permits) }
     }
 
     /// As [`try_acquire_many`](Self::try_acquire_many), for one permit.
@@ -159,8 +173,8 @@ impl<K> KeyedSemaphore<K> {
         K: Borrow<Q>,
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        try_hold(via_key(self, key), permits)
-            .map(|hold| KeyedSemaphorePermit { _hold: hold.borrowed(Taken::ByTrying) })
+        try_acquire(self, key, permits)
+            .map(|hold| KeyedSemaphorePermit { _hold: hold.map(|it| it.borrowed(Taken::ByTrying)) })
     }
 
     /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
@@ -187,7 +201,7 @@ impl<K> KeyedSemaphore<K> {
         K: Borrow<Q>,
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        try_hold(via_key(self, key), permits).map(|_hold| OwnedKeyedSemaphorePermit { _hold })
+        try_acquire(self, key, permits).map(|_hold| OwnedKeyedSemaphorePermit { _hold })
     }
 
     /// How many keys have a permit held or a wait. This visits every part of the map, so use it for
@@ -209,22 +223,67 @@ impl<K> KeyedSemaphore<K> {
     }
 }
 
+#[inline(always)]
 #[track_caller]
-fn try_hold<H: crate::Handle>(semaphore: H, permits: u32) -> Result<Guard<H>, TryAcquireError> {
-    Guard::try_new(semaphore, Request::Shared(permits.into()))
-        .map_err(|_| TryAcquireError::NoPermits)
+fn acquire<D, K, Q>(semaphore: D, key: &Q, permits: u32) -> Metered<Acquire<Handle<D>>>
+where
+    D: Deref<Target = KeyedSemaphore<K>>,
+    K: Borrow<Q>,
+    Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+{
+    let request = semaphore.attainable(permits);
+    let tally = Tally::begin(&*semaphore, permits);
+    Metered::new(tally, Acquire::new(via_key(semaphore, key), request))
+}
+
+#[inline(always)]
+#[track_caller]
+fn try_acquire<D, K, Q>(semaphore: D, key: &Q, permits: u32) -> Result<Hold<D>, TryAcquireError>
+where
+    D: Deref<Target = KeyedSemaphore<K>>,
+    K: Borrow<Q>,
+    Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
+{
+    let mut tally = Tally::begin(&*semaphore, permits);
+    let answer = Guard::try_new(via_key(semaphore, key), Request::Shared(permits.into()));
+    tally.settle(answer).map_err(|_| TryAcquireError::NoPermits)
+}
+
+impl<K> Measured for KeyedSemaphore<K> {
+    #[inline]
+    fn meter(&self) -> &Meter {
+        &self.meter
+    }
+
+    fn size(&self) -> Size {
+        Size::Permits(self.permits as i64)
+    }
+}
+
+/// The semaphore of one key, which needs no meter.
+pub(crate) struct KeyPermits(Synchronizer<Permits>);
+
+impl Primitive for KeyPermits {
+    type Policy = Permits;
+
+    #[inline]
+    fn synchronizer(&self) -> &Synchronizer<Permits> {
+        &self.0
+    }
 }
 
 impl<K> Pooled for KeyedSemaphore<K> {
     type Key = K;
-    type Primitive = Semaphore;
+    type Primitive = KeyPermits;
 
-    fn pool(&self) -> &Pool<K, Semaphore> {
+    fn pool(&self) -> &Pool<K, KeyPermits> {
         &self.pool
     }
 
-    fn fresh(&self) -> Semaphore {
-        Semaphore::with_fairness(self.permits, self.fairness).for_key(&self.identity)
+    fn fresh(&self) -> KeyPermits {
+        let mut sync = synchronizer(self.permits, self.fairness);
+        sync.serve_key(Kind::KeyedSemaphore, &self.identity);
+        KeyPermits(sync)
     }
 }
 
@@ -243,13 +302,13 @@ pin_project! {
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct KeyedSemaphoreAcquire<'a, K> {
         #[pin]
-        wait: Acquire<Handle<&'a KeyedSemaphore<K>>>,
+        wait: Metered<Acquire<Handle<&'a KeyedSemaphore<K>>>>,
     }
 }
 
 wrap_wait!(
     impl['a, K] KeyedSemaphoreAcquire<'a, K> => KeyedSemaphorePermit<'a, K>,
-    |_, outcome| KeyedSemaphorePermit { _hold: granted(outcome).borrowed(Taken::ByWaiting) },
+    |_, outcome| KeyedSemaphorePermit { _hold: granted(outcome).map(|it| it.borrowed(Taken::ByWaiting)) },
 );
 
 pin_project! {
@@ -258,7 +317,7 @@ pin_project! {
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedKeyedSemaphoreAcquire<K> {
         #[pin]
-        wait: Acquire<Handle<Arc<KeyedSemaphore<K>>>>,
+        wait: Metered<Acquire<Handle<Arc<KeyedSemaphore<K>>>>>,
     }
 }
 
@@ -278,7 +337,7 @@ wrap_wait!(
 #[must_use = "the permits go back as soon as this is dropped"]
 #[clippy::has_significant_drop]
 pub struct KeyedSemaphorePermit<'a, K> {
-    _hold: Guard<Handle<&'a KeyedSemaphore<K>>>,
+    _hold: Hold<&'a KeyedSemaphore<K>>,
 }
 
 /// As a [`KeyedSemaphorePermit`], but it keeps the semaphore alive by an `Arc`.
@@ -294,7 +353,7 @@ pub struct KeyedSemaphorePermit<'a, K> {
 #[must_use = "the permits go back as soon as this is dropped"]
 #[clippy::has_significant_drop]
 pub struct OwnedKeyedSemaphorePermit<K> {
-    _hold: Guard<Handle<Arc<KeyedSemaphore<K>>>>,
+    _hold: Hold<Arc<KeyedSemaphore<K>>>,
 }
 
 opaque_debug!(KeyedSemaphorePermit<'_, K>, OwnedKeyedSemaphorePermit<K>);

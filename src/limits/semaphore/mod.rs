@@ -23,6 +23,7 @@ pub use owned::{OwnedSemaphoreAcquire, OwnedSemaphorePermit};
 pub use stream::PermitStream;
 
 use crate::hooks::Kind;
+use crate::meter::{self, Measured, Meter, Size};
 use crate::synchronizer::Primitive;
 use crate::{Fairness, Synchronizer};
 use policy::{CLOSED, MAX_BALANCE, Permits, balance, with_balance};
@@ -51,6 +52,7 @@ use policy::{CLOSED, MAX_BALANCE, Permits, balance, with_balance};
 /// [`available_permits`](Self::available_permits) still counts the permits that are free.
 pub struct Semaphore {
     sync: Synchronizer<Permits>,
+    meter: Meter,
 }
 
 impl Semaphore {
@@ -79,16 +81,14 @@ impl Semaphore {
     #[track_caller]
     pub const fn with_fairness(permits: usize, fairness: Fairness) -> Self {
         assert!(permits <= Self::MAX_PERMITS, "more permits than Semaphore::MAX_PERMITS");
-        let state = with_balance(0, permits as i64);
-        let sync = Synchronizer::with_fairness(Permits, state, fairness);
-        Self { sync: sync.known_as(Kind::Semaphore).admitting(permits as u64) }
+        Self { sync: synchronizer(permits, fairness), meter: Meter::unnamed() }
     }
 
-    /// Has diagnostics know it as one key of the `KeyedSemaphore` whose identity is `family`.
-    #[cfg(feature = "keyed")]
-    #[inline]
-    pub(crate) fn for_key(mut self, family: &crate::hooks::Identity) -> Self {
-        self.sync.serve_key(Kind::KeyedSemaphore, family);
+    /// Names the semaphore, so that it reports [metrics](crate::manual::metrics) under that name.
+    /// Without the feature `metrics`, this does nothing.
+    #[must_use]
+    pub const fn named(mut self, name: &'static str) -> Self {
+        self.meter.set_name(name);
         self
     }
 
@@ -179,8 +179,19 @@ impl Semaphore {
     /// [`Synchronizer::update`], in terms of the balance.
     fn rebalance(&self, change: impl Fn(i64) -> Option<i64>) -> Result<i64, i64> {
         let update = |state| change(balance(state)).map(|balance| with_balance(state, balance));
-        self.sync.update(update).map(balance).map_err(balance)
+        meter::register(self);
+        let before = self.sync.update(update).map(balance).map_err(balance)?;
+        meter::grown(self, || change(before).map_or(0, |after| after - before));
+        Ok(before)
     }
+}
+
+#[inline]
+#[track_caller]
+const fn synchronizer(permits: usize, fairness: Fairness) -> Synchronizer<Permits> {
+    let state = with_balance(0, permits as i64);
+    let sync = Synchronizer::with_fairness(Permits, state, fairness);
+    sync.known_as(Kind::Semaphore).admitting(permits as u64)
 }
 
 fn free(balance: i64) -> usize {
@@ -193,6 +204,18 @@ impl Primitive for Semaphore {
     #[inline]
     fn synchronizer(&self) -> &Synchronizer<Permits> {
         &self.sync
+    }
+}
+
+impl Measured for Semaphore {
+    #[inline]
+    fn meter(&self) -> &Meter {
+        &self.meter
+    }
+
+    /// Right only while no permit is out, so every change is reported as a difference.
+    fn size(&self) -> Size {
+        Size::Permits(balance(self.sync.state()))
     }
 }
 

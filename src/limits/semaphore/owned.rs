@@ -6,6 +6,7 @@ use super::permit::{Permit, permit_methods};
 use super::{AcquireError, Semaphore, TryAcquireError};
 use crate::Acquire;
 use crate::hooks::Site;
+use crate::meter::Metered;
 use crate::synchronizer::Via;
 use crate::wait::wrap_wait;
 
@@ -78,7 +79,7 @@ pin_project_lite::pin_project! {
     #[must_use = "a wait does nothing until it is awaited or blocked on"]
     pub struct OwnedSemaphoreAcquire {
         #[pin]
-        pub(super) wait: Acquire<Via<Arc<Semaphore>>>,
+        pub(super) wait: Metered<Acquire<Via<Arc<Semaphore>>>>,
     }
 }
 

@@ -5,10 +5,11 @@ use core::ptr;
 
 use super::{AcquireError, Semaphore, TryAcquireError};
 use crate::hooks::Site;
+use crate::meter::{self, Counted, Metered, Tally};
 use crate::synchronizer::Via;
 use crate::{Acquire, Guard, Rejection, Request};
 
-pub(super) struct Permit<D: Deref<Target = Semaphore>>(Guard<Via<D>>);
+pub(super) struct Permit<D: Deref<Target = Semaphore>>(Counted<Guard<Via<D>>>);
 
 /// The check can fail only where `usize` is narrower than 64 bits.
 #[inline]
@@ -22,13 +23,14 @@ fn request(permits: u32) -> Request {
 impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
     #[inline]
     #[track_caller]
-    pub(super) fn acquire(site: Site, semaphore: D, permits: u32) -> Acquire<Via<D>> {
-        Acquire::at(site, Via(semaphore), request(permits))
+    pub(super) fn acquire(site: Site, semaphore: D, permits: u32) -> Metered<Acquire<Via<D>>> {
+        let tally = Tally::begin(&*semaphore, permits);
+        Metered::new(tally, Acquire::at(site, Via(semaphore), request(permits)))
     }
 
     #[inline]
     pub(super) fn acquired(
-        outcome: Result<Guard<Via<D>>, Rejection>,
+        outcome: Result<Counted<Guard<Via<D>>>, Rejection>,
     ) -> Result<Self, AcquireError> {
         outcome.map(Self).map_err(|_| AcquireError(()))
     }
@@ -36,7 +38,9 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
     #[inline]
     #[track_caller]
     pub(super) fn try_acquire(semaphore: D, permits: u32) -> Result<Self, TryAcquireError> {
-        Guard::try_new(Via(semaphore), request(permits)).map(Self).map_err(TryAcquireError::of)
+        let mut tally = Tally::begin(&*semaphore, permits);
+        let answer = Guard::try_new(Via(semaphore), request(permits));
+        tally.settle(answer).map(Self).map_err(TryAcquireError::of)
     }
 
     pub(super) fn semaphore(&self) -> &D {
@@ -49,8 +53,9 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
 
     pub(super) fn forget(self) {
         let permits = self.0.request().arg();
-        let Via(semaphore) = self.0.forget();
+        let Via(semaphore) = self.0.into_inner().forget();
         semaphore.sync.identity().resized(-(permits as i64));
+        meter::grown(&*semaphore, || -(permits as i64));
     }
 
     /// If this panics, `other` is dropped and so goes back to its own semaphore.
@@ -63,13 +68,15 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
             count <= Semaphore::MAX_PERMITS,
             "merging more permits than Semaphore::MAX_PERMITS"
         );
-        other.0.forget();
+        self.0.running.merge(other.0.running, count);
+        other.0.grant.forget();
         self.0.set_request(Request::Shared(count as u64));
     }
 
     pub(super) fn split(&mut self, permits: usize) -> Option<Self> {
         let rest = self.count().checked_sub(permits)?;
-        Some(Self(self.0.split(Request::Shared(rest as u64), Request::Shared(permits as u64))))
+        let grant = self.0.split(Request::Shared(rest as u64), Request::Shared(permits as u64));
+        Some(Self(Counted { running: self.0.running.split(permits), grant }))
     }
 }
 

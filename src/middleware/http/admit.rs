@@ -203,7 +203,7 @@ impl Admission {
         let never_closed = Event::new();
         let closed = if self.is_bypassed() { &never_closed } else { &settings.shared.closed };
         let mut deadline = Deadline::new(closed, timeout);
-        while let Err(refused) = self.wait_for_each(settings.token_wait, &mut deadline).await {
+        while let Err(refused) = self.wait_for_each(settings, &mut deadline).await {
             self.reconsider(refused)?;
         }
         self.enforce_verdict()?;
@@ -212,18 +212,19 @@ impl Admission {
 
     async fn wait_for_each(
         &mut self,
-        token_wait: Duration,
+        settings: &Settings,
         deadline: &mut Deadline<'_>,
     ) -> Result<(), Refused> {
-        self.look_ahead(token_wait.min(deadline.time_left()))?;
+        self.look_ahead(settings.token_wait.min(deadline.time_left()))?;
         for place in 0..self.entries.len() {
-            let token_wait = token_wait.min(deadline.time_left());
+            let token_wait = settings.token_wait.min(deadline.time_left());
             let entry = &mut self.entries[place];
             let answer = entry.step.try_take(Span::Lasting);
             if entry.judge(answer, token_wait)? == Progress::Through {
                 continue;
             }
-            let answer = deadline.bound(entry.step.wait(token_wait)).await;
+            let limit = &settings.limits[entry.limit];
+            let answer = limit.timed(deadline.bound(entry.step.wait(token_wait))).await;
             answer.map_err(|refusal| entry.refuses(refusal))?;
             // A token that was waited for cannot go back. If the key's token could, a key that is
             // refused further on would drain the shared limit for free.
@@ -301,7 +302,10 @@ impl Admission {
     /// Spends the tokens of a request that has passed, and moves its permits into `permits`.
     #[inline]
     pub(super) fn keep(&mut self, settings: &Settings, request: &Parts, permits: &mut Permits) {
-        self.entries.iter_mut().for_each(|entry| entry.step.keep(permits));
+        for entry in &mut self.entries {
+            entry.step.keep(permits);
+            settings.limits[entry.limit].count_admission(permits);
+        }
         if let Some(terms) = self.terms {
             settings.run_dry(request, terms, Fate::Admitted(permits));
         }

@@ -20,6 +20,7 @@ use super::service::HttpLimitService;
 use super::settings::Settings;
 use crate::limits::keyed_bulkhead::KeyedBulkhead;
 use crate::limits::rate::Charge;
+use crate::meter::SharedLimit;
 use crate::{AdaptiveBulkhead, Bulkhead, Clock, KeyedRateLimiter, Rate, RateLimiter};
 
 /// Puts an HTTP or gRPC server behind rate limits and bulkheads, and answers the requests that they
@@ -126,7 +127,7 @@ impl HttpLimitLayer {
         C: Clock<Sleep: Send> + Send + Sync + 'static,
     {
         let limiter = limiter.into();
-        self.add("rate-per-key", Rank::KeyTokens, move |request, terms| {
+        self.add("rate-per-key", Rank::KeyTokens, Some(limiter.clone()), move |request, terms| {
             key_of(request).map(|key| Charge::new(Arc::clone(&limiter), key, terms.cost))
         })
     }
@@ -147,9 +148,18 @@ impl HttpLimitLayer {
         key_of: impl Fn(&Parts) -> HttpKey<K> + Send + Sync + 'static,
     ) -> Self {
         let limit = Arc::new(limit);
-        self.add("remote-rate-per-key", Rank::RemoteAnswer, move |request, terms| {
-            key_of(request).map(|key| RemoteStep { limit: limit.clone(), key, tokens: terms.cost })
-        })
+        self.add(
+            "remote-rate-per-key",
+            Rank::RemoteAnswer,
+            limit.measured(),
+            move |request, terms| {
+                key_of(request).map(|key| RemoteStep {
+                    limit: limit.clone(),
+                    key,
+                    tokens: terms.cost,
+                })
+            },
+        )
     }
 
     /// Adds a rate for all requests together. Pass a [`Rate`], a limiter, or an `Arc` of a limiter
@@ -160,7 +170,7 @@ impl HttpLimitLayer {
         C: Clock<Sleep: Send> + Send + Sync + 'static,
     {
         let limiter = limiter.into();
-        self.add("rate", Rank::SharedTokens, move |_, terms| {
+        self.add("rate", Rank::SharedTokens, Some(limiter.clone()), move |_, terms| {
             HttpKey::Is(RateStep::new(Arc::clone(&limiter), terms.cost))
         })
     }
@@ -177,9 +187,10 @@ impl HttpLimitLayer {
     /// [The manual](crate::manual::servers#slow-clients) has the details.
     #[must_use]
     pub fn with_bulkhead(self, bulkhead: impl Into<Arc<Bulkhead>>) -> Self {
-        let bulkhead = Arc::new(FixedBulkhead::new(bulkhead.into()));
-        self.add("bulkhead", Rank::SharedPermit, move |_, _| {
-            HttpKey::Is(BulkheadStep::new(Arc::clone(&bulkhead)))
+        let bulkhead = bulkhead.into();
+        let fixed = Arc::new(FixedBulkhead::new(Arc::clone(&bulkhead)));
+        self.add("bulkhead", Rank::SharedPermit, Some(bulkhead), move |_, _| {
+            HttpKey::Is(BulkheadStep::new(Arc::clone(&fixed)))
         })
     }
 
@@ -214,7 +225,7 @@ impl HttpLimitLayer {
         key_of: impl Fn(&Parts) -> HttpKey<K> + Send + Sync + 'static,
     ) -> Self {
         let bulkheads = Arc::new(KeyedBulkhead::new(max_running, max_waiting));
-        self.add("bulkhead-per-key", Rank::KeyPermit, move |request, _| {
+        self.add("bulkhead-per-key", Rank::KeyPermit, Some(bulkheads.clone()), move |request, _| {
             key_of(request).map(|key| KeyedBulkheadStep::new(Arc::clone(&bulkheads), key))
         })
     }
@@ -255,16 +266,22 @@ impl HttpLimitLayer {
         C: Clock<Sleep: Send> + Send + Sync + 'static,
     {
         let bulkhead = bulkhead.into();
-        self.add("adaptive-bulkhead", Rank::AdaptivePermit, move |request, terms| {
-            tenant_of(request).map(|tenant| {
-                let claim = bulkhead.claim_of(&tenant).with_weight(terms.weight);
-                AdaptiveStep::new(Arc::clone(&bulkhead), claim)
-            })
-        })
+        self.add(
+            "adaptive-bulkhead",
+            Rank::AdaptivePermit,
+            Some(bulkhead.clone()),
+            move |request, terms| {
+                tenant_of(request).map(|tenant| {
+                    let claim = bulkhead.claim_of(&tenant).with_weight(terms.weight);
+                    AdaptiveStep::new(Arc::clone(&bulkhead), claim)
+                })
+            },
+        )
     }
 
     /// Names the limit that was added last, for [`refused_by`](Self::refused_by),
-    /// [`RefusedBy`](crate::RefusedBy) and the [quota headers](Self::with_quota_headers).
+    /// [`RefusedBy`](crate::RefusedBy), the [quota headers](Self::with_quota_headers) and
+    /// [metrics](crate::manual::metrics#layers).
     ///
     /// ```
     /// use aqs::{HttpLimitLayer, Rate};
@@ -285,7 +302,7 @@ impl HttpLimitLayer {
     #[must_use]
     #[track_caller]
     pub fn named(mut self, name: impl Into<Arc<str>>) -> Self {
-        self.last_limit().name = name.into();
+        self.last_limit().rename(name.into());
         self
     }
 
@@ -575,6 +592,7 @@ impl HttpLimitLayer {
         self,
         kind: &str,
         rank: Rank,
+        measured: Option<SharedLimit>,
         step_for: impl Fn(&Parts, Terms) -> HttpKey<S> + Send + Sync + 'static,
     ) -> Self {
         let name = match self.settings.limits.iter().filter(|limit| limit.rank == rank).count() {
@@ -582,7 +600,7 @@ impl HttpLimitLayer {
             earlier => format!("{kind}-{}", earlier + 1),
         };
         self.with(|settings| {
-            settings.limits.push(Limit::new(name.into(), rank, step_for));
+            settings.limits.push(Limit::new(name.into(), rank, measured, step_for));
             if matches!(rank, Rank::SharedPermit | Rank::AdaptivePermit) {
                 settings.traffic = Arc::default();
             }
@@ -600,6 +618,7 @@ impl<S> Layer<S> for HttpLimitLayer {
     type Service = HttpLimitService<S>;
 
     fn layer(&self, inner: S) -> HttpLimitService<S> {
+        self.settings.register();
         HttpLimitService { inner, settings: Arc::clone(&self.settings) }
     }
 }

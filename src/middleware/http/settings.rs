@@ -17,10 +17,15 @@ use super::lock;
 use super::refusal::{HttpLimitCounts, HttpRefusal, Pushback, QuotaReport, RefusedBy};
 use super::refusal::{grpc, protocol};
 use crate::Event;
+use crate::meter::{Alias, Outcome};
+use crate::middleware::trace_refusal;
 use crate::shim::AtomicU64;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 const DEFAULT_READ_AHEAD: usize = 64 << 20;
+
+/// The name, in metrics and events, of the refusals that come from no limit.
+const LAYER: &str = "layer";
 
 type IsOverload = dyn Fn(&response::Parts) -> bool + Send + Sync;
 type EditRefusal = dyn Fn(HttpRefusal, &Parts, &mut Response<Vec<u8>>) + Send + Sync;
@@ -42,6 +47,8 @@ pub(super) struct Settings {
     /// Common to the clones that have the same shared bulkheads.
     pub(super) traffic: Arc<Traffic>,
     pub(super) shared: Arc<Shared>,
+    /// Reports the refusals that come from no limit.
+    alias: Alias,
 }
 
 /// What stays common to a layer's clones, whatever they are told afterwards.
@@ -86,7 +93,14 @@ impl Settings {
             read_ahead: Arc::new(Bound::new(DEFAULT_READ_AHEAD)),
             traffic: Arc::default(),
             shared: Arc::default(),
+            alias: Alias::new(None, LAYER),
         }
+    }
+
+    /// Makes every series appear, at zero, before the first request.
+    pub(super) fn register(&self) {
+        self.alias.register();
+        self.limits.iter().for_each(|limit| limit.alias.register());
     }
 
     /// `None` for a request that passes every limit.
@@ -107,6 +121,7 @@ impl Settings {
             let refusals = limit.run_dry(request, terms, &mut fate);
             if refusals > 0 {
                 limit.count_refusals(refusals);
+                (0..refusals).for_each(|_| limit.alias.count(Outcome::WouldRefuse));
                 lock(&self.shared.counts).would_refuse += refusals;
             }
         }
@@ -136,8 +151,14 @@ impl Settings {
         pushback: Option<Duration>,
     ) -> Response<Vec<u8>> {
         lock(&self.shared.counts).count(refusal);
+        let limit = limit.map(|index| &self.limits[index]);
+        limit.map_or(&self.alias, |limit| &limit.alias).count(match refusal {
+            HttpRefusal::TimedOut => Outcome::TimedOut,
+            _ => Outcome::Refused,
+        });
+        trace_refusal(limit.map_or(LAYER, |limit| &limit.label), &refusal);
         let mut response = refusal.response();
-        if let Some(limit) = limit.map(|index| &self.limits[index]) {
+        if let Some(limit) = limit {
             limit.count_refusals(1);
             response.extensions_mut().insert(RefusedBy(Arc::clone(&limit.name)));
         }

@@ -8,6 +8,7 @@ use tower_layer::Layer;
 
 use super::service::{Limit, Permit};
 use super::{LimitError, LimitService};
+use crate::meter::Measured;
 use crate::{
     AdaptiveBulkhead, Bulkhead, Clock, MonotonicClock, OwnedAdaptiveBulkheadPermit,
     OwnedBulkheadPermit, RateLimiter, Wait,
@@ -78,6 +79,10 @@ impl<S, C: Clock<Sleep: Send> + Send + Sync + 'static> Layer<S> for RateLimitLay
 impl<C: Clock<Sleep: Send> + Send + Sync + 'static> Limit for RateLimitLayer<C> {
     type Permit = ();
 
+    fn name(&self) -> &str {
+        self.limiter.meter().name().unwrap_or("rate")
+    }
+
     fn acquire(&self) -> impl Future<Output = Result<(), LimitError>> + Send + 'static {
         let Self { limiter, timeout } = self.clone();
         async move {
@@ -143,6 +148,10 @@ impl<S> Layer<S> for BulkheadLayer {
 
 impl Limit for BulkheadLayer {
     type Permit = OwnedBulkheadPermit;
+
+    fn name(&self) -> &str {
+        self.bulkhead.meter().name().unwrap_or("bulkhead")
+    }
 
     fn acquire(&self) -> impl Future<Output = Result<Self::Permit, LimitError>> + Send + 'static {
         let Self { bulkhead, timeout } = self.clone();
@@ -228,6 +237,10 @@ where
     C: Clock<Sleep: Send> + Send + Sync + 'static,
 {
     type Permit = Reporting<O, C>;
+
+    fn name(&self) -> &str {
+        self.bulkhead.meter().name().unwrap_or("adaptive-bulkhead")
+    }
 
     fn acquire(&self) -> impl Future<Output = Result<Self::Permit, LimitError>> + Send + 'static {
         let Self { bulkhead, is_overload } = self.clone();

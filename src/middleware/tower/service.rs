@@ -9,6 +9,7 @@ use tower_service::Service;
 
 use super::LimitError;
 use crate::middleware::boxed::SyncFuture;
+use crate::middleware::trace_refusal;
 
 type BoxError = Box<dyn core::error::Error + Send + Sync>;
 
@@ -16,6 +17,9 @@ type BoxError = Box<dyn core::error::Error + Send + Sync>;
 /// bounded by them. They are not exported.
 pub trait Limit: Clone {
     type Permit: 'static;
+
+    /// The limit's own name, or else its kind.
+    fn name(&self) -> &str;
 
     fn acquire(&self) -> impl Future<Output = Result<Self::Permit, LimitError>> + Send + 'static;
 }
@@ -113,8 +117,13 @@ where
                 Stage::Idle => self.stage = Stage::Waiting(SyncFuture::new(self.limit.acquire())),
                 Stage::Waiting(mut wait) => match wait.poll(cx) {
                     Poll::Ready(Ok(permit)) => self.stage = Stage::Admitted(permit),
-                    Poll::Ready(Err(LimitError::Closed)) => Err(LimitError::Closed)?,
-                    Poll::Ready(Err(refusal)) => self.stage = Stage::Refused(refusal),
+                    Poll::Ready(Err(refusal)) => {
+                        trace_refusal(self.limit.name(), &refusal);
+                        if matches!(refusal, LimitError::Closed) {
+                            return Poll::Ready(Err(refusal.into()));
+                        }
+                        self.stage = Stage::Refused(refusal);
+                    }
                     Poll::Pending => {
                         self.stage = Stage::Waiting(wait);
                         return Poll::Pending;

@@ -72,6 +72,10 @@ impl<S: Source> Waiter<S> {
         self.source.as_ref()
     }
 
+    pub(crate) fn has_joined(&self) -> bool {
+        self.placed().is_some()
+    }
+
     /// Takes its one yield, if it has yet to queue and a poll would end it without doing so.
     pub(crate) fn take_yield(self: Pin<&mut Self>) -> bool {
         let Stage::Fresh(request, _) = self.stage else { return false };

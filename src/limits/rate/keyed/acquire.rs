@@ -10,6 +10,7 @@ use pin_project_lite::pin_project;
 use super::KeyedRateLimiter;
 use super::wait::KeyWait;
 use crate::limits::rate::{Order, unlimited};
+use crate::meter::{Counted, Metered, Tally};
 use crate::wait::wrap_wait;
 use crate::{Clock, MonotonicClock, RateError, TryRateError};
 
@@ -55,7 +56,7 @@ impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiter<K, C> {
         Q: ToOwned<Owned = K> + ?Sized,
     {
         let order = Order::of(tokens);
-        KeyedRateLimiterAcquire { wait: KeyWait::new(self, key.to_owned(), order) }
+        KeyedRateLimiterAcquire { wait: self.take(key.to_owned(), order) }
     }
 
     /// Waits for `tokens` of `key` only if they can come within `limit`, and otherwise fails at
@@ -82,7 +83,12 @@ impl<K: Hash + Eq + Clone, C: Clock> KeyedRateLimiter<K, C> {
         Q: ToOwned<Owned = K> + ?Sized,
     {
         let order = Order::of(tokens).within(limit);
-        KeyedRateLimiterAcquireWithin { wait: KeyWait::new(self, key.to_owned(), order) }
+        KeyedRateLimiterAcquireWithin { wait: self.take(key.to_owned(), order) }
+    }
+
+    #[inline]
+    fn take(&self, key: K, order: Order) -> Metered<KeyWait<'_, K, C>> {
+        Metered::new(Tally::begin(self, 0), KeyWait::new(self, key, order))
     }
 }
 
@@ -95,14 +101,14 @@ pin_project! {
         C: Clock,
     {
         #[pin]
-        wait: KeyWait<'a, K, C>,
+        wait: Metered<KeyWait<'a, K, C>>,
     }
 }
 
 wrap_wait!(
     impl['a, K: Hash + Eq + Clone, C: Clock] KeyedRateLimiterAcquire<'a, K, C>
         => Result<(), RateError>,
-    |_, outcome| unlimited(outcome),
+    |_, outcome| unlimited(outcome).map(Counted::into_inner),
 );
 
 pin_project! {
@@ -114,12 +120,12 @@ pin_project! {
         C: Clock,
     {
         #[pin]
-        wait: KeyWait<'a, K, C>,
+        wait: Metered<KeyWait<'a, K, C>>,
     }
 }
 
 wrap_wait!(
     impl['a, K: Hash + Eq + Clone, C: Clock] KeyedRateLimiterAcquireWithin<'a, K, C>
         => Result<(), TryRateError>,
-    |_, outcome| outcome,
+    |_, outcome| outcome.map(Counted::into_inner),
 );

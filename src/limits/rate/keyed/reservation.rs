@@ -11,6 +11,7 @@ use super::state::{KeyLimiter, SharedClock};
 use super::store::KeyVisit;
 use crate::limits::rate::reservation::Reserved;
 use crate::limits::rate::reserve::Reserve;
+use crate::meter::{self, Metered, Tally};
 use crate::wait::wrap_wait;
 use crate::{Clock, MonotonicClock, RateError, TryRateError};
 
@@ -30,7 +31,8 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
             let limiter = Arc::clone(visit.primitive());
             (visit, limiter)
         });
-        KeyedRateLimiterReserve { wait: Reserve::new(pointers, tokens) }
+        let wait = Reserve::new(pointers, tokens);
+        KeyedRateLimiterReserve { wait: Metered::new(Tally::begin(self, 0), wait) }
     }
 
     /// As [`try_acquire_many`](Self::try_acquire_many), but the tokens go back unless the
@@ -49,7 +51,7 @@ impl<K, C: Clock> KeyedRateLimiter<K, C> {
         K: Borrow<Q>,
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        Reserved::try_new(self.visit(key)?, tokens).map(KeyedReservation)
+        meter::attempt(self, || Reserved::try_new(self.visit(key)?, tokens)).map(KeyedReservation)
     }
 }
 
@@ -62,14 +64,14 @@ pin_project_lite::pin_project! {
         C: Clock,
     {
         #[pin]
-        wait: Reserve<KeyVisit<'a, K, C>, Arc<KeyLimiter<C>>, SharedClock<C>>,
+        wait: Metered<Reserve<KeyVisit<'a, K, C>, Arc<KeyLimiter<C>>, SharedClock<C>>>,
     }
 }
 
 wrap_wait!(
     impl['a, K, C: Clock] KeyedRateLimiterReserve<'a, K, C>
         => Result<KeyedReservation<'a, K, C>, RateError>,
-    |_, outcome| outcome.map(KeyedReservation),
+    |_, outcome| outcome.map(|reserved| KeyedReservation(reserved.into_inner())),
 );
 
 /// Tokens from [`KeyedRateLimiter::reserve`] or [`KeyedRateLimiter::try_reserve`], which go back when

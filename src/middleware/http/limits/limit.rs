@@ -13,6 +13,7 @@ use http::request::Parts;
 
 use super::permits::Permits;
 use super::step::{Lack, Rank, Span, Step};
+use crate::meter::{Alias, Outcome, SharedLimit, Timed};
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::key::HttpKey;
 use crate::middleware::http::lock;
@@ -44,6 +45,9 @@ pub(crate) enum Fate<'a> {
 #[derive(Clone)]
 pub(crate) struct Limit {
     pub(crate) name: Arc<str>,
+    /// The name in metrics and events. Until the layer is told a name, it is the limit's own.
+    pub(crate) label: Arc<str>,
+    pub(crate) alias: Alias,
     pub(crate) rank: Rank,
     pub(crate) cost: Option<OfRequest<u32>>,
     pub(crate) is_dry_run: bool,
@@ -57,10 +61,15 @@ impl Limit {
     pub(crate) fn new<S: Step + 'static>(
         name: Arc<str>,
         rank: Rank,
+        measured: Option<SharedLimit>,
         step_for: impl Fn(&Parts, Terms) -> HttpKey<S> + Send + Sync + 'static,
     ) -> Self {
+        let own_name = measured.as_ref().and_then(|limit| limit.meter().name());
+        let label = own_name.map_or_else(|| Arc::clone(&name), Arc::from);
         Self {
             name,
+            alias: Alias::new(measured, &label),
+            label,
             rank,
             cost: None,
             is_dry_run: false,
@@ -72,10 +81,35 @@ impl Limit {
         }
     }
 
+    pub(crate) fn rename(&mut self, name: Arc<str>) {
+        self.alias.rename(&name);
+        self.label = Arc::clone(&name);
+        self.name = name;
+    }
+
     /// The layer's `terms` for a request, with this limit's own cost if it has one.
     #[inline]
     pub(crate) fn terms(&self, request: &Parts, terms: Terms) -> Terms {
         Terms { cost: self.cost.as_ref().map_or(terms.cost, |cost_of| cost_of(request)), ..terms }
+    }
+
+    /// Reports the time that a request spends in `wait`.
+    pub(crate) fn timed<F>(&self, wait: F) -> Timed<F> {
+        Timed { wait, tally: self.alias.tally() }
+    }
+
+    /// Reports a request that has passed, and whose permit, if any, is among `permits`.
+    #[inline]
+    pub(crate) fn count_admission(&self, permits: &mut Permits) {
+        self.alias.count(Outcome::Admitted);
+        self.count_permit(permits);
+    }
+
+    #[inline]
+    pub(crate) fn count_permit(&self, permits: &mut Permits) {
+        if let Some(running) = (!self.rank.is_rate()).then(|| self.alias.running()).flatten() {
+            permits.count(self.rank, running);
+        }
     }
 
     pub(crate) fn count_refusals(&self, count: u64) {
@@ -103,6 +137,7 @@ impl Limit {
                 match fate {
                     Fate::Admitted(permits) => {
                         step.keep(permits);
+                        self.count_admission(permits);
                         if let Some(comeback) = step.comeback() {
                             permits.dry_run = Some(comeback.bulkhead);
                         }
@@ -127,7 +162,11 @@ impl Limit {
         let mut refusals = 0;
         calls.retain_mut(|call| {
             let answer = call.as_mut().poll(&mut Context::from_waker(Waker::noop()));
-            refusals += u64::from(answer == Poll::Ready(true));
+            match answer {
+                Poll::Ready(true) => refusals += 1,
+                Poll::Ready(false) => self.alias.count(Outcome::Admitted),
+                Poll::Pending => {}
+            }
             answer.is_pending()
         });
         lock(&self.dry_calls).append(&mut calls);

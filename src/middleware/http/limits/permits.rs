@@ -5,7 +5,9 @@ use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::time::Duration;
 
+use super::step::Rank;
 use crate::limits::adaptive::Claim;
+use crate::meter::Running;
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::refusal::HttpRefusal;
 
@@ -23,6 +25,16 @@ impl Permits {
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.of_keys.is_empty() && self.fixed.is_empty() && self.adaptive.is_empty()
+    }
+
+    /// Has `running` end just before the permits of `rank` go back.
+    pub(super) fn count(&mut self, rank: Rank, running: Running) {
+        match rank {
+            Rank::KeyPermit => self.of_keys.insert(0, Box::new(running)),
+            Rank::SharedPermit => self.fixed.insert(0, Box::new(running)),
+            Rank::AdaptivePermit => self.adaptive.insert(0, Box::new(running)),
+            Rank::KeyTokens | Rank::SharedTokens | Rank::RemoteWait | Rank::RemoteAnswer => {}
+        }
     }
 
     pub(crate) fn add(&mut self, more: Self) {
@@ -45,6 +57,10 @@ pub(crate) enum Report {
 pub(crate) trait AdaptivePermit: Send {
     /// Gives the permit back. The time `idle` does not count as work.
     fn end(self: Box<Self>, report: Report, idle: Duration);
+}
+
+impl AdaptivePermit for Running {
+    fn end(self: Box<Self>, _: Report, _: Duration) {}
 }
 
 /// A bulkhead for all clients, whose permits a slow client must not keep.

@@ -7,7 +7,7 @@ use core::time::Duration;
 
 use super::permits::Permits;
 use super::step::{Lack, Span, Step};
-use crate::limits::rate::{Charge, Reserved};
+use crate::limits::rate::{Charge, Order, Reserved, Take};
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::refusal::{HttpRefusal, Quota};
 use crate::{Clock, RateError, RateLimiter, TryRateError};
@@ -61,7 +61,7 @@ impl<C: Clock<Sleep: Send> + Send + Sync> Step for RateStep<C> {
     }
 
     fn wait(&mut self, _: Duration) -> BoxFuture<'_, Result<(), HttpRefusal>> {
-        Box::pin(async { self.limiter.acquire_many(self.tokens).await.map_err(overall) })
+        Box::pin(async { Take::new(&*self.limiter, Order::of(self.tokens)).await.map_err(overall) })
     }
 
     fn give_back(&mut self) {

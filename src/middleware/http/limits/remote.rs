@@ -7,6 +7,7 @@ use core::hash::{Hash, Hasher};
 use core::time::Duration;
 
 use super::step::{Lack, Span, Step};
+use crate::meter::SharedLimit;
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::refusal::{HttpRefusal, Quota};
 
@@ -63,6 +64,12 @@ pub trait RemoteLimit<K>: Send + Sync + 'static {
         let _ = key;
         None
     }
+
+    /// Tells the layer's metrics the name and the rate of an `aqs-redis` limiter.
+    #[doc(hidden)]
+    fn measured(&self) -> Option<SharedLimit> {
+        None
+    }
 }
 
 impl<K, L: RemoteLimit<K>> RemoteLimit<K> for Arc<L> {
@@ -81,6 +88,10 @@ impl<K, L: RemoteLimit<K>> RemoteLimit<K> for Arc<L> {
 
     fn known_quota(&self, key: &K) -> Option<Quota> {
         L::known_quota(self, key)
+    }
+
+    fn measured(&self) -> Option<SharedLimit> {
+        L::measured(self)
     }
 }
 

@@ -43,8 +43,12 @@ async fn wait_for_permits(settings: &Settings, needs: &[Need]) -> Result<Permits
     let mut deadline = Deadline::new(&settings.shared.closed, settings.timeout);
     let mut permits = Permits::default();
     for Need { limit, comeback } in needs.iter().cloned() {
-        match deadline.bound(comeback.bulkhead.rejoin(comeback.claim)).await {
-            Ok(permit) => permits.add(permit),
+        let wait = deadline.bound(comeback.bulkhead.rejoin(comeback.claim));
+        match settings.limits[limit].timed(wait).for_admitted().await {
+            Ok(permit) => {
+                permits.add(permit);
+                settings.limits[limit].count_permit(&mut permits);
+            }
             // Closing lets the requests that have been admitted finish.
             Err(HttpRefusal::Closed) => {}
             Err(refusal) => return Err(Refused { refusal, limit: Some(limit) }),
