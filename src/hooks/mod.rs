@@ -1,6 +1,6 @@
-//! The hooks by which the framework tells `diagnostics` who holds what and who waits.
+//! The hooks by which the framework tells `diagnostics` and tokio-console who holds what and who waits.
 //!
-//! They come in two versions with one interface. Without the feature every type is zero-sized and
+//! They come in two versions with one interface. Without either feature every type is zero-sized and
 //! every hook is empty, so no other module needs a `cfg`.
 //!
 //! | Hook | Lives in | Says |
@@ -17,10 +17,10 @@ mod terms;
 
 pub(crate) use terms::{Kind, Progress, Taken};
 
-#[cfg(not(feature = "diagnostics"))]
+#[cfg(not(any(feature = "diagnostics", feature = "tracing")))]
 #[path = "off.rs"]
 mod version;
-#[cfg(feature = "diagnostics")]
+#[cfg(any(feature = "diagnostics", feature = "tracing"))]
 #[path = "on/mod.rs"]
 mod version;
 

@@ -1,4 +1,4 @@
-//! The hooks without the feature `diagnostics`: nothing, at no cost. `on/` documents them.
+//! The hooks without the features `diagnostics` and `tracing`: nothing, at no cost. `on/` documents them.
 
 use core::task::Waker;
 

@@ -65,9 +65,11 @@ pub use clock::{Clock, MonotonicClock};
 pub(crate) use host::in_real_time;
 pub use manual::ManualClock;
 use moment::{Moment, now};
-pub(crate) use platform::{HAS_TIMER, Instant, hold_off_forks, park};
+#[cfg(any(feature = "diagnostics", feature = "tracing"))]
+pub(crate) use platform::around_forks;
 #[cfg(feature = "diagnostics")]
-pub(crate) use platform::{around_forks, spawn};
+pub(crate) use platform::spawn;
+pub(crate) use platform::{HAS_TIMER, Instant, hold_off_forks, park};
 #[cfg(feature = "quanta")]
 pub use quanta::QuantaClock;
 pub(crate) use sleep::Sleep;

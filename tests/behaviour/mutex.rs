@@ -89,7 +89,11 @@ fn it_can_be_unsized_and_prints_as_tokios_does() {
 
 #[test]
 fn the_mutex_and_its_wait_are_small() {
-    let [mutex, wait] = if cfg!(feature = "diagnostics") { [64, 112] } else { [32, 88] };
+    let [mutex, wait] = match (cfg!(feature = "tracing"), cfg!(feature = "diagnostics")) {
+        (true, _) => [80, 120],
+        (false, true) => [64, 112],
+        (false, false) => [32, 88],
+    };
     assert!(size_of::<Mutex<()>>() <= mutex);
     assert!(size_of::<MutexLock<'_, ()>>() <= wait);
 }

@@ -3,7 +3,7 @@
 #[path = "../common/counting.rs"]
 mod counting;
 
-use aqs::KeyedMutex;
+use aqs::{KeyedMutex, Semaphore};
 
 use crate::{SECOND, slow};
 use counting::LIVE_BYTES;
@@ -49,6 +49,10 @@ fn one_steady_client_or_closing_gives_back_the_memory_of_a_flood() {
 #[test]
 #[cfg_attr(miri, ignore = "too many keys")]
 fn a_mutex_gives_back_what_its_keys_took() {
+    // With `diagnostics`, the first burst of holds in the process fills a pool of spare records.
+    let permits = Semaphore::new(KEYS as usize);
+    drop(Vec::from_iter((0..KEYS).map(|_| permits.try_acquire())));
+
     let mutex = KeyedMutex::new();
     let before = LIVE_BYTES.get();
     let guards: Vec<_> = (0..KEYS).map(|key| mutex.try_lock(&key).unwrap()).collect();

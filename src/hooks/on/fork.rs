@@ -9,7 +9,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use std::sync::MutexGuard;
 
 use super::notes::{self, Notes, SHARDS};
-use super::registry::{Registry, registry};
+use super::registry::{IS_RECORDING, Registry, registry};
 use crate::time;
 
 type Locks = (MutexGuard<'static, Registry>, [MutexGuard<'static, Notes>; SHARDS]);
@@ -22,7 +22,7 @@ std::thread_local! {
 /// Must be called before any of the locks is taken.
 pub(super) fn arrange() {
     static IS_ARRANGED: AtomicBool = AtomicBool::new(false);
-    if !IS_ARRANGED.load(Relaxed) && !IS_ARRANGED.swap(true, Relaxed) {
+    if IS_RECORDING && !IS_ARRANGED.load(Relaxed) && !IS_ARRANGED.swap(true, Relaxed) {
         time::around_forks(lock, unlock);
     }
 }

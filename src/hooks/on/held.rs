@@ -4,22 +4,26 @@ use core::mem;
 use core::task::Waker;
 
 use super::clock::Stamp;
+use super::console::Holder;
 use super::entry::{Entry, Role, Who};
 use super::identity::Identity;
-use super::registry::Record;
+use super::registry::{IS_RECORDING, Record};
 use super::site::Site;
 use super::who;
 use crate::hooks::terms::{Kind, Taken};
 use crate::policy::Request;
 
-pub(crate) struct Held(Record);
+pub(crate) struct Held {
+    record: Record,
+    holder: Holder,
+}
 
 impl Held {
     /// For a hold whose holder is not known.
-    pub(crate) const UNKNOWN: Self = Self(Record::NONE);
+    pub(crate) const UNKNOWN: Self = Self { record: Record::NONE, holder: Holder::NONE };
 
     /// Records a grant to whoever is running. `identity` is a closure because it may run a user's
-    /// `Handle`, which must not happen without the feature.
+    /// `Handle`, which must not happen without the features.
     #[inline]
     pub(crate) fn begin<'a>(
         identity: impl FnOnce() -> &'a Identity,
@@ -29,17 +33,21 @@ impl Held {
         is_owned: bool,
     ) -> Self {
         let identity = identity();
-        match (is_held(identity.kind, request), waker) {
-            (false, _) => Self::UNKNOWN,
-            (true, Some(waker)) if !is_owned => {
-                Self::record_awaited(identity, request, site, waker)
-            }
-            (true, _) => Self::record_any(identity, request, site, waker, is_owned),
+        let resource = identity.resource(site);
+        if !IS_RECORDING && resource.is_none() || !is_held(identity.kind, request) {
+            return Self::UNKNOWN;
         }
+        let holder = resource.map_or(Holder::NONE, Holder::of);
+        let record = match waker {
+            _ if !IS_RECORDING => Record::NONE,
+            Some(waker) if !is_owned => Self::record_awaited(identity, request, site, waker),
+            _ => Self::record_any(identity, request, site, waker, is_owned),
+        };
+        Self { record, holder }
     }
 
     /// The usual case has a copy of its own, in which there is no role to work out.
-    fn record_awaited(identity: &Identity, request: Request, site: Site, waker: &Waker) -> Self {
+    fn record_awaited(identity: &Identity, request: Request, site: Site, waker: &Waker) -> Record {
         let is_owned = false;
         Self::record(identity, request, site, Some(waker), is_owned)
     }
@@ -50,7 +58,7 @@ impl Held {
         site: Site,
         waker: Option<&Waker>,
         is_owned: bool,
-    ) -> Self {
+    ) -> Record {
         Self::record(identity, request, site, waker, is_owned)
     }
 
@@ -61,32 +69,36 @@ impl Held {
         site: Site,
         waker: Option<&Waker>,
         is_owned: bool,
-    ) -> Self {
+    ) -> Record {
         let subject = identity.used_at(site);
         let who = who::current(waker);
         let taken = if waker.is_some() { Taken::ByWaiting } else { Taken::ByTrying };
         let role = if is_owned { Role::Owned } else { borrowed_by(who, taken) };
-        Self(Record::new(&Entry::new(subject, role, request, site, who, Stamp::of_a_hold())))
+        Record::new(&Entry::new(subject, role, request, site, who, Stamp::of_a_hold()))
     }
 
     /// The same holder now has `request`.
     pub(crate) fn change(&mut self, request: Request) {
-        if let Some(entry) = self.0.entry() {
-            self.end();
-            self.0 = Record::new(&Entry { request, ..entry });
+        if let Some(entry) = self.record.entry() {
+            self.record.end();
+            self.record = Record::new(&Entry { request, ..entry });
         }
     }
 
     /// Its guard borrows the primitive after all.
     pub(crate) fn set_borrowed(&mut self, taken: Taken) {
-        if let Some(room) = self.0.room() {
+        if let Some(room) = self.record.room() {
             room.set_role(borrowed_by(room.who(), taken));
         }
     }
 
     /// The record of a part of this hold that gets a guard of its own.
     pub(crate) fn split(&self, request: Request) -> Self {
-        self.0.entry().map_or(Self::UNKNOWN, |entry| Self(Record::new(&Entry { request, ..entry })))
+        let part = |entry| Record::new(&Entry { request, ..entry });
+        Self {
+            record: self.record.entry().map_or(Record::NONE, part),
+            holder: self.holder.another(),
+        }
     }
 
     #[inline]
@@ -97,7 +109,8 @@ impl Held {
     /// As dropping it does.
     #[inline]
     pub(crate) fn end(&mut self) {
-        self.0.end();
+        self.record.end();
+        self.holder.end();
     }
 }
 

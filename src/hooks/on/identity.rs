@@ -4,8 +4,10 @@ use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::clock::AtomicU64;
+use super::console::{self, Resource};
 use super::entry::{Origin, Subject, Who};
 use super::note::Note;
+use super::registry::IS_RECORDING;
 use super::site::{AtomicSite, Site};
 use super::{fork, notes, who};
 use crate::hooks::terms::Kind;
@@ -24,6 +26,7 @@ pub(crate) struct Identity {
     is_silenced: AtomicBool,
     has_grown: AtomicBool,
     has_note: AtomicBool,
+    resource: Resource,
 }
 
 impl Identity {
@@ -40,6 +43,7 @@ impl Identity {
             is_silenced: AtomicBool::new(false),
             has_grown: AtomicBool::new(false),
             has_note: AtomicBool::new(false),
+            resource: Resource::new(),
         }
     }
 
@@ -76,14 +80,16 @@ impl Identity {
     }
 
     /// For one that is about to grow, and so may grow again.
+    #[inline]
     pub(crate) fn forget_capacity(&self) {
-        if !self.has_grown.load(Acquire) {
+        if IS_RECORDING && !self.has_grown.load(Acquire) {
             self.write_note(|note| note.has_grown = true);
             self.has_grown.store(true, Release);
         }
     }
 
     /// A semaphore has gained so many permits, or lost them.
+    #[inline]
     pub(crate) fn resized(&self, change: i64) {
         if change != 0 {
             self.write_note(|note| note.resize(change));
@@ -104,6 +110,9 @@ impl Identity {
 
     /// The subject is copied under the note's lock, so the later of two writers leaves the later copy.
     fn write_note(&self, change: impl FnOnce(&mut Note)) {
+        if !IS_RECORDING {
+            return;
+        }
         let id = self.id();
         let mut notes = notes::shard_of(id);
         let subject = self.subject();
@@ -113,6 +122,18 @@ impl Identity {
         });
         note.subject = subject;
         change(note);
+    }
+
+    /// What tokio-console shows it as, for a call at `site`, if anyone may be listening.
+    #[inline]
+    pub(super) fn resource(&self, site: Site) -> Option<&Resource> {
+        console::is_wanted().then(|| self.open_resource(site))
+    }
+
+    #[cold]
+    fn open_resource(&self, site: Site) -> &Resource {
+        self.resource.open(self.used_at(site).origin);
+        &self.resource
     }
 
     /// What to copy into the record of a call at `site`.

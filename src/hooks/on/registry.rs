@@ -4,8 +4,8 @@
 //! them with the registry a batch at a time, and the registry frees what it has too many of.
 
 use core::cell::RefCell;
-use core::mem;
 use core::sync::atomic::Ordering::Relaxed;
+use core::{array, mem};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::Thread;
@@ -13,6 +13,9 @@ use std::vec::Vec;
 
 use super::atomic_entry::AtomicEntry;
 use super::entry::Entry;
+
+/// The feature `tracing` alone keeps no records and no notes.
+pub(super) const IS_RECORDING: bool = cfg!(feature = "diagnostics");
 
 const BATCH: usize = 32;
 /// The most spares that the registry keeps.
@@ -90,23 +93,24 @@ impl Drop for Spares {
     }
 }
 
-/// An entry in the registry, until this is dropped, or none.
-pub(super) struct Record(Option<Arc<AtomicEntry>>);
+/// An entry in the registry, until this is dropped, or none. Its size is zero if nothing is recorded.
+pub(super) struct Record([Option<Arc<AtomicEntry>>; IS_RECORDING as usize]);
 
 impl Record {
-    pub(super) const NONE: Self = Self(None);
+    pub(super) const NONE: Self = Self([const { None }; IS_RECORDING as usize]);
 
     #[inline(always)]
     pub(super) fn new(entry: &Entry) -> Self {
         let spare = SPARES.try_with(|spares| spares.borrow_mut().rooms.pop());
         let room = spare.ok().flatten().unwrap_or_else(refill);
         room.fill(entry);
-        Self(Some(room))
+        let mut room = Some(room);
+        Self(array::from_fn(|_| room.take()))
     }
 
     #[inline]
     pub(super) fn room(&self) -> Option<&AtomicEntry> {
-        self.0.as_deref()
+        self.0.first()?.as_deref()
     }
 
     pub(super) fn entry(&self) -> Option<Entry> {
@@ -115,7 +119,7 @@ impl Record {
 
     #[inline]
     pub(super) fn end(&mut self) {
-        if let Some(room) = self.0.take() {
+        if let Some(room) = self.0.first_mut().and_then(Option::take) {
             recycle(room);
         }
     }

@@ -4,9 +4,10 @@ use core::task::Waker;
 use core::time::Duration;
 
 use super::clock::Stamp;
+use super::console::Operation;
 use super::entry::{Entry, Role};
 use super::identity::Identity;
-use super::registry::Record;
+use super::registry::{IS_RECORDING, Record};
 use super::site::Site;
 use super::who;
 use crate::hooks::terms::{Kind, Progress};
@@ -18,6 +19,7 @@ pub(crate) struct Waiting {
     first: Record,
     /// For a wait on a condition, the wait for its lock: absent until a signal moves the node.
     then: Record,
+    operation: Operation,
 }
 
 impl Waiting {
@@ -27,13 +29,18 @@ impl Waiting {
         site: Site,
         waker: Option<&Waker>,
     ) -> Self {
-        if identity.kind == Kind::Inner {
-            return Self { first: Record::NONE, then: Record::NONE };
-        }
-        let subject = identity.used_at(site);
-        let who = who::current(waker);
-        let entry = Entry::new(subject, Role::Wait, request, site, who, Stamp::now());
-        Self { first: Record::new(&entry), then: Record::NONE }
+        let operation = match identity.resource(site) {
+            Some(resource) => Operation::begin(resource, identity.kind, request, site),
+            None => Operation::NONE,
+        };
+        let first = if IS_RECORDING && identity.kind != Kind::Inner {
+            let subject = identity.used_at(site);
+            let who = who::current(waker);
+            Record::new(&Entry::new(subject, Role::Wait, request, site, who, Stamp::now()))
+        } else {
+            Record::NONE
+        };
+        Self { first, then: Record::NONE, operation }
     }
 
     pub(crate) fn then_for(mut self, lock: &Identity) -> Self {
@@ -56,6 +63,7 @@ impl Waiting {
 
     /// It has been polled again, perhaps by another task, and has to go on waiting.
     pub(crate) fn polled(&self, waker: &Waker) {
+        self.operation.polled();
         for room in self.first.room().into_iter().chain(self.then.room()) {
             room.set_who(who::current(Some(waker)));
             room.set_polled_at(Stamp::roughly_now());
@@ -65,14 +73,13 @@ impl Waiting {
     /// Progress that is marked again keeps the time at which it first came.
     #[inline]
     pub(crate) fn mark(&self, progress: Progress) {
+        self.operation.mark(progress);
         let current =
             self.then.room().filter(|then| !then.is_at(Progress::Absent)).or(self.first.room());
         if let Some(room) = current.filter(|room| !room.is_at(progress)) {
             let is_timed = matches!(progress, Progress::Called | Progress::Given);
-            room.set_progress(
-                progress,
-                if is_timed { Stamp::roughly_now() } else { Stamp::ORIGIN },
-            );
+            let at = if is_timed { Stamp::roughly_now() } else { Stamp::ORIGIN };
+            room.set_progress(progress, at);
         }
     }
 
@@ -85,6 +92,7 @@ impl Waiting {
     }
 
     /// It has left the queue of `primitive`. If its turn never came, it has given up.
+    #[inline]
     pub(crate) fn left(&self, primitive: &Identity) {
         let wait = self.first.entry().filter(|wait| wait.progress == Progress::Waiting);
         // A wait on a condition names its lock as the primitive.
@@ -98,5 +106,6 @@ impl Waiting {
     pub(crate) fn end(&mut self) {
         self.first.end();
         self.then.end();
+        self.operation = Operation::NONE;
     }
 }

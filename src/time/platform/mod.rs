@@ -43,7 +43,7 @@ pub(crate) fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> std::io
 }
 
 /// Has each `fork` call `before`, and then `after` in both processes. Some targets have no such hooks.
-#[cfg(feature = "diagnostics")]
+#[cfg(any(feature = "diagnostics", feature = "tracing"))]
 pub(crate) fn around_forks(before: extern "C" fn(), after: extern "C" fn()) {
     #[cfg(all(target_family = "wasm", target_os = "unknown"))]
     let _ = (before, after);

@@ -5,7 +5,7 @@ use std::thread::Builder;
 
 pub(crate) fn prepare_for_forks() {}
 
-#[cfg(feature = "diagnostics")]
+#[cfg(any(feature = "diagnostics", feature = "tracing"))]
 pub(crate) fn around_forks(_: extern "C" fn(), _: extern "C" fn()) {}
 
 pub(crate) fn hold_off_forks() -> impl Sized {}

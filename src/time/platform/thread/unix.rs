@@ -38,7 +38,7 @@ pub(crate) fn prepare_for_forks() {
     }
 }
 
-#[cfg(feature = "diagnostics")]
+#[cfg(any(feature = "diagnostics", feature = "tracing"))]
 pub(crate) fn around_forks(before: extern "C" fn(), after: extern "C" fn()) {
     // SAFETY: the handlers are safe functions, and being `extern "C"` they do not unwind.
     unsafe { libc::pthread_atfork(Some(before), Some(after), Some(after)) };
