@@ -80,7 +80,8 @@ use crate::{AdaptiveBulkhead, Bulkhead, Clock, KeyedRateLimiter, Rate, RateLimit
 ///
 /// A [refusal](HttpRefusal) is a response with an empty body. If tokens were lacking, its
 /// `Retry-After` says when every limit will have them, rounded up and never 0. A gRPC call gets a
-/// trailers-only response instead, with `grpc-retry-pushback-ms`.
+/// trailers-only response instead, with `grpc-retry-pushback-ms`. A gRPC call is a POST on HTTP/2 or
+/// later with the content type `application/grpc`, so gRPC-Web gets the HTTP response.
 #[derive(Clone)]
 pub struct HttpLimitLayer {
     settings: Arc<Settings>,
@@ -561,6 +562,9 @@ impl HttpLimitLayer {
     /// Requests that have been admitted finish, and no longer wait for a permit that they gave back.
     /// Those that [bypass](Self::with_bypass) the limits still pass. The limits themselves stay open
     /// for their other users.
+    ///
+    /// Closing one limit instead ends the waits for that limit at once, and the waits for the inner
+    /// service within 100 ms.
     pub fn close(&self) {
         self.settings.shared.closed.set();
     }
