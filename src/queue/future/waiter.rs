@@ -72,6 +72,7 @@ impl<S: Source> Waiter<S> {
         self.source.as_ref()
     }
 
+    #[inline]
     pub(crate) fn has_joined(&self) -> bool {
         self.placed().is_some()
     }
