@@ -1,4 +1,5 @@
-//! A hand-over also wakes the next waiter, for as long as that waiter's turn comes in time.
+//! A hand-over also wakes a waiter further back, for as long as the lock moves on before that waiter
+//! is polled.
 
 use std::collections::VecDeque;
 
@@ -10,32 +11,33 @@ use crate::hook::{Event, hook_once};
 
 type Line<'a> = VecDeque<Probe<Acquire<&'a Synchronizer<Seats>>>>;
 
-/// Hands the seat to the first waiter, who then queues again. Returns whether the next was woken.
+/// Hands the seat to the first waiter, who then queues again. Returns whether any waiter is awake.
 fn hand_over<'a>(seats: &'a Synchronizer<Seats>, line: &mut Line<'a>) -> bool {
     seats.release(1);
     line.pop_front().unwrap().woken().unwrap().forget();
     line.push_back(queue(seats.acquire(1)));
-    assert!(!line[1].is_woken());
-    line[0].is_woken()
+    line.iter().any(Probe::is_woken)
 }
 
-/// A line whose first waiter has just been woken ahead.
+/// A line whose fourth waiter has just been woken ahead.
 fn warm_up(seats: &Synchronizer<Seats>) -> Line<'_> {
     let runtime = Builder::new_multi_thread().worker_threads(1).build().unwrap();
     let _inside = runtime.enter();
-    let mut line = line_of_three(seats);
+    let mut line = line_of_six(seats);
     assert_eq!((0..1000).position(|_| hand_over(seats, &mut line)), Some(512));
+    let woken: Vec<_> = line.iter().map(Probe::is_woken).collect();
+    assert_eq!(woken, [false, false, false, true, false, false]);
     line
 }
 
-fn line_of_three(seats: &Synchronizer<Seats>) -> Line<'_> {
-    (0..3).map(|_| queue(seats.acquire(1))).collect()
+fn line_of_six(seats: &Synchronizer<Seats>) -> Line<'_> {
+    (0..6).map(|_| queue(seats.acquire(1))).collect()
 }
 
 #[test]
 fn nobody_is_woken_ahead_where_no_worker_could_steal_the_holder() {
     let seats = Synchronizer::new(Seats, 0);
-    let mut line = line_of_three(&seats);
+    let mut line = line_of_six(&seats);
     assert!(!(0..600).any(|_| hand_over(&seats, &mut line)));
     let runtime = Builder::new_current_thread().build().unwrap();
     let _inside = runtime.enter();
@@ -55,28 +57,27 @@ fn it_rests_after_waiters_are_polled_too_early_and_they_are_woken_again() {
     let mut line = warm_up(&seats);
     let mut wasted = 0;
     for _ in 0..500 {
-        wasted += usize::from(line[0].is_woken());
-        assert!(line[0].poll().is_pending());
+        wasted += usize::from(line[3].is_woken());
+        assert!(line[3].poll().is_pending());
         hand_over(&seats, &mut line);
     }
-    assert_eq!(wasted, 3);
+    assert_eq!(wasted, 8);
 }
 
 #[test]
 fn a_waiter_that_was_woken_ahead_holds_nothing() {
     let seats = Synchronizer::new(Seats, 0);
     let mut line = warm_up(&seats);
-    assert!(line.pop_front().unwrap().give_up().is_err());
-    assert_eq!((seats.state(), seats.queue_len()), (0, 2));
+    assert!(line.remove(3).unwrap().give_up().is_err());
+    assert_eq!((seats.state(), seats.queue_len()), (0, 5));
     line[0].assert_waits();
 }
 
 #[test]
-fn a_holder_whose_waker_panics_does_not_cost_the_next_waiter_its_wake() {
+fn a_holder_whose_waker_panics_does_not_cost_the_decoy_its_wake() {
     let seats = Synchronizer::new(Seats, 0);
     let mut line = warm_up(&seats);
     assert!(line[0].poll_with(&hook_once(Event::Wake, || panic!("waker"))).is_pending());
     assert_panics("waker", || seats.release(1));
-    drop(line.pop_front());
-    assert!(line[0].woken().is_ok());
+    assert!(line[4].is_woken());
 }

@@ -57,3 +57,33 @@ fn a_drop_races_the_wake_ahead_and_strands_nobody() {
         assert_eq!((seats.state(), seats.has_waiters()), (1, false));
     });
 }
+
+#[test]
+fn a_decoy_behind_a_sleeper_races_its_own_poll_and_is_served_in_order() {
+    model(|| {
+        let seats = rested();
+        let [holder, sleeper, decoy] = [1, 1, 1].map(|n| Task::queued(seats.acquire(n)));
+        seats.release(1);
+        assert!(decoy.is_woken() && !sleeper.is_woken());
+        holder.finish().unwrap().forget();
+        let releaser = spawn(&seats, |seats| (0..2).for_each(|_| seats.release(1)));
+        decoy.run().unwrap().forget();
+        sleeper.finish().unwrap().forget();
+        releaser.join().unwrap();
+        assert_eq!((seats.state(), seats.has_waiters()), (0, false));
+    });
+}
+
+#[test]
+fn the_drop_of_the_last_waiter_races_its_choice_as_the_decoy() {
+    model(|| {
+        let seats = rested();
+        let [holder, sleeper, dropped] = [1, 1, 1].map(|n| Task::queued(seats.acquire(n)));
+        let releaser = spawn(&seats, |seats| seats.release(1));
+        drop(dropped);
+        releaser.join().unwrap();
+        drop(holder.finish().unwrap());
+        drop(sleeper.finish().unwrap());
+        assert_eq!((seats.state(), seats.has_waiters()), (1, false));
+    });
+}

@@ -105,7 +105,7 @@ impl<P: Policy> Busy<'_, P> {
         self.links().unlink(first);
         let holder = first.end(Ending::Granted { arg }, true);
         match second {
-            Some(next) if self.queue().ahead.wakes_ahead(holder.is_none()) => {
+            Some(next) if self.queue().ahead.wakes_ahead() => {
                 self.wake_ahead_and_leave(holder, next, word);
             }
             _ => match self.try_close_before(second, word) {
@@ -115,10 +115,11 @@ impl<P: Policy> Busy<'_, P> {
         }
     }
 
-    /// Wakes the new holder, and then `next`, who must wait in the state of `word`.
+    /// Wakes the new holder, and then a decoy. `next` must wait in the state of `word`.
     #[inline(never)]
     fn wake_ahead_and_leave(self, holder: Option<Waker>, next: NodeRef, word: Word) {
-        let ahead = Cell::new(next.wake_ahead());
+        let decoy = self.queue().ahead.choose_decoy(self.links(), holder.is_none());
+        let ahead = Cell::new(decoy.and_then(NodeRef::wake_ahead));
         match self.try_close_before(Some(next), word) {
             Ok(()) => finally(|| wake(holder), || wake(ahead.take())),
             Err(busy) => busy.run_slowly(None, |dispatcher| {

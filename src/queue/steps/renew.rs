@@ -24,9 +24,6 @@ impl<P: Policy> Queue<P> {
         // Cloned before the queue is taken; whichever waker is spare is dropped after it is left.
         let waker = waker.clone();
         let _spare = self.take().run(Some(node), |_| {
-            if node.status() == Status::AWAKE {
-                self.ahead.note_early_poll();
-            }
             if line.holds(node.status()) { node.rest(waker) } else { Some(waker) }
         });
     }

@@ -1,23 +1,28 @@
-//! Whether a hand-over should also wake the waiter behind the new holder.
+//! Whether a hand-over should also wake a waiter whose turn has not come.
 //!
 //! tokio keeps the task that was woken last in a slot that other workers cannot steal from. If that
-//! task holds the lock, all its waiters stand still until the releaser's work ends. Waking the next
-//! waiter last puts that waiter in the slot instead, and frees the holder for another worker.
+//! task holds the lock, all its waiters stand still until the releaser's work ends. Waking a *decoy*
+//! last puts the decoy in the slot instead, and frees the holder for another worker. The decoy stands
+//! a few places back, so that the lock can move on several times before it needs the decoy.
 //!
-//! In a tight loop the next waiter is polled too early, which wastes a poll. So each queue keeps a
-//! score, and wakes ahead only while most of those wakes come in time. Other executors have no such
-//! slot, so their queues never begin a trial.
+//! A decoy costs a wasted poll. That pays if the lock moves on while an earlier decoy is still in its
+//! slot, since two workers are then busy at once. In a tight loop that seldom happens. So each queue
+//! keeps a score, and wakes ahead only while it mostly pays. Other executors have no such slot, so
+//! their queues never begin a trial.
 
 use core::sync::atomic::AtomicU16;
 use core::sync::atomic::Ordering::Relaxed;
 
+use crate::queue::list::{Links, NodeRef, Status};
 use crate::runtime;
 
 /// The hand-overs before each trial. Small under loom, so that models reach a trial.
 const REST: u16 = if cfg!(aqs_loom) { 1 } else { 512 };
-/// The credit that a trial begins with. A wake in time earns one, and an early wake costs one.
-const FIRST_CREDIT: u16 = 3;
+/// The credit that a trial begins with. A hand-over that pays earns one, and any other costs one.
+const FIRST_CREDIT: u16 = 8;
 const MOST_CREDIT: u16 = 32;
+/// How many waiters from the front can be the decoy.
+const REACH: usize = 4;
 
 /// Up to `REST`, the hand-overs of the present rest. Above that, `REST` plus the credit. It is only
 /// a hint, so a lost update does no harm.
@@ -38,24 +43,30 @@ impl Score {
         }
     }
 
-    /// Counts a hand-over that leaves a waiter behind, and returns whether to wake that waiter.
+    /// Counts a hand-over that leaves a waiter behind, and returns whether to wake a decoy.
     #[inline]
-    pub fn wakes_ahead(&self, is_holder_awake: bool) -> bool {
+    pub fn wakes_ahead(&self) -> bool {
         let score = self.0.load(Relaxed);
-        let next = match score {
-            ..=REST => (score + 1).min(REST),
-            _ => (score + u16::from(is_holder_awake)).min(REST + MOST_CREDIT),
-        };
-        self.0.store(next, Relaxed);
-        next > REST
+        if score < REST {
+            self.0.store(score + 1, Relaxed);
+        }
+        score > REST
     }
 
-    /// A waiter that was woken has been polled before its turn.
-    pub fn note_early_poll(&self) {
-        match self.0.load(Relaxed) {
-            ..=REST => {}
-            score if score == REST + 1 => self.0.store(0, Relaxed),
-            score => self.0.store(score - 1, Relaxed),
+    /// Scores a hand-over, and gives the furthest waiter in reach that is asleep.
+    pub fn choose_decoy(&self, links: Links<'_>, was_holder_awake: bool) -> Option<NodeRef> {
+        let mut pays = was_holder_awake;
+        let mut decoy = None;
+        for node in links.iter().take(REACH) {
+            match node.status() {
+                Status::WAITING => decoy = Some(node),
+                Status::AWAKE => pays = true,
+                _ => {}
+            }
         }
+        let credit = self.0.load(Relaxed).saturating_sub(REST);
+        let credit = if pays { (credit + 1).min(MOST_CREDIT) } else { credit.saturating_sub(1) };
+        self.0.store(if credit == 0 { 0 } else { REST + credit }, Relaxed);
+        decoy
     }
 }
