@@ -84,6 +84,26 @@ fn a_waiter_that_comes_after_a_reset_is_not_freed_by_the_set_before_it() {
 }
 
 #[test]
+fn one_ruling_frees_the_old_waiters_and_none_that_comes_after_a_reset() {
+    model(|| {
+        let event = shared(Event::new());
+        let old = Task::queued(event.wait());
+        let dropped = Task::queued(event.wait());
+        let setter = spawn(&event, |event| event.set());
+        drop(dropped);
+        if event.is_set() {
+            event.reset();
+            let mut late = Task::queued(event.wait());
+            setter.join().unwrap();
+            assert!(late.poll().is_pending());
+        } else {
+            setter.join().unwrap();
+        }
+        old.finish();
+    });
+}
+
+#[test]
 fn a_trip_against_a_drop_keeps_the_count() {
     model(|| {
         let barrier = shared(Barrier::new(2));

@@ -90,6 +90,12 @@ impl Links<'_> {
         self.0.head.get()
     }
 
+    /// The node behind `prev`, without looking for newcomers.
+    #[inline]
+    pub fn known_after(self, prev: NodeRef) -> Option<NodeRef> {
+        prev.next.get()
+    }
+
     #[inline]
     pub fn last(self) -> Option<NodeRef> {
         // SAFETY: `tail` names a linked node, and by *ownership* only the caller can unlink it.

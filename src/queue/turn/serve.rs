@@ -48,10 +48,31 @@ impl<P: Policy> Dispatcher<'_, P> {
     fn serve_first(&mut self, node: NodeRef, word: Word) -> Step {
         match self.on_behalf_of(node, |this| this.rule(node, word)) {
             Ruling::Wait => Step::Blocked,
-            Ruling::Pass { arg } => self.grant(node, arg),
+            Ruling::Pass { arg } => self.pass_with_its_like(node, arg),
             Ruling::Take { state, arg } => self.deliver(node, arg, word, word.with_state(state)),
             ruling => self.on_behalf_of(node, |this| this.apply_anywhere(ruling, node, word)),
         }
+    }
+
+    /// Grants `first`, and the plain waiters behind it that its ruling holds for. It follows only the
+    /// links that were there before the word was read.
+    #[inline]
+    fn pass_with_its_like(&mut self, first: NodeRef, arg: u64) -> Step {
+        let request = first.request();
+        let standing = first.standing.get();
+        let is_plain = |node: NodeRef| node.status() == Status::WAITING && node.lease().is_none();
+        let is_alike = |&node: &NodeRef| {
+            is_plain(node) && node.request() == request && node.standing.get() == standing
+        };
+        if !is_plain(first) {
+            return self.grant(first, arg);
+        }
+        let mut next = Some(first);
+        while let Some(node) = next.filter(|_| self.has_room()) {
+            next = self.links().known_after(node).filter(is_alike);
+            self.resolve(node, Ending::Granted { arg });
+        }
+        Step::Moved
     }
 
     #[inline(never)]
