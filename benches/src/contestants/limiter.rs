@@ -1,6 +1,5 @@
 use std::{num::NonZeroU32, time::Duration};
 
-use aqs::{Clock, QuantaClock};
 use governor::Quota;
 
 use super::{Contestant, identify};
@@ -26,20 +25,16 @@ pub trait Limiter: Contestant {
 
 identify! {
     aqs::RateLimiter => AQS, Fair;
-    aqs::RateLimiter<QuantaClock> => AQS, Fair;
     // It has no queue: whoever is refused sleeps and asks again.
     Governor => GOVERNOR, Unfair;
     leaky_bucket::RateLimiter => LEAKY_BUCKET, Fair;
 }
 
-impl<C: Clock<Sleep: Send> + Default + Sync> Limiter for aqs::RateLimiter<C>
-where
-    Self: Contestant,
-{
+impl Limiter for aqs::RateLimiter {
     type Outcome = Result<(), aqs::RateError>;
 
     fn new(per_second: u32, burst: u32) -> Self {
-        Self::with_clock(aqs::Rate::per_second(per_second).with_burst(burst), C::default())
+        Self::new(aqs::Rate::per_second(per_second).with_burst(burst))
     }
 
     #[inline]

@@ -27,7 +27,7 @@ const MARGIN: i32 = 20;
 const HEADER: i32 = 96;
 const ROW: i32 = 40;
 const BAR: i32 = 14;
-const BARS_START: i32 = 380;
+const BARS_START: i32 = 400;
 const LONGEST_BAR: i32 = 330;
 
 /// A workload's two bars, as multiples of tokio's speed.

@@ -5,11 +5,12 @@ pub mod tables;
 
 /// The features of `aqs` that change what a wait costs, in words.
 fn build() -> String {
-    let runtime = if cfg!(feature = "tokio-time") { "tokio-time" } else { "tokio" };
-    match (cfg!(feature = "tokio"), cfg!(feature = "diagnostics")) {
-        (true, true) => format!("`aqs` with the features `{runtime}` and `diagnostics`"),
-        (true, false) => format!("`aqs` with the feature `{runtime}`"),
-        (false, true) => "`aqs` with the feature `diagnostics`".into(),
-        (false, false) => "`aqs` without the feature `tokio`".into(),
-    }
+    let features = [
+        ("tokio", cfg!(feature = "tokio")),
+        ("tokio-time", cfg!(feature = "tokio-time")),
+        ("quanta", cfg!(feature = "quanta")),
+        ("diagnostics", cfg!(feature = "diagnostics")),
+    ];
+    let on: Vec<_> = features.iter().filter(|(_, is_on)| *is_on).map(|(name, _)| *name).collect();
+    format!("`aqs` with features [{}]", on.join(", "))
 }

@@ -27,7 +27,7 @@ pub fn row<const N: usize>(
 pub fn main_workloads() -> Section {
     Section {
         heading: "Main workloads, in ns per operation",
-        layout: Layout::Comparison { charted: true },
+        layout: Layout::Comparison { charted: false },
         benchmarks: [alone(), without_executor(), contended(), timed(), barriers()]
             .into_iter()
             .flatten()

@@ -17,83 +17,80 @@ pub const KEY_GROWTH: Layout = Layout::Profile {
     columns: &["100,000, per key", "1,000,000, per key", "Total, larger ÷ smaller"],
 };
 
-/// Runs a workload on our limiter and on governor's, each with its default clock.
-macro_rules! by_default {
+/// Runs a workload on our limiter and on governor's.
+macro_rules! with_governor {
     ($($run:tt)*) => {
         entries!([aqs::RateLimiter, Governor], $($run)*)
     };
 }
 
-/// The same with both on the processor's counter, which is governor's default.
-macro_rules! on_quanta {
-    ($($run:tt)*) => {
-        entries!([aqs::RateLimiter<aqs::QuantaClock>, Governor], $($run)*)
-    };
-}
-
-const TRY: &str = "One task, `try_acquire`";
-const ACQUIRE: &str = "One task, `acquire`";
-const TWO: &str = "2 threads, tokens to spare";
-const TWO_DRY: &str = "2 threads, overloaded";
-const HOT: &str = "1,000 hot keys on 2 threads, admitted";
-const SPENT: &str = "1,000 hot keys on 2 threads, refused";
-
 pub fn sections() -> Vec<Section> {
-    vec![default_clocks(), equal_clocks(), backlog(), growth()]
+    vec![requests(), backlog(), growth()]
 }
 
-fn default_clocks() -> Section {
-    Section {
-        heading: "Rate limiters, each on its default clock, in ns per request",
-        layout: Layout::Comparison { charted: false },
-        benchmarks: vec![
-            row("limiter-try", TRY, [], entries!(limiters, |L| try_acquire::<L>())),
-            row(
-                "limiter-acquire",
-                ACQUIRE,
-                [AheadOf(LEAKY_BUCKET)],
-                entries!(limiters, |L| acquire::<L>()),
-            ),
-            row("limiter-2", TWO, [], by_default!(|L| shared::<L>(2))),
-            row("limiter-2-dry", TWO_DRY, [], by_default!(|L| overloaded::<L>(2))),
-            row("limiter-keys-hot", HOT, [], by_default!(|L| hot_keys::<L>())),
-            row("limiter-keys-spent", SPENT, [], by_default!(|L| spent_keys::<L>())),
-        ],
-    }
-}
-
-fn equal_clocks() -> Section {
+fn requests() -> Section {
     let within = |times| [Within(times, GOVERNOR)];
+    let benchmarks = vec![
+        row(
+            "limiter-try",
+            "One task, `try_acquire`",
+            within(1.0),
+            entries!(limiters, |L| try_acquire::<L>()),
+        ),
+        row(
+            "limiter-acquire",
+            "One task, `acquire`",
+            [AheadOf(LEAKY_BUCKET)],
+            entries!(limiters, |L| acquire::<L>()),
+        ),
+        row(
+            "limiter-2",
+            "2 threads, tokens to spare",
+            [Times(1.5, GOVERNOR)],
+            with_governor!(|L| shared::<L>(2)),
+        ),
+        row(
+            "limiter-2-dry",
+            "2 threads, overloaded",
+            within(1.0),
+            with_governor!(|L| overloaded::<L>(2)),
+        ),
+        row(
+            "limiter-8",
+            "8 threads, tokens to spare",
+            within(1.0),
+            with_governor!(|L| shared::<L>(8)),
+        ),
+        row(
+            "limiter-8-dry",
+            "8 threads, overloaded",
+            within(1.0),
+            with_governor!(|L| overloaded::<L>(8)),
+        ),
+        row(
+            "limiter-keys-hot",
+            "1,000 hot keys on 2 threads, admitted",
+            within(1.1),
+            with_governor!(|L| hot_keys::<L>()),
+        ),
+        row(
+            "limiter-keys-spent",
+            "1,000 hot keys on 2 threads, refused",
+            within(1.1),
+            with_governor!(|L| spent_keys::<L>()),
+        ),
+        row(
+            "limiter-keys-new",
+            "A million new keys",
+            // The aim, and the floor of 0.8 of its speed.
+            [AheadOf(GOVERNOR), Within(1.25, GOVERNOR)],
+            with_governor!(|L| new_keys::<L>(1_000_000)),
+        ),
+    ];
     Section {
-        heading: "Rate limiters on equal clocks, `aqs` with `QuantaClock`, in ns per request",
+        heading: "Rate limiters, in ns per request",
         layout: Layout::Comparison { charted: false },
-        benchmarks: vec![
-            row("quanta-try", TRY, within(1.15), on_quanta!(|L| try_acquire::<L>())),
-            row("quanta-acquire", ACQUIRE, [], on_quanta!(|L| acquire::<L>())),
-            row("quanta-2", TWO, [Times(1.5, GOVERNOR)], on_quanta!(|L| shared::<L>(2))),
-            row("quanta-2-dry", TWO_DRY, within(1.0), on_quanta!(|L| overloaded::<L>(2))),
-            row(
-                "quanta-8",
-                "8 threads, tokens to spare",
-                within(1.0),
-                on_quanta!(|L| shared::<L>(8)),
-            ),
-            row(
-                "quanta-8-dry",
-                "8 threads, overloaded",
-                within(1.0),
-                on_quanta!(|L| overloaded::<L>(8)),
-            ),
-            row("quanta-keys-hot", HOT, within(1.1), on_quanta!(|L| hot_keys::<L>())),
-            row("quanta-keys-spent", SPENT, within(1.1), on_quanta!(|L| spent_keys::<L>())),
-            row(
-                "quanta-keys-new",
-                "A million new keys",
-                // The aim, and the floor of 0.8 of its speed.
-                [AheadOf(GOVERNOR), Within(1.25, GOVERNOR)],
-                on_quanta!(|L| new_keys::<L>(1_000_000)),
-            ),
-        ],
+        benchmarks,
     }
 }
 
@@ -118,10 +115,10 @@ fn growth() -> Section {
         layout: KEY_GROWTH,
         benchmarks: vec![Benchmark {
             key: "growth-keys",
-            title: "Nanoseconds to admit new `u64` keys, each limiter on its default clock",
+            title: "Nanoseconds to admit new `u64` keys",
             // In proportion is 10. The margin is for caches, and for tables that grow by doubling.
             targets: vec![AtMost(20.0).in_column(2)],
-            entries: by_default!(|L| at_two_sizes(100_000, new_keys::<L>)),
+            entries: with_governor!(|L| at_two_sizes(100_000, new_keys::<L>)),
         }],
     }
 }

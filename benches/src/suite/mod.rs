@@ -30,7 +30,8 @@ pub enum Layout {
 
 pub fn timed() -> Vec<Section> {
     let core = vec![
-        requests::section(),
+        requests::throughput(),
+        requests::latency(),
         comparisons::main_workloads(),
         leases::section(),
         comparisons::other_executors(),

@@ -2,9 +2,11 @@
 
 use std::{
     ops::RangeInclusive,
+    pin::pin,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
+        mpsc,
     },
     time::{Duration, Instant},
 };
@@ -15,8 +17,10 @@ use super::{
     contended::contend,
     executor::{Executor, Tokio, join_all},
     gate::{Gate, Locking},
+    nanos_each,
+    polling::expect_ready,
 };
-use crate::contestants::{RwLock, WriteSide};
+use crate::contestants::{KeyLocks, RwLock, WriteSide};
 
 const REQUESTS: u64 = 20_000;
 
@@ -24,6 +28,7 @@ const REQUESTS: u64 = 20_000;
 pub type Work = RangeInclusive<u64>;
 
 pub const SHORT: Work = 2_000..=2_000;
+pub const BRIEF: Work = 500..=4_000;
 pub const VARIED: Work = 2_000..=20_000;
 
 fn compute(work: Work) {
@@ -81,4 +86,55 @@ pub fn serve_beside_busy_tasks<G: Gate>(tasks: u64, work: Work) -> f64 {
     is_over.store(true, Relaxed);
     join_all(others);
     nanos
+}
+
+/// As [`serve`], on locks by key. Nine requests in ten are for one key.
+pub fn serve_hot_key<L: KeyLocks>(tasks: u64, work: Work) -> f64 {
+    const HOT: u64 = 0;
+    let locks = Arc::new(L::new());
+    let (report_start, starts) = mpsc::channel();
+    let task = |_| {
+        let locks = Arc::clone(&locks);
+        let work = work.clone();
+        let report_start = report_start.clone();
+        Tokio::spawn(async move {
+            report_start.send(()).expect("the receiver outlives the tasks");
+            drop(locks.lock(HOT).await);
+            for _ in 0..REQUESTS / tasks {
+                let key = if fastrand::u8(..10) > 0 { HOT } else { fastrand::u64(1..1_000) };
+                drop(locks.lock(key).await);
+                compute(work.clone());
+            }
+        })
+    };
+    // As in `contend`, the tasks start from a full queue.
+    let shut = expect_ready(pin!(locks.lock(HOT)));
+    let running = (0..tasks).map(task).collect();
+    starts.iter().take(tasks as usize).for_each(drop);
+    let start = Instant::now();
+    drop(shut);
+    join_all(running);
+    nanos_each(start, REQUESTS)
+}
+
+/// As [`serve`]. Gives the median and the 99th percentile of a request's time, in microseconds.
+pub fn request_times<G: Gate>(tasks: u64, work: Work) -> [f64; 2] {
+    let uses = REQUESTS / tasks;
+    let task = |gate: Arc<G>| {
+        let work = work.clone();
+        async move {
+            let mut times = Vec::with_capacity(uses as usize);
+            for _ in 0..uses {
+                let start = Instant::now();
+                G::work(&mut gate.enter().await);
+                compute(work.clone());
+                times.push(start.elapsed());
+            }
+            // The first request waited for the start.
+            times.split_off(1)
+        }
+    };
+    let mut times = contend::<Tokio, G, _>(tasks, uses, task).1.concat();
+    times.sort_unstable();
+    [50, 99].map(|percent| times[times.len() * percent / 100].as_secs_f64() * 1e6)
 }
