@@ -1,6 +1,6 @@
 //! What the owner of a leased queue keeps: a lease for each waiter, and a ledger that they share.
 //!
-//! A primitive has no room for a ledger and no `Drop`, so a ledger is reached through any linked
+//! A queue has no room for a ledger and no `Drop`, so a ledger is reached through any linked
 //! node. The first waiter brings one from its thread's pool, and the last to give back its lease
 //! returns it. A waiter that was set aside keeps its lease, so a queue that has emptied and filled
 //! again may have an old ledger beside the present one.
