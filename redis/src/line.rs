@@ -13,7 +13,7 @@ use futures_channel::oneshot;
 
 use crate::background::{sleep, spawn};
 use crate::bucket::Scale;
-use crate::connection::Turn;
+use crate::connection::CallPermit;
 use crate::question::{Answer, Failure, Question};
 use crate::server::Server;
 use crate::{lock, now};
@@ -88,7 +88,7 @@ impl Lines {
         Ok(())
     }
 
-    async fn answer(&self, turn: Option<Turn>, stored: &[u8], batch: Vec<Caller>) {
+    async fn answer(&self, turn: Option<CallPermit>, stored: &[u8], batch: Vec<Caller>) {
         let Some(&Caller { scale, .. }) = batch.first() else { return };
         let answers = match turn {
             Some(turn) => {
@@ -164,7 +164,7 @@ impl Drop for Line {
 
 /// How soon to send the next call, if waiting for this one's reply would waste tokens. A call gets
 /// at most one burst, so a small bucket on a distant server would overflow between calls.
-fn spacing(turn: Option<&Turn>, batch: &[Caller]) -> Option<Duration> {
+fn spacing(turn: Option<&CallPermit>, batch: &[Caller]) -> Option<Duration> {
     let spacing = SHORTEST_SPACING.max(batch.first()?.scale.fill_time() / 2);
     (turn?.shortest_round_trip() > spacing).then_some(spacing)
 }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use crate::bucket::Scale;
-use crate::connection::{Connection, Deployment, Turn};
+use crate::connection::{CallPermit, Connection, Deployment};
 use crate::counts::Counters;
 use crate::memory::{Memories, Memory, REST, Sighting};
 use crate::now;
@@ -56,7 +56,7 @@ impl Server {
     /// all. Only the first question may be a reset.
     pub(crate) async fn answer(
         &self,
-        turn: Turn,
+        turn: CallPermit,
         stored: &[u8],
         scale: Scale,
         questions: &[Question],

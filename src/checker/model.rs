@@ -154,7 +154,8 @@ impl<P: Policy> Checker<'_, P> {
 
     /// Judges an enlisted waiter, and returns whether its wait is over.
     fn serve(&self, now: &mut CheckSnapshot, waiter: usize) -> Result<bool, CheckErrorKind> {
-        let (before, request) = (now.state, now.enlisted[waiter]);
+        let before = now.state;
+        let request = now.enlisted[waiter];
         match self.rule(before, request) {
             Ruling::Take { state, arg }
                 if waiter == 0 || self.policy.overtakes(before, request) =>
@@ -186,7 +187,8 @@ impl<P: Policy> Checker<'_, P> {
         state: u64,
         unasked: u64,
     ) -> Result<(), CheckErrorKind> {
-        let (before, is_trip) = (now.state, self.is_trip(now, in_range(state)?));
+        let before = now.state;
+        let is_trip = self.is_trip(now, in_range(state)?);
         now.state = state;
         now.holders.push(held);
         if is_trip {

@@ -89,7 +89,8 @@ impl<P: Policy> Checker<'_, P> {
         let mut visits = vec![Visit { snapshot: start, origin: None, depth: 0 }];
         let report = |visits: &[Visit], depth, is_complete| {
             let holders = visits.iter().map(|visit| visit.snapshot.holders.len());
-            let (snapshots, most_holders) = (visits.len(), holders.max().unwrap_or(0));
+            let snapshots = visits.len();
+            let most_holders = holders.max().unwrap_or(0);
             Ok(CheckReport {
                 snapshots,
                 depth,
@@ -101,7 +102,8 @@ impl<P: Policy> Checker<'_, P> {
 
         let mut current = 0;
         while let Some(visit) = visits.get(current) {
-            let (now, depth) = (Rc::clone(&visit.snapshot), visit.depth);
+            let now = Rc::clone(&visit.snapshot);
+            let depth = visit.depth;
             let requests = self.allowed_requests(&now);
             for (step, next_move) in self.moves(&now, &requests) {
                 let mut next = CheckSnapshot::clone(&now);

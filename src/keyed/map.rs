@@ -7,9 +7,11 @@
 use alloc::boxed::Box;
 use core::hash::{BuildHasher, Hash};
 use std::hash::RandomState;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
-use super::shard::{Shard, assert_may_lock};
+use super::reentry::assert_may_lock;
+use super::shard::Shard;
+use crate::unwind::lock;
 
 pub(crate) const SHARDS: usize = 64;
 
@@ -80,6 +82,6 @@ impl<K, V, X> Map<K, V, X> {
     pub(crate) fn lock_nth(&self, n: usize) -> Locked<'_, K, V, X> {
         assert_may_lock();
         // A comparison that panics has changed nothing.
-        self.shards[n % SHARDS].0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.shards[n % SHARDS].0)
     }
 }

@@ -5,6 +5,7 @@
 
 pub(crate) mod map;
 pub(crate) mod pool;
+pub(crate) mod reentry;
 pub(crate) mod shard;
 pub(crate) mod visit;
 

@@ -40,7 +40,8 @@ where
     T: Pooled<Key: Borrow<Q>>,
     Q: Hash + Eq + ToOwned<Owned = T::Key> + ?Sized,
 {
-    let (address, mut copy) = (host.pool().address(key), None);
+    let address = host.pool().address(key);
+    let mut copy = None;
     let primitive = loop {
         let mut shard = host.pool().lock(address);
         if let Some(slot) = shard.find(address.hash, key) {

@@ -5,10 +5,11 @@
 
 use alloc::vec::Vec;
 use core::borrow::Borrow;
-use core::cell::Cell;
 
 use hashbrown::HashTable;
 use hashbrown::hash_table::OccupiedEntry;
+
+use super::reentry::compare;
 
 /// Room for so few entries is not worth giving back.
 const FEW: usize = 8;
@@ -153,30 +154,4 @@ impl<K, V, X> Shard<K, V, X> {
         let hash = hash_in(&self.entries)(&slot);
         self.index.find_entry(hash, |&listed| listed == slot).ok().expect("every entry is indexed")
     }
-}
-
-std::thread_local! {
-    static COMPARING: Cell<bool> = const { Cell::new(false) };
-}
-
-/// A thread that is in a key's `Eq` holds a shard's lock, and could deadlock on any other.
-#[inline]
-pub(crate) fn assert_may_lock() {
-    assert!(!COMPARING.get(), "a key's `Eq` or `Borrow` must not use a keyed lock or limit");
-}
-
-#[inline]
-fn compare(keys: impl FnOnce() -> bool) -> bool {
-    struct Done;
-
-    impl Drop for Done {
-        #[inline]
-        fn drop(&mut self) {
-            COMPARING.set(false);
-        }
-    }
-
-    COMPARING.set(true);
-    let _done = Done;
-    keys()
 }

@@ -47,9 +47,6 @@ pub(crate) use future::{Listener, Outcome, Relocker, Source, Waiter};
 pub use lease::tick_watches;
 pub(crate) use list::Whom;
 pub(crate) use steps::{Attempt, ConditionQueue, Gate, Hold};
-pub(crate) use turn::on_unwind;
-#[cfg(feature = "std")]
-pub(crate) use turn::wake_all;
 
 use crate::hooks::Identity;
 use crate::policy::{Fairness, Policy, Request, in_range};

@@ -6,7 +6,8 @@ use core::{fmt, mem};
 use super::Handle;
 use crate::hooks::{Held, Site, Taken};
 use crate::policy::{Rejection, Request};
-use crate::queue::{Attempt, Hold, Outcome, Source, on_unwind};
+use crate::queue::{Attempt, Hold, Outcome, Source};
+use crate::unwind::on_unwind;
 
 /// A grant from a [`Synchronizer`](crate::Synchronizer), released when this is dropped.
 ///

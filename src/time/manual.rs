@@ -4,11 +4,12 @@ use core::pin::Pin;
 use core::task::{Context, Poll, Waker};
 use core::{fmt, iter};
 use std::panic;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use super::Clock;
-use super::schedule::{self, Schedule, Ticket};
+use super::schedule::{self, EntryRef, Schedule};
+use crate::unwind;
 
 /// A [`Clock`] that moves only when it is told to. Its clones show the same time.
 ///
@@ -65,7 +66,7 @@ impl ManualClock {
 
     /// No foreign code runs under this lock.
     fn dial(&self) -> MutexGuard<'_, Dial> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        unwind::lock(&self.0)
     }
 }
 
@@ -86,9 +87,9 @@ impl Clock for ManualClock {
         let mut dial = self.dial();
         dial.sleeps_made += 1;
         let key = (deadline, dial.sleeps_made);
-        let ticket =
+        let entry_ref =
             (dial.now < deadline).then(|| dial.schedule.insert(key, Waker::noop().clone()));
-        ManualSleep { clock: self.clone(), ticket }
+        ManualSleep { clock: self.clone(), entry_ref }
     }
 
     fn is_manual(&self) -> bool {
@@ -106,27 +107,28 @@ impl fmt::Debug for ManualClock {
 pub struct ManualSleep {
     clock: ManualClock,
     /// `None` if it was due from the start.
-    ticket: Option<Ticket>,
+    entry_ref: Option<EntryRef>,
 }
 
 impl Future for ManualSleep {
     type Output = ();
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let Some(ticket) = self.ticket.as_ref().filter(|ticket| !ticket.is_due()) else {
+        let Some(entry_ref) = self.entry_ref.as_ref().filter(|entry_ref| !entry_ref.is_due())
+        else {
             return Poll::Ready(());
         };
         // Made before the lock is taken, and so dropped after it is released.
         let mut waker = cx.waker().clone();
         let mut dial = self.clock.dial();
-        dial.schedule.swap_waker(ticket, &mut waker)
+        dial.schedule.swap_waker(entry_ref, &mut waker)
     }
 }
 
 impl Drop for ManualSleep {
     fn drop(&mut self) {
-        if let Some(ticket) = self.ticket.take() {
-            let _waker = self.clock.dial().schedule.remove(ticket);
+        if let Some(entry_ref) = self.entry_ref.take() {
+            let _waker = self.clock.dial().schedule.remove(entry_ref);
         }
     }
 }

@@ -6,7 +6,7 @@
 #![cfg_attr(aqs_loom, allow(dead_code, unused_imports, reason = "the models keep their own time"))]
 #![cfg_attr(target_family = "wasm", allow(dead_code, reason = "some of it serves only the thread"))]
 
-mod chime;
+mod background;
 mod clock;
 mod manual;
 mod moment;
@@ -60,7 +60,7 @@ mod host {
     }
 }
 
-pub(crate) use chime::Chime;
+pub(crate) use background::BackgroundAlarm;
 pub use clock::{Clock, MonotonicClock};
 pub(crate) use host::in_real_time;
 pub use manual::ManualClock;

@@ -22,22 +22,22 @@ pub(super) struct Schedule<T> {
     /// The first `sorted` are a heap with the nearest on top, and the rest are in no order.
     entries: Vec<Entry<T>>,
     sorted: usize,
-    /// Both halves of used tickets, so that reuse touches no reference count.
-    spare: Vec<(Ticket, Ticket)>,
+    /// Both halves of used references, so that reuse touches no reference count.
+    spare: Vec<(EntryRef, EntryRef)>,
     swollen: bool,
 }
 
 struct Entry<T> {
     deadline: T,
     waker: Waker,
-    stub: Ticket,
+    stub: EntryRef,
 }
 
 /// The index of an entry. The entry has the other half, and keeps it true as it moves.
 #[derive(Clone, Default)]
-pub(super) struct Ticket(Arc<AtomicUsize>);
+pub(super) struct EntryRef(Arc<AtomicUsize>);
 
-impl Ticket {
+impl EntryRef {
     const TAKEN: usize = usize::MAX;
 
     /// Whether its entry came due. This alone needs no access to the schedule.
@@ -62,29 +62,29 @@ impl<T: Copy + Ord> Schedule<T> {
     }
 
     #[inline]
-    pub(super) fn insert(&mut self, deadline: T, waker: Waker) -> Ticket {
-        let (ticket, stub) = self.spare.pop().unwrap_or_else(|| self.new_ticket());
+    pub(super) fn insert(&mut self, deadline: T, waker: Waker) -> EntryRef {
+        let (entry_ref, stub) = self.spare.pop().unwrap_or_else(|| self.new_entry_ref());
         stub.point_to(self.entries.len());
         self.entries.push(Entry { deadline, waker, stub });
-        ticket
+        entry_ref
     }
 
     /// Exchanges the entry's waker for this one, unless it has come due.
-    pub(super) fn swap_waker(&mut self, ticket: &Ticket, waker: &mut Waker) -> Poll<()> {
-        let Some(index) = ticket.index() else { return Poll::Ready(()) };
+    pub(super) fn swap_waker(&mut self, entry_ref: &EntryRef, waker: &mut Waker) -> Poll<()> {
+        let Some(index) = entry_ref.index() else { return Poll::Ready(()) };
         mem::swap(&mut self.entries[index].waker, waker);
         Poll::Pending
     }
 
     #[inline]
     #[must_use = "drop the waker once the lock is released"]
-    pub(super) fn remove(&mut self, ticket: Ticket) -> Option<Waker> {
-        let (waker, stub) = match ticket.index().map(|index| self.take(index)) {
+    pub(super) fn remove(&mut self, entry_ref: EntryRef) -> Option<Waker> {
+        let (waker, stub) = match entry_ref.index().map(|index| self.take(index)) {
             Some(Entry { waker, stub, .. }) => (Some(waker), stub),
-            None => (None, ticket.clone()),
+            None => (None, entry_ref.clone()),
         };
         if self.entries.len() + self.spare.len() < self.entries.capacity() {
-            self.spare.push((ticket, stub));
+            self.spare.push((entry_ref, stub));
         }
         if self.swollen && self.entries.len() <= self.entries.capacity() / 4 {
             self.shrink();
@@ -103,7 +103,7 @@ impl<T: Copy + Ord> Schedule<T> {
     pub(super) fn take_due(&mut self, now: T) -> Option<Waker> {
         self.nearest().filter(|&nearest| nearest <= now)?;
         let due = self.take(0);
-        due.stub.0.store(Ticket::TAKEN, Release);
+        due.stub.0.store(EntryRef::TAKEN, Release);
         Some(due.waker)
     }
 
@@ -118,10 +118,10 @@ impl<T: Copy + Ord> Schedule<T> {
     }
 
     #[cold]
-    fn new_ticket(&mut self) -> (Ticket, Ticket) {
+    fn new_entry_ref(&mut self) -> (EntryRef, EntryRef) {
         self.swollen |= self.entries.len() >= KEPT;
-        let ticket = Ticket::default();
-        (ticket.clone(), ticket)
+        let entry_ref = EntryRef::default();
+        (entry_ref.clone(), entry_ref)
     }
 
     #[inline]

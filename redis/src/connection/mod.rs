@@ -59,13 +59,13 @@ pub(crate) struct Connection {
 }
 
 /// The right to have one call in flight on a link.
-pub(crate) struct Turn {
+pub(crate) struct CallPermit {
     node: Arc<Node>,
     link: Arc<Link>,
     _permit: OwnedSemaphorePermit,
 }
 
-impl Turn {
+impl CallPermit {
     /// What a call takes when it waits for nothing but the network.
     pub(crate) fn shortest_round_trip(&self) -> Duration {
         self.link.shortest_round_trip()
@@ -127,14 +127,14 @@ impl Connection {
     }
 
     /// Waits for a link to the server that has `key`, and for room on it. `None` if it is down.
-    pub(crate) async fn turn(&self, key: &[u8]) -> Option<Turn> {
+    pub(crate) async fn turn(&self, key: &[u8]) -> Option<CallPermit> {
         self.turn_at(|| self.routes().node_of(key)).await
     }
 
     /// Runs the script for `key`. It spends its tokens at most once.
     pub(crate) async fn call(
         &self,
-        mut turn: Turn,
+        mut turn: CallPermit,
         key: &[u8],
         scale: Scale,
         mut argument: Argument,
@@ -175,7 +175,7 @@ impl Connection {
         &self.routes
     }
 
-    async fn turn_at(&self, find: impl Fn() -> Result<Arc<Node>, State>) -> Option<Turn> {
+    async fn turn_at(&self, find: impl Fn() -> Result<Arc<Node>, State>) -> Option<CallPermit> {
         loop {
             let changed = self.routes.common.changed.notified();
             let node = find();
@@ -184,7 +184,7 @@ impl Connection {
                 (_, State::Down { .. }) => return None,
                 (Ok(node), State::Up(link)) => {
                     if let Ok(permit) = Arc::clone(&link.in_flight).acquire_owned().await {
-                        return Some(Turn { node, link, _permit: permit });
+                        return Some(CallPermit { node, link, _permit: permit });
                     }
                 }
                 _ => changed.await,
@@ -199,7 +199,7 @@ impl Connection {
     }
 
     /// Decides whether `error` concerns the whole link or one key, and acts on it.
-    fn blame(&self, turn: &Turn, error: RedisError) -> Failure {
+    fn blame(&self, turn: &CallPermit, error: RedisError) -> Failure {
         let failure = match error.code() {
             None => Failure::Lost,
             Some(code) if SERVER_IS_DOWN.contains(&code) => Failure::Down,

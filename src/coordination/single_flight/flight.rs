@@ -11,11 +11,12 @@ use core::ops::Deref;
 use core::pin::Pin;
 use core::sync::atomic::Ordering::{AcqRel, Acquire};
 use core::task::{Context, Poll, Waker};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 
 use crate::Condition;
 use crate::hooks::{Identity, Kind};
 use crate::shim::AtomicU8;
+use crate::unwind;
 
 pub(super) type Work<V> = Pin<Box<dyn Future<Output = V> + Send>>;
 
@@ -77,7 +78,7 @@ impl<V> Flight<V> {
 
     /// Polls the work, which is `new` the first time. Work that ends or panics is dropped.
     pub(super) fn poll(&self, new: Option<Work<V>>) -> Poll<V> {
-        let mut kept = self.work.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut kept = unwind::lock(&self.work);
         let mut work = new.or_else(|| kept.take()).expect("work that is due is not over");
         let waker = Waker::from(Arc::clone(&self.signal));
         let poll = work.as_mut().poll(&mut Context::from_waker(&waker));

@@ -14,7 +14,7 @@ use super::flight::{Callers, Flight, Work};
 use super::{Boarding, SingleFlight};
 use crate::hooks::Site;
 use crate::keyed::map::Address;
-use crate::queue::on_unwind;
+use crate::unwind::on_unwind;
 use crate::wait::wait_methods;
 use crate::{Listen, Wait};
 

@@ -8,13 +8,14 @@ use alloc::collections::BTreeMap;
 use core::sync::atomic::Ordering::{Acquire, Release};
 use core::task::Waker;
 use core::{fmt, mem};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 pub use wait::WatermarkWait;
 
 use crate::hooks::{Identity, Kind};
-use crate::queue::wake_all;
 use crate::shim::{AtomicU64, const_outside_loom};
+use crate::unwind;
+use crate::unwind::wake_all;
 
 /// A counter that only rises, for waiting until it has reached a given *level*: the last durable
 /// entry of a log, say. Needs the feature `std`.
@@ -45,25 +46,25 @@ pub struct Watermark {
 }
 
 struct Waiters {
-    by_place: BTreeMap<Place, Waker>,
+    by_place: BTreeMap<WaiterKey, Waker>,
     arrivals: u64,
     is_closed: bool,
 }
 
 /// Orders the waiters by the level that they want, and then by arrival.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Place {
+struct WaiterKey {
     level: u64,
     arrival: u64,
 }
 
 impl Waiters {
     /// Takes out those who want at most `level`.
-    fn take_due(&mut self, level: u64) -> BTreeMap<Place, Waker> {
+    fn take_due(&mut self, level: u64) -> BTreeMap<WaiterKey, Waker> {
         if self.by_place.first_key_value().is_none_or(|(first, _)| first.level > level) {
             return BTreeMap::new();
         }
-        let not_due = self.by_place.split_off(&Place { level, arrival: u64::MAX });
+        let not_due = self.by_place.split_off(&WaiterKey { level, arrival: u64::MAX });
         mem::replace(&mut self.by_place, not_due)
     }
 }
@@ -120,7 +121,7 @@ impl Watermark {
 
     /// No waker is cloned, woken or dropped under this lock, so nothing can panic there.
     fn waiters(&self) -> MutexGuard<'_, Waiters> {
-        self.waiters.lock().unwrap_or_else(PoisonError::into_inner)
+        unwind::lock(&self.waiters)
     }
 }
 

@@ -5,7 +5,7 @@ use core::task::{Context, Poll, Waker, ready};
 
 use futures_core::FusedFuture;
 
-use super::{ClosedWatermarkError, Place, Watermark};
+use super::{ClosedWatermarkError, WaiterKey, Watermark};
 use crate::hooks::{Site, Waiting};
 use crate::runtime::{Budget, OneYield};
 use crate::wait::wait_methods;
@@ -52,7 +52,7 @@ pub struct WatermarkWait<'a> {
 
 enum Stage {
     Fresh(OneYield),
-    Queued { place: Place, record: Waiting },
+    Queued { place: WaiterKey, record: Waiting },
     Done,
 }
 
@@ -75,7 +75,7 @@ impl WatermarkWait<'_> {
         }
         let place = match self.stage {
             Stage::Queued { place, .. } => place,
-            _ => Place { level: self.level, arrival: waiters.arrivals },
+            _ => WaiterKey { level: self.level, arrival: waiters.arrivals },
         };
         waiters.arrivals += 1;
         spare = spare.and_then(|waker| waiters.by_place.insert(place, waker));

@@ -91,7 +91,8 @@ impl BucketLock {
         now: Duration,
         then: impl FnOnce(&mut Bucket) -> R,
     ) -> Result<R, TryRateError> {
-        let (due, now) = (self.word.load(Relaxed), nanos(now));
+        let due = self.word.load(Relaxed);
+        let now = nanos(now);
         if due > HELD && tokens == 1 && now < due.into() {
             return Err(TryRateError::RateLimited { retry_after: reading(Nanos::from(due) - now) });
         }

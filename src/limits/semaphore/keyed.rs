@@ -217,7 +217,8 @@ impl<K> KeyedSemaphore<K> {
 
     #[track_caller]
     fn attainable(&self, permits: u32) -> Request {
-        let (wanted, each) = (u64::from(permits), self.permits as u64);
+        let wanted = u64::from(permits);
+        let each = self.permits as u64;
         assert!(wanted <= each, "a wait for {wanted} permits, when each key has only {each}");
         Request::Shared(wanted)
     }

@@ -49,7 +49,7 @@ impl<L: Ledger, T: ?Sized> Reentrant<L, T> {
         T: fmt::Debug,
     {
         let hold = self.tenant(&Owner::new()).try_enter(kind).ok();
-        debug_lock(f, name, hold.as_ref().map(Hold::get))
+        debug_lock(f, name, hold.as_ref().map(Reentry::get))
     }
 }
 
@@ -113,7 +113,7 @@ impl<'a, L: Ledger, T: ?Sized> Tenant<'a, L, T> {
         kind: Request,
         site: Site,
         waker: Option<&Waker>,
-    ) -> Result<Hold<'a, L, T>, Uncovered> {
+    ) -> Result<Reentry<'a, L, T>, Uncovered> {
         self.with_counts(|counts| match counts.held() {
             0 => Err(Uncovered::HoldsNothing),
             held if held < kind.arg() => Err(Uncovered::OnlyReads),
@@ -122,24 +122,24 @@ impl<'a, L: Ledger, T: ?Sized> Tenant<'a, L, T> {
                 Ok(())
             }
         })?;
-        Ok(Hold(ManuallyDrop::new(Guard::adopt_at(self, kind, site, waker))))
+        Ok(Reentry(ManuallyDrop::new(Guard::adopt_at(self, kind, site, waker))))
     }
 
     #[inline]
     #[track_caller]
-    pub(super) fn try_enter(self, kind: Request) -> Result<Hold<'a, L, T>, TryLockError> {
+    pub(super) fn try_enter(self, kind: Request) -> Result<Reentry<'a, L, T>, TryLockError> {
         match self.reenter(kind, Site::caller(), None) {
             Ok(hold) => Ok(hold),
-            Err(_) => try_hold(self, kind).map(Hold::first),
+            Err(_) => try_hold(self, kind).map(Reentry::first),
         }
     }
 }
 
 /// One of the guards counted in the ledger. Its [`Guard`] only names the owner and the kind: the
 /// ledger decides what a drop releases.
-pub(super) struct Hold<'a, L: Ledger, T: ?Sized>(ManuallyDrop<Guard<Tenant<'a, L, T>>>);
+pub(super) struct Reentry<'a, L: Ledger, T: ?Sized>(ManuallyDrop<Guard<Tenant<'a, L, T>>>);
 
-impl<'a, L: Ledger, T: ?Sized> Hold<'a, L, T> {
+impl<'a, L: Ledger, T: ?Sized> Reentry<'a, L, T> {
     /// Enters the grant of an owner that held nothing.
     #[inline]
     pub(super) fn first(grant: Guard<Tenant<'a, L, T>>) -> Self {
@@ -149,7 +149,8 @@ impl<'a, L: Ledger, T: ?Sized> Hold<'a, L, T> {
 
     /// The inverse of [`first`](Self::first), if this is a write and its owner's only guard.
     pub(super) fn into_sole(mut self) -> Result<Guard<Tenant<'a, L, T>>, Self> {
-        let (tenant, kind) = (*self.0.handle(), self.0.request());
+        let tenant = *self.0.handle();
+        let kind = self.0.request();
         let is_sole = tenant.with_counts(|counts| {
             let is_sole = *counts == Counts::SOLE_WRITE;
             if is_sole {
@@ -175,7 +176,7 @@ impl<'a, L: Ledger, T: ?Sized> Hold<'a, L, T> {
     }
 }
 
-impl<L: Ledger, T: ?Sized> Drop for Hold<'_, L, T> {
+impl<L: Ledger, T: ?Sized> Drop for Reentry<'_, L, T> {
     /// The last guard releases everything, and the last write of an owner that reads is a downgrade.
     #[inline]
     fn drop(&mut self) {
@@ -192,7 +193,7 @@ impl<L: Ledger, T: ?Sized> Drop for Hold<'_, L, T> {
     }
 }
 
-/// [`CondvarGuard`](crate::CondvarGuard) for a write guard whose field `access` is a [`Hold`].
+/// [`CondvarGuard`](crate::CondvarGuard) for a write guard whose field `access` is a [`Reentry`].
 macro_rules! reentrant_condvar_guard {
     ($guard:ident, $ledger:ty) => {
         impl<T: ?Sized> $crate::CondvarGuard for $guard<'_, T> {
@@ -215,7 +216,7 @@ macro_rules! reentrant_condvar_guard {
             }
 
             fn from_hold(hold: $crate::Guard<Self::Handle>) -> Self {
-                Self { access: Hold::first(hold) }
+                Self { access: Reentry::first(hold) }
             }
 
             fn value(&mut self) -> &mut <Self as $crate::CondvarGuard>::Value {

@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::Owner;
 use super::enter::Enter;
-use super::hold::{Hold, Reentrant, reentrant_condvar_guard};
+use super::hold::{Reentrant, Reentry, reentrant_condvar_guard};
 use super::ledger::OneOwner;
 use crate::hooks::Kind;
 use crate::locks::TryLockError;
@@ -176,7 +176,7 @@ wrap_wait!(
 #[must_use = "the hold is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
 pub struct ReentrantLockGuard<'a, T: ?Sized> {
-    access: Hold<'a, OneOwner, T>,
+    access: Reentry<'a, OneOwner, T>,
 }
 
 guard_traits!(impl[T: ?Sized] ReentrantLockGuard<'_, T> => T);

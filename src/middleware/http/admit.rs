@@ -15,7 +15,7 @@ use smallvec::SmallVec;
 
 use super::deadline::Deadline;
 use super::key::HttpKey;
-use super::limits::{Comeback, Fate, Lack, Permits, Rank, Span, Step, Terms};
+use super::limits::{Comeback, Fate, Obstacle, Permits, Rank, Span, Step, Terms};
 use super::refusal::{HttpRefusal, QuotaReport, grpc};
 use super::settings::{Refused, Settings};
 use crate::Event;
@@ -31,7 +31,7 @@ pub(super) struct Admission {
     /// `None` for a request that passes every limit.
     terms: Option<Terms>,
     /// A refusal that is put off until the request has passed its entries.
-    verdict: Option<Refused>,
+    deferred: Option<Refused>,
 }
 
 /// A step, and what is known of its limit.
@@ -56,11 +56,15 @@ impl Entry {
 
     /// Tokens that are due in less than `token_wait` are waited for.
     #[inline]
-    fn judge(&self, answer: Result<(), Lack>, token_wait: Duration) -> Result<Progress, Refused> {
+    fn judge(
+        &self,
+        answer: Result<(), Obstacle>,
+        token_wait: Duration,
+    ) -> Result<Progress, Refused> {
         match answer {
             Ok(()) => Ok(Progress::Through),
-            Err(Lack::Turn) => Ok(Progress::MustWait),
-            Err(Lack::Refused(refusal)) => match refusal.retry_after() {
+            Err(Obstacle::Turn) => Ok(Progress::MustWait),
+            Err(Obstacle::Refused(refusal)) => match refusal.retry_after() {
                 Some(due) if due < token_wait => Ok(Progress::MustWait),
                 _ => Err(self.refuses(refusal)),
             },
@@ -69,7 +73,7 @@ impl Entry {
 
     fn foreseen_refusal(&self) -> Option<HttpRefusal> {
         match self.step.look() {
-            Err(Lack::Refused(refusal)) => Some(refusal),
+            Err(Obstacle::Refused(refusal)) => Some(refusal),
             _ => None,
         }
     }
@@ -102,7 +106,7 @@ impl Admission {
     #[inline]
     pub(super) fn new(settings: &Settings, request: &Parts) -> Self {
         let terms = settings.terms(request);
-        let mut this = Self { entries: SmallVec::new(), terms, verdict: None };
+        let mut this = Self { entries: SmallVec::new(), terms, deferred: None };
         let Some(terms) = terms else { return this };
         for (index, limit) in settings.limits.iter().enumerate() {
             if limit.is_dry_run {
@@ -121,13 +125,13 @@ impl Admission {
                 HttpKey::Unauthorized => {
                     let refused =
                         Refused { refusal: HttpRefusal::Unauthorized, limit: Some(index) };
-                    this.verdict.get_or_insert(refused);
+                    this.deferred.get_or_insert(refused);
                 }
             }
         }
         // A request with a bad key meets the rates of its other keys as any request does. Otherwise
         // a client that is out of tokens could tell a good key from a bad one.
-        if this.verdict.is_some() {
+        if this.deferred.is_some() {
             this.entries.retain(|entry| entry.rank.is_rate_of_key());
         }
         this
@@ -156,7 +160,9 @@ impl Admission {
         }
         loop {
             match self.try_each(settings.token_wait) {
-                Ok(Progress::Through) => return self.enforce_verdict().map(|()| Progress::Through),
+                Ok(Progress::Through) => {
+                    return self.enforce_deferred().map(|()| Progress::Through);
+                }
                 Ok(Progress::MustWait) => {
                     self.give_back();
                     return Ok(Progress::MustWait);
@@ -206,7 +212,7 @@ impl Admission {
         while let Err(refused) = self.wait_for_each(settings, &mut deadline).await {
             self.reconsider(refused)?;
         }
-        self.enforce_verdict()?;
+        self.enforce_deferred()?;
         Ok(deadline.bound(self.unless_closed(poll_ready)).await?)
     }
 
@@ -268,7 +274,7 @@ impl Admission {
         };
         // A request with a bad key meets only the rates of its other keys. If a good key were told
         // at once that it costs too much, a client with no tokens could test keys for free.
-        self.verdict = Some(small.refuses(HttpRefusal::TooCostly));
+        self.deferred = Some(small.refuses(HttpRefusal::TooCostly));
         self.entries.retain(|entry| entry.is_spent_key());
         Ok(())
     }
@@ -287,12 +293,12 @@ impl Admission {
 
     /// Gives the refusal that was put off, if any. A bad key pays for its guess.
     #[inline]
-    fn enforce_verdict(&mut self) -> Result<(), Refused> {
-        let Some(verdict) = self.verdict else { return Ok(()) };
-        if verdict.refusal == HttpRefusal::Unauthorized {
+    fn enforce_deferred(&mut self) -> Result<(), Refused> {
+        let Some(deferred) = self.deferred else { return Ok(()) };
+        if deferred.refusal == HttpRefusal::Unauthorized {
             self.entries.iter_mut().for_each(|entry| entry.step.keep(&mut Permits::default()));
         }
-        Err(verdict)
+        Err(deferred)
     }
 
     pub(super) fn give_back(&mut self) {

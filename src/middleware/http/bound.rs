@@ -10,8 +10,8 @@ use std::sync::Mutex;
 
 use smallvec::SmallVec;
 
-use super::lock;
 use super::refusal::HttpRefusal;
+use crate::unwind::lock;
 
 /// A hash of each of a request's keys.
 type Keys = SmallVec<[u64; 4]>;

@@ -29,8 +29,6 @@ mod running;
 mod service;
 mod settings;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 pub use body::{HttpLimitBody, ReadAheadBody};
 pub use key::{ClientAddress, HttpKey, TrustedProxyError};
 pub use layer::HttpLimitLayer;
@@ -38,8 +36,3 @@ pub use limits::{RemoteLimit, RemoteLimitError};
 pub use refusal::{HttpLimitCounts, HttpRefusal, Quota, RefusedBy};
 pub use running::HttpPermits;
 pub use service::{HttpLimitFuture, HttpLimitService};
-
-/// No panic leaves what these locks guard half changed.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

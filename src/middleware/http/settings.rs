@@ -13,13 +13,13 @@ use http::{Response, response};
 use super::bound::Bound;
 use super::jam::Traffic;
 use super::limits::{Fate, Limit, OfRequest, Terms};
-use super::lock;
 use super::refusal::{HttpLimitCounts, HttpRefusal, Pushback, QuotaReport, RefusedBy};
 use super::refusal::{grpc, protocol};
 use crate::Event;
 use crate::meter::{Alias, Outcome};
 use crate::middleware::trace_refusal;
 use crate::shim::AtomicU64;
+use crate::unwind::lock;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 const DEFAULT_READ_AHEAD: usize = 64 << 20;

@@ -9,7 +9,7 @@ use crate::hooks::{Held, Site, Waiting};
 use crate::policy::Request;
 use crate::queue::list::{Line, Node, Purpose, Status, Whom};
 use crate::queue::steps::{ConditionQueue, Hold};
-use crate::queue::turn::finally;
+use crate::unwind::finally;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -114,7 +114,8 @@ impl<'c, S: Source> Relocker<'c, S> {
     /// Joining comes first, so that whoever gets the lock next finds this waiter.
     fn join_and_unlock(self: Pin<&mut Self>, waker: &Waker) {
         let mut this = self.project();
-        let (condition, request) = (*this.condition, *this.request);
+        let condition = *this.condition;
+        let request = *this.request;
         let node = this.waiter.as_mut().place_with(|lock, site| {
             let record = Waiting::begin(&condition.identity, request, site, Some(waker))
                 .then_for(&lock.identity);
@@ -131,7 +132,8 @@ impl<'c, S: Source> Relocker<'c, S> {
     /// The node must have left the condition's queue.
     fn start_relocking(self: Pin<&mut Self>) {
         let Some((_, node)) = self.waiter.placed() else { polled_after_end() };
-        let (this, status) = (self.project(), node.status());
+        let this = self.project();
+        let status = node.status();
         *this.phase = Phase::Relocking((status != Status::UNLINKED).then(|| node.notified_as()));
         // Otherwise a signal has moved it to the lock's queue.
         if matches!(status, Status::NOTIFIED | Status::UNLINKED) {

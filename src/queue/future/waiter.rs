@@ -10,9 +10,10 @@ use crate::hooks::{Site, Waiting};
 use crate::policy::{Policy, Rejection, Request};
 use crate::queue::list::{Ending, Line, Node, NodeRef, Purpose, Status, Word};
 use crate::queue::steps::{Attempt, Hold};
-use crate::queue::turn::{Busy, finally};
+use crate::queue::turn::Busy;
 use crate::queue::{Absence, Queue};
 use crate::runtime::OneYield;
+use crate::unwind::finally;
 
 /// Whatever keeps a queue alive for a waiter. It may name another queue each time it is asked.
 pub(crate) trait Source {

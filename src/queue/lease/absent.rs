@@ -11,7 +11,7 @@ use crate::policy::{Policy, Request};
 pub(super) enum Lease {}
 
 #[derive(Default)]
-pub(super) struct Roll(());
+pub(super) struct MovedWaiters(());
 
 macro_rules! never_called {
     ($(fn $name:ident $parameters:tt $(-> $output:ty)?;)*) => {$(
@@ -25,7 +25,7 @@ impl Links<'_> {
     never_called! {
         fn link_leased(self, _: NodeRef, _: Place, _: impl FnOnce(NodeRef));
         fn move_leased(self, _: NodeRef, _: impl FnOnce());
-        fn enrol(self, _: NodeRef, _: &mut Roll);
+        fn add_to_moved(self, _: NodeRef, _: &mut MovedWaiters);
         fn strike(self, _: NodeRef, _: &Lease);
         fn behind_offers(self, _: NodeRef) -> Option<NodeRef>;
         fn offer(self, _: NodeRef, _: u64, _: bool) -> Option<Waker>;

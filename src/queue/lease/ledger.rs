@@ -18,8 +18,8 @@ use core::sync::atomic::Ordering::Relaxed;
 use core::task::Waker;
 
 use super::platform::{POOLED_WATCHES, SPARE_LEASES};
-use super::rule::{MOST_LAPSES, Slot, Ticks};
-use super::watch::{Relay, Roll, Watch};
+use super::rule::{Contact, MOST_LAPSES, Ticks};
+use super::watch::{MovedWaiters, Relay, Watch};
 use crate::policy::Request;
 use crate::queue::list::{Ending, Links, NodeRef, Status};
 use crate::queue::turn::Place;
@@ -43,13 +43,13 @@ std::thread_local! {
 
 pub struct Lease {
     ledger: Rc<Ledger>,
-    pub(super) slot: Arc<Slot>,
+    pub(super) contact: Arc<Contact>,
     /// What the waiter asked for as it joined.
     request: Request,
     /// The argument that an offer gave it.
     offered_arg: Cell<u64>,
     past: Cell<Past>,
-    /// A waker panicked on its way into the slot, which then takes no other. Only the waiter's own
+    /// A waker panicked on its way into the contact, which then takes no other. Only the waiter's own
     /// future touches this.
     is_spoiled: Cell<bool>,
 }
@@ -95,20 +95,21 @@ struct Standing {
 impl Lease {
     #[cold]
     fn new(ledger: Rc<Ledger>, request: Request) -> Box<Self> {
-        let slot = ledger.watch.add_slot();
-        let (offered_arg, is_spoiled) = (Cell::new(0), Cell::new(false));
+        let contact = ledger.watch.add_contact();
+        let offered_arg = Cell::new(0);
+        let is_spoiled = Cell::new(false);
         let past = Cell::new(Past::default());
-        Box::new(Self { ledger, slot, request, offered_arg, past, is_spoiled })
+        Box::new(Self { ledger, contact, request, offered_arg, past, is_spoiled })
     }
 
     /// Lets a call reach `waker`. For the waiter's own future, once it no longer owns the queue.
     #[inline]
     pub(super) fn listen_for_calls(&self, waker: &Waker) {
         let was_spoiled = self.is_spoiled.replace(true);
-        self.slot.waker.register(waker);
+        self.contact.waker.register(waker);
         self.is_spoiled.set(was_spoiled);
-        // A call may have found the slot empty, and always finds a spoiled one so.
-        if self.slot.called_at().is_some() || was_spoiled {
+        // A call may have found the contact empty, and always finds a spoiled one so.
+        if self.contact.called_at().is_some() || was_spoiled {
             waker.wake_by_ref();
         }
         self.ledger.watch.restart_if_astray().into_iter().for_each(Waker::wake);
@@ -116,8 +117,9 @@ impl Lease {
 
     /// A waker that wakes `task`, and has the watch expect this waiter's answer.
     pub(in crate::queue) fn relay(&self, task: &Waker) -> Waker {
-        let (slot, watch) = (Arc::clone(&self.slot), Arc::clone(&self.ledger.watch));
-        Arc::new(Relay { task: task.clone(), slot, watch }).into()
+        let contact = Arc::clone(&self.contact);
+        let watch = Arc::clone(&self.ledger.watch);
+        Arc::new(Relay { task: task.clone(), contact, watch }).into()
     }
 
     fn differs_from(&self, other: Option<NodeRef>) -> usize {
@@ -140,7 +142,8 @@ impl Links<'_> {
         place: Place,
         enter: impl FnOnce(NodeRef),
     ) {
-        let (past, request) = (self.take_back_lease(node), node.request());
+        let past = self.take_back_lease(node);
+        let request = node.request();
         let mut lease = match self.last() {
             Some(last) => {
                 let ledger = &lease_of(&last).ledger;
@@ -169,7 +172,7 @@ impl Links<'_> {
             (Place::Back, Some(ticket)) => RETURNED + ticket,
             _ => ARRIVED + books.arrivals,
         };
-        lease.slot.occupy(place, past.lapses);
+        lease.contact.occupy(place, past.lapses);
         if place >= ARRIVED {
             books.differences += lease.differs_from(self.last());
             return self.push_back(node);
@@ -185,10 +188,11 @@ impl Links<'_> {
     pub(super) fn take_back_lease(self, node: NodeRef) -> Past {
         // SAFETY: as in `link_leased`; and by *lent leases*, no borrow of the lease is left.
         let Some(lease) = (unsafe { node.replace_lease(None) }) else { return Past::default() };
-        let (past, ledger) = (lease.past.get(), Rc::clone(&lease.ledger));
+        let past = lease.past.get();
+        let ledger = Rc::clone(&lease.ledger);
         let mut books = ledger.books.borrow_mut();
         if lease.is_spoiled.get() {
-            ledger.watch.remove_slots([&*lease.slot]);
+            ledger.watch.remove_contacts([&*lease.contact]);
         } else {
             books.spare.push(lease);
         }
@@ -196,7 +200,7 @@ impl Links<'_> {
         // In batches, since each removal may have to wait for a whole tick.
         if books.spare.len() > SPARE_LEASES.max(books.lent) {
             let surplus = books.spare.split_off(SPARE_LEASES / 2);
-            ledger.watch.remove_slots(surplus.iter().map(|lease| &*lease.slot));
+            ledger.watch.remove_contacts(surplus.iter().map(|lease| &*lease.contact));
             books.spare.shrink_to(SPARE_LEASES);
         }
         if books.lent == 0 {
@@ -219,10 +223,10 @@ impl Links<'_> {
         if books.last_offer == Some(node) {
             books.last_offer = self.before(node);
         }
-        if lease.slot.place() < ARRIVED {
-            books.out_of_turn.remove(&lease.slot.place());
+        if lease.contact.place() < ARRIVED {
+            books.out_of_turn.remove(&lease.contact.place());
         }
-        lease.slot.vacate();
+        lease.contact.vacate();
     }
 
     /// Keeps the count of differences while `relink` moves a waiter that is about to be served.
@@ -235,7 +239,9 @@ impl Links<'_> {
 
     /// How many fewer neighbours would differ without `node`.
     fn differences_made_by(self, node: NodeRef) -> usize {
-        let (lease, prev, next) = (lease_of(&node), self.before(node), self.after(Some(node)));
+        let lease = lease_of(&node);
+        let prev = self.before(node);
+        let next = self.after(Some(node));
         let without = prev.map_or(0, |prev| lease_of(&prev).differs_from(next));
         lease.differs_from(prev) + lease.differs_from(next) - without
     }
@@ -259,12 +265,12 @@ impl Links<'_> {
         let lease = lease_of(&first);
         let books = &mut *lease.ledger.books.borrow_mut();
         books.last_offer = Some(first);
-        if lease.slot.place() < ARRIVED {
-            books.out_of_turn.remove(&lease.slot.place());
+        if lease.contact.place() < ARRIVED {
+            books.out_of_turn.remove(&lease.contact.place());
         }
         lease.offered_arg.set(arg);
         if needs_waking {
-            lease.slot.expect_answer();
+            lease.contact.expect_answer();
         }
         first.offer(needs_waking)
     }
@@ -276,17 +282,17 @@ impl Links<'_> {
         let _ = offer.end(Ending::Granted { arg: lease_of(&offer).offered_arg.get() }, false);
     }
 
-    /// Puts a node that a signal is moving here on the `roll`, to be woken.
-    pub(in crate::queue) fn enrol(self, node: NodeRef, roll: &mut Roll) {
-        roll.add(node.rouse(), &lease_of(&node).ledger.watch);
+    /// Puts a node that a signal is moving here among the `moved`, to be woken.
+    pub(in crate::queue) fn add_to_moved(self, node: NodeRef, moved: &mut MovedWaiters) {
+        moved.add(node.rouse(), &lease_of(&node).ledger.watch);
     }
 
     /// Notes a poll of the caller's own node. If that answers a call, the call's tick is a verdict.
     pub(super) fn note_answer(self, node: NodeRef) {
         let lease = lease_of(&node);
         let books = &mut *lease.ledger.books.borrow_mut();
-        books.verdict = books.verdict.max(lease.slot.called_at().unwrap_or(0));
-        lease.slot.mark_answered();
+        books.verdict = books.verdict.max(lease.contact.called_at().unwrap_or(0));
+        lease.contact.mark_answered();
     }
 
     /// Makes a verdict of the watch's latest silence.
@@ -302,7 +308,7 @@ impl Links<'_> {
     pub(super) fn overdue_first(self) -> Option<NodeRef> {
         self.first_at_stake().filter(|first| {
             let lease = lease_of(first);
-            lease.slot.is_overdue(lease.ledger.books.borrow().verdict)
+            lease.contact.is_overdue(lease.ledger.books.borrow().verdict)
         })
     }
 
@@ -315,7 +321,8 @@ impl Links<'_> {
             .then(|| first.request().with_arg(lease.offered_arg.get()));
         self.remove(first);
 
-        let (mut past, books) = (lease.past.get(), &mut *lease.ledger.books.borrow_mut());
+        let mut past = lease.past.get();
+        let books = &mut *lease.ledger.books.borrow_mut();
         if past.lapses == MOST_LAPSES {
             past = Past::default();
         }
@@ -334,7 +341,7 @@ impl Links<'_> {
     #[inline]
     pub(super) fn question_first(self, request: Request) {
         if let Some(first) = self.first_at_stake().filter(|it| lease_of(it).request != request) {
-            lease_of(&first).slot.expect_answer();
+            lease_of(&first).contact.expect_answer();
         }
     }
 
@@ -347,14 +354,16 @@ impl Links<'_> {
     #[must_use = "wake it once the queue is left"]
     pub(super) fn brief_watch(self, state: u64) -> Option<Waker> {
         let first = self.first()?;
-        let (lease, is_at_stake) = (lease_of(&first), self.first_at_stake().is_some());
-        let (watch, books) = (&lease.ledger.watch, &mut *lease.ledger.books.borrow_mut());
+        let lease = lease_of(&first);
+        let is_at_stake = self.first_at_stake().is_some();
+        let watch = &lease.ledger.watch;
+        let books = &mut *lease.ledger.books.borrow_mut();
         let is_mixed = is_at_stake && books.differences > 0;
-        watch.set_front(is_at_stake.then(|| lease.slot.index.load(Relaxed)), is_mixed);
+        watch.set_front(is_at_stake.then(|| lease.contact.index.load(Relaxed)), is_mixed);
 
-        let standing = is_mixed.then(|| Standing { first_place: lease.slot.place(), state });
+        let standing = is_mixed.then(|| Standing { first_place: lease.contact.place(), state });
         let has_moved = core::mem::replace(&mut books.standing, standing) != standing && is_mixed;
-        if has_moved || is_at_stake && lease.slot.owes_answer() { watch.alert() } else { None }
+        if has_moved || is_at_stake && lease.contact.owes_answer() { watch.alert() } else { None }
     }
 
     /// The waker that starts the watch again, if its timer is not this thread's.

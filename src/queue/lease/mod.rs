@@ -18,4 +18,4 @@ mod watch;
 pub(super) use ledger::Lease;
 #[cfg(aqs_loom)]
 pub use platform::tick_watches;
-pub(super) use watch::Roll;
+pub(super) use watch::MovedWaiters;

@@ -18,7 +18,7 @@ mod machine {
 
     pub use atomic_waker::AtomicWaker;
 
-    pub(crate) use crate::time::{Chime, hold_off_forks};
+    pub(crate) use crate::time::{BackgroundAlarm, hold_off_forks};
 
     /// How many unused watches a thread keeps.
     pub const POOLED_WATCHES: usize = 4;
@@ -60,26 +60,26 @@ mod model {
 
     std::thread_local! {
         /// Loom runs all threads of a model on one, so they share this.
-        static CHIMES: RefCell<Vec<Weak<Cell<Option<Waker>>>>> = RefCell::default();
+        static ALARMS: RefCell<Vec<Weak<Cell<Option<Waker>>>>> = RefCell::default();
     }
 
-    /// Stands for the timer in a model: rings every watch's chime. Returns whether any was set.
+    /// Stands for the timer in a model: rings every watch's alarm. Returns whether any was set.
     pub fn tick_watches() -> bool {
-        let wakers: Vec<_> = CHIMES.take().iter().filter_map(|it| it.upgrade()?.take()).collect();
+        let wakers: Vec<_> = ALARMS.take().iter().filter_map(|it| it.upgrade()?.take()).collect();
         wakers.into_iter().map(Waker::wake).count() > 0
     }
 
     /// Has its waker until it rings.
-    pub struct Chime(Arc<Cell<Option<Waker>>>);
+    pub struct BackgroundAlarm(Arc<Cell<Option<Waker>>>);
 
     // SAFETY: all threads of a model are one thread.
-    unsafe impl Send for Chime {}
+    unsafe impl Send for BackgroundAlarm {}
 
-    impl Chime {
+    impl BackgroundAlarm {
         pub fn set(_: u64, waker: &Waker) -> Self {
-            let chime = Self(Cell::new(Some(waker.clone())).into());
-            CHIMES.with_borrow_mut(|chimes| chimes.push(Arc::downgrade(&chime.0)));
-            chime
+            let alarm = Self(Cell::new(Some(waker.clone())).into());
+            ALARMS.with_borrow_mut(|alarms| alarms.push(Arc::downgrade(&alarm.0)));
+            alarm
         }
 
         pub fn has_rung(&mut self, waker: &Waker) -> bool {

@@ -68,7 +68,7 @@ fn term_after(lapses: u64) -> Ticks {
 ///
 /// The watch and the queue's owner may overwrite each other's `called_at`. Either way the waiter is
 /// woken after the call is noted, so it answers, which is all that is needed.
-pub struct Slot {
+pub struct Contact {
     pub waker: AtomicWaker,
     /// Orders the waiters, lowest first, or is `VACANT`.
     place: AtomicU64,
@@ -83,7 +83,7 @@ const VACANT: u64 = 0;
 const ANSWERED: Ticks = Ticks::MAX;
 const EXPECTED: Ticks = Ticks::MAX - 1;
 
-impl Slot {
+impl Contact {
     pub fn new(index: usize) -> Self {
         Self {
             index: index.into(),
@@ -149,8 +149,8 @@ impl Slot {
 
 /// What the watch finds when it ticks.
 pub struct Scene<'a> {
-    pub slots: &'a [Arc<Slot>],
-    /// The index of the first waiter's slot. That waiter may have left.
+    pub contacts: &'a [Arc<Contact>],
+    /// The index of the first waiter's contact. That waiter may have left.
     pub first: usize,
     pub is_mixed: bool,
     /// This tick ends the wait for a [`Next::Probe`].
@@ -186,7 +186,7 @@ impl Rounds {
     pub fn tick(&mut self, scene: &Scene<'_>, wakers: &mut Vec<Waker>) -> Next {
         self.now += 1;
         self.probes = if scene.has_news { 0 } else { self.probes + u32::from(scene.is_probe) };
-        let first = scene.slots.get(scene.first).filter(|first| first.place() != VACANT);
+        let first = scene.contacts.get(scene.first).filter(|first| first.place() != VACANT);
         if first.is_none() || self.now > self.widened_at + CALM {
             self.reach = 0;
         }
@@ -215,15 +215,17 @@ impl Rounds {
             self.widened_at = self.now;
         }
         // The first need not have the lowest place: one who returns stays behind any offer.
-        let mut others: Vec<_> = scene.slots.iter().map(|slot| slot.place()).zip(0..).collect();
+        let mut others: Vec<_> =
+            scene.contacts.iter().map(|contact| contact.place()).zip(0..).collect();
         others.retain(|&(place, index)| place != VACANT && index != scene.first);
         others.sort_unstable();
 
-        let mut others = others.iter().map(|&(_, index)| &scene.slots[index]);
-        for slot in others.clone().take(self.reach).chain(others.clone().rev().take(self.reach)) {
-            slot.call(self.now, wakers);
+        let mut others = others.iter().map(|&(_, index)| &scene.contacts[index]);
+        for contact in others.clone().take(self.reach).chain(others.clone().rev().take(self.reach))
+        {
+            contact.call(self.now, wakers);
         }
-        if others.all(|slot| slot.called_at().is_some_and(|tick| tick + LEASE <= self.now)) {
+        if others.all(|contact| contact.called_at().is_some_and(|tick| tick + LEASE <= self.now)) {
             self.silent_at = self.now;
         }
     }

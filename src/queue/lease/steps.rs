@@ -50,7 +50,7 @@ impl<P: Policy> Queue<P> {
         report: Report<'_>,
     ) -> Status {
         // The lease may be given back, and no waker may be dropped while the queue is owned.
-        drop(lease_of(&node).slot.waker.take());
+        drop(lease_of(&node).contact.waker.take());
         if self.try_collect(node) {
             return Status::GRANTED;
         }
@@ -111,7 +111,7 @@ impl<P: Policy> Queue<P> {
     /// That answers a call too, or callers who never wait as long as a lease would never get through.
     #[inline(never)]
     pub(in crate::queue) fn end_lease(&self, node: NodeRef, report: Report<'_>) {
-        let _waker = lease_of(&node).slot.waker.take();
+        let _waker = lease_of(&node).contact.waker.take();
         self.take().run(None, |dispatcher| {
             end_absence(node, report);
             dispatcher.links().note_answer(node);
@@ -169,7 +169,7 @@ impl<'q, P: Policy> Busy<'q, P> {
     ) {
         let start = self.links().brief_watch(word.state());
         let first = self.links().first_at_stake();
-        let closed = match first.and_then(|first| lease_of(&first).slot.called_at()) {
+        let closed = match first.and_then(|first| lease_of(&first).contact.called_at()) {
             Some(_) => Err(self),
             None => self.try_close(word.with(Word::BUSY), word.state(), has_waiters),
         };

@@ -1,7 +1,7 @@
 //! The watch, which runs the rule on a timer.
 //!
 //! The timer must never follow a pointer to a lock, which may have moved or gone after a leak. So a
-//! watch is a block of its own on the heap, and sees only slots. It wakes them, and a waiter that
+//! watch is a block of its own on the heap, and sees only contacts. It wakes them, and a waiter that
 //! answers does the rest as the queue's owner.
 //!
 //! The watch is never left stopped while it is needed, because **it stops only by a CAS of `pulse`,
@@ -16,11 +16,11 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::task::Waker;
 use std::panic::{self, AssertUnwindSafe};
 
-use super::platform::{Chime, Mutex, hold_off_forks, lock};
-use super::rule::{LEASE, Next, Rounds, Scene, Slot, Ticks};
+use super::platform::{BackgroundAlarm, Mutex, hold_off_forks, lock};
+use super::rule::{Contact, LEASE, Next, Rounds, Scene, Ticks};
 use crate::policy::LEASE_NANOS;
-use crate::queue::turn::{on_unwind, wake_all};
 use crate::shim::{AtomicU8, AtomicU64, AtomicUsize};
+use crate::unwind::{on_unwind, wake_all};
 
 const TICK_NANOS: u64 = LEASE_NANOS / LEASE;
 
@@ -32,17 +32,17 @@ const NEWS: u8 = 2;
 
 pub struct Watch {
     pulse: AtomicU8,
-    /// The index of the first waiter's slot, twice over, plus one if the queue is mixed.
+    /// The index of the first waiter's contact, twice over, plus one if the queue is mixed.
     front: AtomicUsize,
     /// A copy of `Rounds::silent_at`.
     silent_at: AtomicU64,
-    /// The timer that `chime` was set on, or zero if there is no chime.
+    /// The timer that `alarm` was set on, or zero if there is no alarm.
     timer: AtomicUsize,
-    /// Each [`Roll`] has a clone.
+    /// Each [`MovedWaiters`] has a clone.
     undelivered: Arc<()>,
     /// Waking it runs [`start`](Self::start).
     starter: Waker,
-    /// Waking it runs [`ring`](Self::ring). Only the chime has it.
+    /// Waking it runs [`ring`](Self::ring). Only the alarm has it.
     ringer: Waker,
     /// No foreign code runs under this lock.
     state: Mutex<State>,
@@ -50,9 +50,9 @@ pub struct Watch {
 
 #[derive(Default)]
 struct State {
-    slots: Vec<Arc<Slot>>,
+    contacts: Vec<Arc<Contact>>,
     rounds: Rounds,
-    chime: Option<Chime>,
+    alarm: Option<BackgroundAlarm>,
     is_probing: bool,
 }
 
@@ -70,42 +70,42 @@ impl Watch {
         })
     }
 
-    pub fn add_slot(&self) -> Arc<Slot> {
-        let slots = &mut lock(&self.state).slots;
-        let slot = Arc::new(Slot::new(slots.len()));
-        slots.push(Arc::clone(&slot));
-        slot
+    pub fn add_contact(&self) -> Arc<Contact> {
+        let contacts = &mut lock(&self.state).contacts;
+        let contact = Arc::new(Contact::new(contacts.len()));
+        contacts.push(Arc::clone(&contact));
+        contact
     }
 
-    /// Forgets slots that are vacant. This waits for any tick, which visits every slot.
+    /// Forgets contacts that are vacant. This waits for any tick, which visits every contact.
     #[cold]
-    pub fn remove_slots<'a>(&self, vacant: impl IntoIterator<Item = &'a Slot>) {
-        let slots = &mut lock(&self.state).slots;
-        for slot in vacant {
-            self.remove_slot(slots, slot);
+    pub fn remove_contacts<'a>(&self, vacant: impl IntoIterator<Item = &'a Contact>) {
+        let contacts = &mut lock(&self.state).contacts;
+        for contact in vacant {
+            self.remove_contact(contacts, contact);
         }
-        if slots.capacity() > 4 * slots.len() {
-            slots.shrink_to(2 * slots.len());
+        if contacts.capacity() > 4 * contacts.len() {
+            contacts.shrink_to(2 * contacts.len());
         }
     }
 
-    /// The last slot takes its index, and may be the first waiter's.
-    fn remove_slot(&self, slots: &mut Vec<Arc<Slot>>, slot: &Slot) {
-        let index = slot.index.load(Relaxed);
-        slots.swap_remove(index);
-        if let Some(moved) = slots.get(index) {
+    /// The last contact takes its index, and may be the first waiter's.
+    fn remove_contact(&self, contacts: &mut Vec<Arc<Contact>>, contact: &Contact) {
+        let index = contact.index.load(Relaxed);
+        contacts.swap_remove(index);
+        if let Some(moved) = contacts.get(index) {
             moved.index.store(index, Relaxed);
         }
         // Under the lock, so that no tick takes another waiter for the first.
         let front = self.front.load(Relaxed);
         if front / 2 == index {
             self.set_front(None, false);
-        } else if front / 2 == slots.len() {
+        } else if front / 2 == contacts.len() {
             self.set_front(Some(index), front % 2 == 1);
         }
     }
 
-    /// `first` is the index of the first waiter's slot, if that waiter can be set aside.
+    /// `first` is the index of the first waiter's contact, if that waiter can be set aside.
     #[inline]
     pub fn set_front(&self, first: Option<usize>, is_mixed: bool) {
         self.front.store(first.map_or(usize::MAX, |it| 2 * it + usize::from(is_mixed)), Relaxed);
@@ -133,7 +133,7 @@ impl Watch {
     #[inline]
     pub fn restart_if_astray(&self) -> Option<Waker> {
         let timer = self.timer.load(Relaxed);
-        (timer != 0 && timer != Chime::current_timer()).then(|| self.starter.clone())
+        (timer != 0 && timer != BackgroundAlarm::current_timer()).then(|| self.starter.clone())
     }
 
     #[inline]
@@ -144,15 +144,17 @@ impl Watch {
     /// Sets the next tick on this thread's timer. It never ticks itself, or the timer could go on
     /// ticking while this thread was descheduled with wakes to deliver.
     fn start(&self) {
-        let (_forks, mut state) = (hold_off_forks(), lock(&self.state));
+        let _forks = hold_off_forks();
+        let mut state = lock(&self.state);
         self.set_chime(&mut state, Next::Tick);
     }
 
-    /// Ticks, unless the chime that rang has been replaced since.
+    /// Ticks, unless the alarm that rang has been replaced since.
     fn ring(&self) {
-        let (forks, mut state) = (hold_off_forks(), lock(&self.state));
-        if !state.chime.as_mut().is_some_and(|chime| chime.has_rung(&self.ringer)) {
-            // A chime whose runtime has gone has just moved to another timer.
+        let forks = hold_off_forks();
+        let mut state = lock(&self.state);
+        if !state.alarm.as_mut().is_some_and(|alarm| alarm.has_rung(&self.ringer)) {
+            // An alarm whose runtime has gone has just moved to another timer.
             return self.note_timer(&state);
         }
         let mut wakers = Vec::new();
@@ -161,20 +163,24 @@ impl Watch {
         wakers.into_iter().for_each(|waker| contain(|| waker.wake()));
 
         // Only now, so that the next tick comes half a lease after the last of those wakes.
-        let (_forks, mut state) = (hold_off_forks(), lock(&self.state));
+        let _forks = hold_off_forks();
+        let mut state = lock(&self.state);
         let has_stopped = !matches!(next, Next::Tick)
             && self.pulse.compare_exchange(TICKING, STOPPED, Relaxed, Relaxed).is_ok();
         self.set_chime(&mut state, if has_stopped { next } else { Next::Tick });
     }
 
     fn tick(&self, state: &mut State, wakers: &mut Vec<Waker>) -> Next {
-        state.chime = None;
+        state.alarm = None;
         let has_news = self.pulse.swap(TICKING, Acquire) == NEWS;
         if Arc::strong_count(&self.undelivered) > 1 {
             return Next::Tick;
         }
-        let (front, slots, is_probe) = (self.front.load(Relaxed), &state.slots, state.is_probing);
-        let scene = Scene { slots, first: front / 2, is_mixed: front % 2 == 1, is_probe, has_news };
+        let front = self.front.load(Relaxed);
+        let contacts = &state.contacts;
+        let is_probe = state.is_probing;
+        let scene =
+            Scene { contacts, first: front / 2, is_mixed: front % 2 == 1, is_probe, has_news };
         let next = state.rounds.tick(&scene, wakers);
         self.silent_at.store(state.rounds.silent_at, Relaxed);
         next
@@ -187,18 +193,18 @@ impl Watch {
             Next::Stop => None,
         };
         // If no timer can be started, the next news tries again.
-        let set = || nanos.map(|nanos| Chime::set(nanos, &self.ringer));
-        state.chime = on_unwind(set, || self.pulse.store(STOPPED, Relaxed));
+        let set = || nanos.map(|nanos| BackgroundAlarm::set(nanos, &self.ringer));
+        state.alarm = on_unwind(set, || self.pulse.store(STOPPED, Relaxed));
         state.is_probing = matches!(next, Next::Probe(_));
         self.note_timer(state);
     }
 
     fn note_timer(&self, state: &State) {
-        self.timer.store(state.chime.as_ref().map_or(0, Chime::timer), Relaxed);
+        self.timer.store(state.alarm.as_ref().map_or(0, BackgroundAlarm::timer), Relaxed);
     }
 }
 
-/// A waker that runs a method of a watch. It is weak, so that a dropped watch cancels its chime.
+/// A waker that runs a method of a watch. It is weak, so that a dropped watch cancels its alarm.
 struct Trigger(Weak<Watch>, fn(&Watch));
 
 impl Wake for Trigger {
@@ -219,13 +225,13 @@ fn contain(work: impl FnOnce()) {
 /// uncollected. The watch expects an answer to each wake.
 pub struct Relay {
     pub task: Waker,
-    pub slot: Arc<Slot>,
+    pub contact: Arc<Contact>,
     pub watch: Arc<Watch>,
 }
 
 impl Wake for Relay {
     fn wake(self: Arc<Self>) {
-        self.slot.expect_answer();
+        self.contact.expect_answer();
         self.watch.alert().into_iter().for_each(Waker::wake);
         self.task.wake_by_ref();
     }
@@ -235,19 +241,19 @@ impl Wake for Relay {
 /// dropped. Each must be polled before a call can reach it, so the watch's time stands still until
 /// they have been woken.
 #[derive(Default)]
-pub struct Roll {
+pub struct MovedWaiters {
     wakers: Vec<Waker>,
     undelivered: Option<Arc<()>>,
 }
 
-impl Roll {
+impl MovedWaiters {
     pub(super) fn add(&mut self, waker: Option<Waker>, watch: &Watch) {
         self.wakers.extend(waker);
         self.undelivered.get_or_insert_with(|| Arc::clone(&watch.undelivered));
     }
 }
 
-impl Drop for Roll {
+impl Drop for MovedWaiters {
     fn drop(&mut self) {
         wake_all(self.wakers.drain(..));
     }

@@ -145,7 +145,8 @@ impl Links<'_> {
     pub fn insert_after(self, prev: Option<NodeRef>, node: NodeRef) {
         // `prev` must be linked forward before its `next` is set.
         let is_last = self.after(prev).is_none();
-        let (tail, address) = (NodeRef::to_address(prev), NodeRef::to_address(Some(node)));
+        let tail = NodeRef::to_address(prev);
+        let address = NodeRef::to_address(Some(node));
         // Relaxed: the next owner acquires this node along with the queue.
         if !is_last || self.0.tail.compare_exchange(tail, address, Relaxed, Relaxed).is_err() {
             self.join(Some(node), self.after(prev));
@@ -187,7 +188,8 @@ impl Links<'_> {
     /// Moves `tail` back from `node` to `prev`. Fails if anyone has pushed behind `node`.
     #[inline]
     fn try_pop(self, node: NodeRef, prev: Option<NodeRef>) -> bool {
-        let (node, prev) = (NodeRef::to_address(Some(node)), NodeRef::to_address(prev));
+        let node = NodeRef::to_address(Some(node));
+        let prev = NodeRef::to_address(prev);
         // Relaxed: `prev` was published by its own push, and this CAS continues that release.
         self.0.tail.compare_exchange(node, prev, Relaxed, Relaxed).is_ok()
     }

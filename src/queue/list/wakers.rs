@@ -40,6 +40,7 @@ impl Wakers {
             self.woken += 1;
             waker.wake();
         }
-        (self.woken, self.len) = (0, 0);
+        self.woken = 0;
+        self.len = 0;
     }
 }

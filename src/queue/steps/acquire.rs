@@ -3,8 +3,9 @@
 use super::Hold;
 use crate::policy::{Policy, Rejection, Request, Ruling, in_range};
 use crate::queue::list::Word;
-use crate::queue::turn::{Place, on_unwind};
+use crate::queue::turn::Place;
 use crate::queue::{Queue, Report};
+use crate::unwind::on_unwind;
 
 /// What a request can have without waiting.
 pub(crate) enum Attempt {

@@ -3,7 +3,8 @@
 use crate::policy::{Policy, Request, Ruling};
 use crate::queue::Queue;
 use crate::queue::list::{Line, NodeRef, Standing, Status, Word};
-use crate::queue::turn::{Busy, Place, on_unwind};
+use crate::queue::turn::{Busy, Place};
+use crate::unwind::on_unwind;
 
 impl<P: Policy> Queue<P> {
     /// Links the caller's new node. `judged` is the word on which it was told to wait.

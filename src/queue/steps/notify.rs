@@ -12,7 +12,8 @@
 use crate::policy::{Fairness, MAX_STATE, Policy, Request, Verdict};
 use crate::queue::Queue;
 use crate::queue::list::{Ending, Line, NodeRef, Status, Whom, Word};
-use crate::queue::turn::{Dispatcher, finally};
+use crate::queue::turn::Dispatcher;
+use crate::unwind::finally;
 
 const OPEN: u64 = 1;
 const KEPT: u64 = 2;

@@ -7,7 +7,8 @@ use super::Hold;
 use crate::policy::{Policy, Request, Ruling};
 use crate::queue::Queue;
 use crate::queue::list::{Ending, NodeRef, Status, Word};
-use crate::queue::turn::{Busy, finally};
+use crate::queue::turn::Busy;
+use crate::unwind::finally;
 
 impl<P: Policy> Queue<P> {
     /// One CAS, if nobody waits and the guess is right or there is none.

@@ -5,7 +5,8 @@ use core::cell::Cell;
 use crate::policy::{Policy, in_range};
 use crate::queue::Queue;
 use crate::queue::list::Word;
-use crate::queue::turn::{Dispatcher, on_unwind};
+use crate::queue::turn::Dispatcher;
+use crate::unwind::on_unwind;
 
 impl<P: Policy> Queue<P> {
     /// Returns the state that `change` acted on: `Ok` if it changed it, `Err` if it declined.

@@ -4,10 +4,10 @@ use core::mem;
 use core::task::Waker;
 
 use super::busy::Busy;
-use super::unwind::on_unwind;
 use crate::policy::{Policy, Rejection, Ruling};
 use crate::queue::Queue;
 use crate::queue::list::{Ending, Links, NodeRef, Wakers, Word};
+use crate::unwind::on_unwind;
 
 /// Lasts from setting `BUSY` to waking the last waiter that was served.
 pub struct Dispatcher<'q, P: Policy> {

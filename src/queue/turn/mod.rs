@@ -11,12 +11,8 @@ mod fairness;
 mod place;
 mod serve;
 mod sweep;
-mod unwind;
 
 pub use ahead::Score;
 pub use busy::Busy;
 pub use dispatcher::Dispatcher;
 pub use place::Place;
-#[cfg(feature = "std")]
-pub use unwind::wake_all;
-pub use unwind::{finally, on_unwind};

@@ -12,10 +12,10 @@
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::dispatcher::Dispatcher;
-use super::unwind::on_unwind;
 use crate::policy::{Policy, Ruling};
 use crate::queue::Queue;
 use crate::queue::list::{Links, NodeRef, Standing, Status, Word};
+use crate::unwind::on_unwind;
 
 impl<P: Policy> Queue<P> {
     /// What to store in place of `word`, so that a change of state is swept.

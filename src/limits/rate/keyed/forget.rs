@@ -69,7 +69,8 @@ impl Rounds {
 impl<K, C> KeyedRateLimiter<K, C> {
     #[cold]
     pub(super) fn sweep(&self, shard: &mut Shard<K, C>, forgotten: &mut Vec<K>) {
-        let (common, before) = (shard.shared.common, shard.len());
+        let common = shard.shared.common;
+        let before = shard.len();
         shard.remove_all(|state| self.may_forget(state, common), forgotten);
         self.key_count.subtract(before - shard.len());
         shard.shared.next_sweep = common.now + SWEEP_INTERVAL;

@@ -123,7 +123,8 @@ impl Fraction {
     }
 
     fn reduced(above: u128, below: u128) -> Self {
-        let (mut divisor, mut rest) = (below, above);
+        let mut divisor = below;
+        let mut rest = above;
         while rest != 0 {
             (divisor, rest) = (rest, divisor % rest);
         }

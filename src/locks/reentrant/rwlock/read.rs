@@ -3,7 +3,7 @@
 use super::{ManyOwners, ReentrantRwLock};
 use crate::locks::access::guard_traits;
 use crate::locks::reentrant::enter::Enter;
-use crate::locks::reentrant::hold::Hold;
+use crate::locks::reentrant::hold::Reentry;
 use crate::locks::rwlock::policy::READ;
 use crate::wait::wrap_wait;
 use crate::{Owner, TryLockError};
@@ -76,7 +76,7 @@ wrap_wait!(
 #[must_use = "the hold is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
 pub struct ReentrantRwLockReadGuard<'a, T: ?Sized> {
-    access: Hold<'a, ManyOwners, T>,
+    access: Reentry<'a, ManyOwners, T>,
 }
 
 guard_traits!(impl[T: ?Sized] ReentrantRwLockReadGuard<'_, T> => T);

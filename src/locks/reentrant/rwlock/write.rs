@@ -5,7 +5,7 @@ use core::fmt;
 use super::{ManyOwners, ReentrantRwLock};
 use crate::locks::access::guard_traits;
 use crate::locks::reentrant::enter::Enter;
-use crate::locks::reentrant::hold::{Hold, reentrant_condvar_guard};
+use crate::locks::reentrant::hold::{Reentry, reentrant_condvar_guard};
 use crate::locks::rwlock::policy::WRITE;
 use crate::wait::wrap_wait;
 use crate::{Owner, TryLockError};
@@ -88,7 +88,7 @@ wrap_wait!(
 #[must_use = "the hold is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
 pub struct ReentrantRwLockWriteGuard<'a, T: ?Sized> {
-    access: Hold<'a, ManyOwners, T>,
+    access: Reentry<'a, ManyOwners, T>,
 }
 
 guard_traits!(impl[T: ?Sized] ReentrantRwLockWriteGuard<'_, T> => T);

@@ -41,11 +41,11 @@ use crate::middleware::http::running::{Holder, Presence};
 pub struct ReadAheadBody<B: Body> {
     source: Source<B>,
     /// `None` for a request that has no shared permit.
-    watch: Option<Box<Watch<B>>>,
+    monitor: Option<Box<StallMonitor<B>>>,
 }
 
 /// The body's part in giving the shared permits back while the client is slow.
-struct Watch<B: Body> {
+struct StallMonitor<B: Body> {
     listener: Arc<Listener>,
     /// `None` for a body that is not to be read ahead.
     sender: Option<Sender>,
@@ -114,7 +114,7 @@ fn length<B: Body>(next: &Next<B>) -> usize {
 
 impl<B: Body<Data: From<Vec<u8>>> + Unpin + Send + 'static> ReadAheadBody<B> {
     pub(crate) const fn new(body: B) -> Self {
-        Self { source: Source::new(body), watch: None }
+        Self { source: Source::new(body), monitor: None }
     }
 
     /// Reads what has arrived for a waiting request. `cx` is woken when there is more to do.
@@ -134,7 +134,7 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin + Send + 'static> ReadAheadBody<B> {
         let discard = |rest| Box::pin(discard(rest)) as _;
         let listener = Listener { holder, handler: AtomicWaker::new(), is_woken: false.into() };
         let listener = Arc::new(listener);
-        let watch = Watch {
+        let monitor = StallMonitor {
             listener,
             sender,
             has_waited: false,
@@ -143,7 +143,7 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin + Send + 'static> ReadAheadBody<B> {
             bytes: 0,
             discard,
         };
-        self.watch = Some(Box::new(watch));
+        self.monitor = Some(Box::new(monitor));
     }
 
     /// Frees what was read ahead. The future reads the rest, and tells whether it reached the end.
@@ -152,7 +152,7 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin + Send + 'static> ReadAheadBody<B> {
     }
 }
 
-impl<B: Body<Data: From<Vec<u8>>> + Unpin> Watch<B> {
+impl<B: Body<Data: From<Vec<u8>>> + Unpin> StallMonitor<B> {
     /// What ends a stall is held back until the request has its permits.
     fn poll_next(&mut self, source: &mut Source<B>, cx: &mut Context<'_>) -> Poll<Next<B>> {
         if self.held.is_none() {
@@ -197,7 +197,7 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin> Watch<B> {
     }
 }
 
-impl<B: Body> Watch<B> {
+impl<B: Body> StallMonitor<B> {
     fn held_bytes(&self) -> usize {
         self.held.as_ref().map_or(0, length::<B>)
     }
@@ -209,11 +209,11 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin> Body for ReadAheadBody<B> {
 
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Next<B>> {
         match self.get_mut() {
-            Self { source, watch: None } => source.poll_next(cx),
-            Self { source, watch: Some(watch) } => {
-                let next = ready!(watch.poll_next(source, cx));
+            Self { source, monitor: None } => source.poll_next(cx),
+            Self { source, monitor: Some(monitor) } => {
+                let next = ready!(monitor.poll_next(source, cx));
                 if next.is_none() || source.is_end_stream() {
-                    watch.listener.holder.end_upload();
+                    monitor.listener.holder.end_upload();
                 }
                 Poll::Ready(next)
             }
@@ -221,19 +221,22 @@ impl<B: Body<Data: From<Vec<u8>>> + Unpin> Body for ReadAheadBody<B> {
     }
 
     fn is_end_stream(&self) -> bool {
-        self.watch.as_ref().is_none_or(|watch| watch.held.is_none()) && self.source.is_end_stream()
+        self.monitor.as_ref().is_none_or(|monitor| monitor.held.is_none())
+            && self.source.is_end_stream()
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.source.size_hint(self.watch.as_ref().map_or(0, |watch| watch.held_bytes()))
+        self.source.size_hint(self.monitor.as_ref().map_or(0, |monitor| monitor.held_bytes()))
     }
 }
 
 impl<B: Body> Drop for ReadAheadBody<B> {
     #[inline]
     fn drop(&mut self) {
-        let Some(watch) = self.watch.as_ref().filter(|watch| watch.has_waited) else { return };
-        watch.listener.holder.abandon_upload(|| (watch.discard)(self.source.take_rest()));
+        let Some(monitor) = self.monitor.as_ref().filter(|monitor| monitor.has_waited) else {
+            return;
+        };
+        monitor.listener.holder.abandon_upload(|| (monitor.discard)(self.source.take_rest()));
     }
 }
 

@@ -77,7 +77,8 @@ impl Format {
 
 /// Splits at each `separator` that is not in a quoted string, and gives the last piece first.
 fn split_from_end(text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
-    let (mut position, mut is_quoted) = (text.len(), false);
+    let mut position = text.len();
+    let mut is_quoted = false;
     text.rsplit(move |&byte| {
         position -= 1;
         if byte == b'"' && !(is_quoted && text[..position].ends_with(b"\\")) {

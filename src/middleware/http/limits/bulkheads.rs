@@ -6,7 +6,7 @@ use core::hash::{Hash, Hasher};
 use core::time::Duration;
 
 use super::permits::{AdaptivePermit, Comeback, Permits, Report, SharedBulkhead};
-use super::step::{Lack, Span, Step};
+use super::step::{Obstacle, Span, Step};
 use crate::limits::adaptive::Claim;
 use crate::limits::bulkhead::enter::{Enter, try_enter};
 use crate::limits::keyed_bulkhead::{KeyedBulkhead, KeyedBulkheadPermit};
@@ -34,11 +34,11 @@ const fn refusal(error: BulkheadError) -> HttpRefusal {
     }
 }
 
-const fn lack(error: BulkheadError) -> Lack {
+const fn obstacle(error: BulkheadError) -> Obstacle {
     match error {
         // There may still be room to wait.
-        BulkheadError::Full => Lack::Turn,
-        BulkheadError::Closed => Lack::Refused(HttpRefusal::Closed),
+        BulkheadError::Full => Obstacle::Turn,
+        BulkheadError::Closed => Obstacle::Refused(HttpRefusal::Closed),
     }
 }
 
@@ -76,16 +76,17 @@ impl BulkheadStep {
 }
 
 impl Step for BulkheadStep {
-    fn look(&self) -> Result<(), Lack> {
+    fn look(&self) -> Result<(), Obstacle> {
         let bulkhead = &self.fixed.bulkhead;
         if bulkhead.is_closed() {
             return Err(HttpRefusal::Closed.into());
         }
-        if bulkhead.running() < bulkhead.max_running() { Ok(()) } else { Err(Lack::Turn) }
+        if bulkhead.running() < bulkhead.max_running() { Ok(()) } else { Err(Obstacle::Turn) }
     }
 
-    fn try_take(&mut self, _: Span) -> Result<(), Lack> {
-        self.permit = Some(Box::new(try_enter(Arc::clone(&self.fixed.bulkhead)).map_err(lack)?));
+    fn try_take(&mut self, _: Span) -> Result<(), Obstacle> {
+        self.permit =
+            Some(Box::new(try_enter(Arc::clone(&self.fixed.bulkhead)).map_err(obstacle)?));
         Ok(())
     }
 
@@ -154,12 +155,12 @@ impl<K> KeyedBulkheadStep<K> {
 
 impl<K: Hash + Eq + Clone + Send + Sync + 'static> Step for KeyedBulkheadStep<K> {
     /// A look would cost as much as a try, and no shared limit comes before this step.
-    fn look(&self) -> Result<(), Lack> {
+    fn look(&self) -> Result<(), Obstacle> {
         Ok(())
     }
 
-    fn try_take(&mut self, _: Span) -> Result<(), Lack> {
-        self.permit = Some(self.bulkheads.try_acquire(&self.key).ok_or(Lack::Turn)?);
+    fn try_take(&mut self, _: Span) -> Result<(), Obstacle> {
+        self.permit = Some(self.bulkheads.try_acquire(&self.key).ok_or(Obstacle::Turn)?);
         Ok(())
     }
 
@@ -210,12 +211,12 @@ impl<C: Clock> Drop for AdaptiveStep<C> {
 }
 
 impl<C: Clock<Sleep: Send> + Send + Sync + 'static> Step for AdaptiveStep<C> {
-    fn look(&self) -> Result<(), Lack> {
-        self.bulkhead.has_room().map_err(lack)
+    fn look(&self) -> Result<(), Obstacle> {
+        self.bulkhead.has_room().map_err(obstacle)
     }
 
-    fn try_take(&mut self, _: Span) -> Result<(), Lack> {
-        self.permit = Some(Arc::clone(&self.bulkhead).try_claim(self.claim).map_err(lack)?);
+    fn try_take(&mut self, _: Span) -> Result<(), Obstacle> {
+        self.permit = Some(Arc::clone(&self.bulkhead).try_claim(self.claim).map_err(obstacle)?);
         Ok(())
     }
 

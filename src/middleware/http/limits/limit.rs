@@ -12,12 +12,12 @@ use std::sync::Mutex;
 use http::request::Parts;
 
 use super::permits::Permits;
-use super::step::{Lack, Rank, Span, Step};
+use super::step::{Obstacle, Rank, Span, Step};
 use crate::meter::{Alias, Outcome, SharedLimit, Timed};
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::key::HttpKey;
-use crate::middleware::http::lock;
 use crate::shim::AtomicU64;
+use crate::unwind::lock;
 
 /// A dry run of a remote limit forgets its oldest call when more than this many are unanswered.
 const MAX_DRY_CALLS: usize = 256;
@@ -146,7 +146,7 @@ impl Limit {
                 }
                 0
             }
-            Err(Lack::Turn) if self.rank == Rank::RemoteAnswer => {
+            Err(Obstacle::Turn) if self.rank == Rank::RemoteAnswer => {
                 self.call_dry(Box::pin(async move { step.wait(Duration::ZERO).await.is_err() }))
             }
             Err(_) => 1,

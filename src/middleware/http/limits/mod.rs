@@ -13,4 +13,4 @@ pub(super) use permits::{Comeback, Permits, Report, SharedBulkhead};
 pub(super) use rates::RateStep;
 pub(super) use remote::RemoteStep;
 pub use remote::{RemoteLimit, RemoteLimitError};
-pub(super) use step::{Lack, Rank, Span, Step};
+pub(super) use step::{Obstacle, Rank, Span, Step};

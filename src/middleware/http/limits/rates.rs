@@ -6,7 +6,7 @@ use core::hash::{Hash, Hasher};
 use core::time::Duration;
 
 use super::permits::Permits;
-use super::step::{Lack, Span, Step};
+use super::step::{Obstacle, Span, Step};
 use crate::limits::rate::{Charge, Order, Reserved, Take};
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::refusal::{HttpRefusal, Quota};
@@ -50,11 +50,11 @@ impl<C> RateStep<C> {
 }
 
 impl<C: Clock<Sleep: Send> + Send + Sync> Step for RateStep<C> {
-    fn look(&self) -> Result<(), Lack> {
+    fn look(&self) -> Result<(), Obstacle> {
         Ok(as_try(self.limiter.wait_time(self.tokens)).map_err(overall)?)
     }
 
-    fn try_take(&mut self, _: Span) -> Result<(), Lack> {
+    fn try_take(&mut self, _: Span) -> Result<(), Obstacle> {
         let reserved = Reserved::try_new(Arc::clone(&self.limiter), self.tokens);
         self.reserved = Some(reserved.map_err(overall)?);
         Ok(())
@@ -86,11 +86,11 @@ where
     K: Hash + Eq + Clone + Send + Sync + 'static,
     C: Clock<Sleep: Send> + Send + Sync + 'static,
 {
-    fn look(&self) -> Result<(), Lack> {
+    fn look(&self) -> Result<(), Obstacle> {
         Ok(as_try(self.wait_time()).map_err(of_key)?)
     }
 
-    fn try_take(&mut self, span: Span) -> Result<(), Lack> {
+    fn try_take(&mut self, span: Span) -> Result<(), Obstacle> {
         let reserved = match span {
             Span::Brief => self.try_reserve_briefly(),
             Span::Lasting => self.try_reserve(),

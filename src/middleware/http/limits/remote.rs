@@ -6,7 +6,7 @@ use core::fmt;
 use core::hash::{Hash, Hasher};
 use core::time::Duration;
 
-use super::step::{Lack, Span, Step};
+use super::step::{Obstacle, Span, Step};
 use crate::meter::SharedLimit;
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::refusal::{HttpRefusal, Quota};
@@ -143,17 +143,17 @@ pub(crate) struct RemoteStep<L, K> {
 }
 
 impl<L: RemoteLimit<K>, K: Hash + Send + Sync> Step for RemoteStep<L, K> {
-    fn look(&self) -> Result<(), Lack> {
+    fn look(&self) -> Result<(), Obstacle> {
         if self.tokens == 0 {
             return Ok(());
         }
         match self.limit.known_wait(&self.key, self.tokens) {
-            Duration::ZERO => Err(Lack::Turn),
+            Duration::ZERO => Err(Obstacle::Turn),
             retry_after => Err(HttpRefusal::KeyRateLimited { retry_after }.into()),
         }
     }
 
-    fn try_take(&mut self, _: Span) -> Result<(), Lack> {
+    fn try_take(&mut self, _: Span) -> Result<(), Obstacle> {
         self.look()
     }
 

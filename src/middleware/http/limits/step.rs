@@ -11,10 +11,10 @@ use crate::middleware::http::refusal::{HttpRefusal, Quota};
 pub(crate) trait Step: Send {
     /// What [`try_take`](Self::try_take) would answer, as far as that is cheap to tell. It takes
     /// nothing, and remembers no key.
-    fn look(&self) -> Result<(), Lack>;
+    fn look(&self) -> Result<(), Obstacle>;
 
     /// Takes what the request needs, if that can be had at once.
-    fn try_take(&mut self, span: Span) -> Result<(), Lack>;
+    fn try_take(&mut self, span: Span) -> Result<(), Obstacle>;
 
     /// Waits for what the request needs. Only a remote limit is left to apply `token_wait` itself.
     fn wait(&mut self, token_wait: Duration) -> BoxFuture<'_, Result<(), HttpRefusal>>;
@@ -78,14 +78,14 @@ pub(crate) enum Span {
 
 /// Why a step cannot pass at once.
 #[derive(Clone, Copy)]
-pub(crate) enum Lack {
+pub(crate) enum Obstacle {
     /// Only a wait can tell whether the request gets in.
     Turn,
     /// The request is refused, unless it lacks only tokens that are due soon enough.
     Refused(HttpRefusal),
 }
 
-impl From<HttpRefusal> for Lack {
+impl From<HttpRefusal> for Obstacle {
     fn from(refusal: HttpRefusal) -> Self {
         Self::Refused(refusal)
     }

@@ -20,11 +20,11 @@ const SLOTS: usize = 1024;
 #[derive(Default)]
 pub(crate) struct Pushback {
     /// Empty until the first refusal.
-    slots: Vec<Slot>,
+    slots: Vec<LatestRetry>,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Slot {
+struct LatestRetry {
     /// The hash of a limit and a key.
     bucket: u64,
     /// The time that the latest client of that bucket was given.
@@ -36,12 +36,12 @@ impl Pushback {
     /// `spacing` is the time in which its bucket earns one such request.
     pub(crate) fn appoint(&mut self, bucket: u64, due: Duration, spacing: Duration) -> Duration {
         let earliest = MonotonicClock.now().saturating_add(due);
-        self.slots.resize(SLOTS, Slot::default());
+        self.slots.resize(SLOTS, LatestRetry::default());
         let slot = &mut self.slots[bucket as usize % SLOTS];
         let delay = slot.latest.saturating_add(spacing).saturating_sub(earliest);
         let delay =
             if slot.bucket == bucket && delay < MAX_SPREAD { delay } else { Duration::ZERO };
-        *slot = Slot { bucket, latest: earliest.saturating_add(delay) };
+        *slot = LatestRetry { bucket, latest: earliest.saturating_add(delay) };
         due.saturating_add(delay)
     }
 }

@@ -155,7 +155,8 @@ fn number<T: FromStr>(headers: &HeaderMap, name: HeaderName) -> Option<T> {
 
 /// The rate as so many tokens in so many whole seconds. It rounds the tokens down.
 fn in_whole_seconds(rate: Rate) -> (u128, u128) {
-    let (period, second) = (rate.period().as_nanos(), SECOND.as_nanos());
+    let period = rate.period().as_nanos();
+    let second = SECOND.as_nanos();
     let window = period.div_ceil(second);
     ((u128::from(rate.tokens()) * window * second / period).min(MAX_INTEGER), window)
 }

@@ -18,8 +18,8 @@ use super::grace::Grace;
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::jam::{Pass, Traffic};
 use crate::middleware::http::limits::{Permits, Report, SharedBulkhead};
-use crate::middleware::http::lock;
 use crate::middleware::http::settings::Refused;
+use crate::unwind::lock;
 
 pub(crate) struct Holder {
     /// The bulkhead with the shortest grace, whose clock times the stalls.

@@ -1,10 +1,11 @@
 //! `std`'s clock, and a timer with a thread of its own.
 //!
 //! Each thread sets its alarms in a [`Shard`] of its own. A shard knows when the timer thread will
-//! next look at it, and only an alarm that is due before then has to tell the [`Watch`].
+//! next look at it, and only an alarm that is due before then has to tell the [`Planner`].
 //!
-//! No foreign code runs under either's lock. A shard's may be held while the watch's is taken.
+//! No foreign code runs under either's lock. A shard's may be held while the planner's is taken.
 
+mod planner;
 #[cfg_attr(
     all(
         not(miri),
@@ -25,19 +26,17 @@
 pub(super) mod process;
 mod shard;
 mod tenancy;
-mod watch;
 
 use core::task::{Poll, Waker};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 pub(crate) use std::time::Instant;
 
+use planner::Planner;
 pub(crate) use process::hold_off_forks;
 use shard::Shard;
-use watch::Watch;
 
 use crate::time::Moment;
 use crate::time::racy::Racy;
-use crate::time::schedule::Ticket;
+use crate::time::schedule::EntryRef;
 
 const SHARDS: usize = 64;
 
@@ -47,13 +46,13 @@ static TIMER: Racy<Timer> = Racy::new();
 
 struct Timer {
     shards: [Shard; SHARDS],
-    watch: Watch,
+    planner: Planner,
 }
 
 impl Timer {
     fn new() -> Self {
         process::prepare_for_forks();
-        Self { shards: [const { Shard::new() }; SHARDS], watch: Watch::new() }
+        Self { shards: [const { Shard::new() }; SHARDS], planner: Planner::new() }
     }
 }
 
@@ -72,7 +71,7 @@ pub(crate) struct Alarm {
     deadline: Moment,
     shard: &'static Shard,
     /// `None` only while it is dropped.
-    ticket: Option<Ticket>,
+    entry_ref: Option<EntryRef>,
 }
 
 impl Alarm {
@@ -81,20 +80,21 @@ impl Alarm {
         let timer = TIMER.get_or_init(Timer::new);
         let shard = &timer.shards[tenancy::shard_index()];
         match shard.insert(deadline, waker.clone(), || timer.look_by(deadline)) {
-            Ok(ticket) => Self { deadline, shard, ticket: Some(ticket) },
+            Ok(entry_ref) => Self { deadline, shard, entry_ref: Some(entry_ref) },
             Err(error) => panic!("the timer thread could not be started: {error}"),
         }
     }
 
     pub(crate) fn poll(&mut self, waker: &Waker) -> Poll<()> {
-        let Some(ticket) = self.ticket.as_ref().filter(|ticket| !ticket.is_due()) else {
+        let Some(entry_ref) = self.entry_ref.as_ref().filter(|entry_ref| !entry_ref.is_due())
+        else {
             return Poll::Ready(());
         };
         if self.is_inherited() {
             *self = Self::set(self.deadline, waker);
             return Poll::Pending;
         }
-        self.shard.swap_waker(ticket, waker.clone())
+        self.shard.swap_waker(entry_ref, waker.clone())
     }
 
     /// Whether it was set before a `fork`, in a timer that this process has abandoned.
@@ -109,14 +109,8 @@ impl Alarm {
 impl Drop for Alarm {
     // Not inlined, so that dropping a wait that set no alarm stays one comparison.
     fn drop(&mut self) {
-        if let Some(ticket) = self.ticket.take().filter(|_| !self.is_inherited()) {
-            self.shard.remove(ticket);
+        if let Some(entry_ref) = self.entry_ref.take().filter(|_| !self.is_inherited()) {
+            self.shard.remove(entry_ref);
         }
     }
-}
-
-/// Nothing that panics under these locks leaves anything half changed.
-#[inline]
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -5,9 +5,9 @@ use core::task::{Poll, Waker};
 use std::io;
 use std::sync::Mutex;
 
-use super::lock;
 use crate::time::Moment;
-use crate::time::schedule::{self, Schedule, Ticket};
+use crate::time::schedule::{self, EntryRef, Schedule};
+use crate::unwind::lock;
 
 /// Aligned so that no two share a cache line, or a pair that is fetched together.
 #[repr(align(128))]
@@ -33,7 +33,7 @@ impl Shard {
         deadline: Moment,
         waker: Waker,
         ask_for_look: impl FnOnce() -> io::Result<()>,
-    ) -> io::Result<Ticket> {
+    ) -> io::Result<EntryRef> {
         let mut alarms = lock(&self.0);
         if deadline < alarms.next_look {
             ask_for_look()?;
@@ -42,14 +42,14 @@ impl Shard {
         Ok(alarms.schedule.insert(deadline, waker))
     }
 
-    pub(super) fn swap_waker(&self, ticket: &Ticket, mut waker: Waker) -> Poll<()> {
+    pub(super) fn swap_waker(&self, entry_ref: &EntryRef, mut waker: Waker) -> Poll<()> {
         let mut alarms = lock(&self.0);
-        alarms.schedule.swap_waker(ticket, &mut waker)
+        alarms.schedule.swap_waker(entry_ref, &mut waker)
     }
 
     #[inline]
-    pub(super) fn remove(&self, ticket: Ticket) {
-        let _waker = lock(&self.0).schedule.remove(ticket);
+    pub(super) fn remove(&self, entry_ref: EntryRef) {
+        let _waker = lock(&self.0).schedule.remove(entry_ref);
     }
 
     /// Rings what is due, and says when to look again.

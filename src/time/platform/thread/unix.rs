@@ -108,7 +108,8 @@ impl SignalsBlocked {
     const FAULTS: [libc::c_int; 4] = [libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGSEGV];
 
     fn new() -> Self {
-        let (mut blocked, mut before) = (MaybeUninit::zeroed(), MaybeUninit::zeroed());
+        let mut blocked = MaybeUninit::zeroed();
+        let mut before = MaybeUninit::zeroed();
         // SAFETY: both pointers are to live sets, and a set is plain numbers, so zeroes are valid.
         unsafe {
             libc::sigfillset(blocked.as_mut_ptr());

@@ -5,15 +5,16 @@ use std::io;
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::thread::Builder;
 
-use super::{Shard, Timer, lock, process};
+use super::{Shard, Timer, process};
 use crate::time::Moment;
 use crate::time::moment::real_now;
+use crate::unwind::lock;
 
 /// The longest that the thread sleeps. Cancelling tells it nothing, so this is how it learns that
 /// no alarm is left. It ends if none has come after one more such sleep.
 const PATROL: Duration = Duration::from_secs(3);
 
-pub(super) struct Watch {
+pub(super) struct Planner {
     plan: Mutex<Plan>,
     hastened: Condvar,
 }
@@ -24,7 +25,7 @@ struct Plan {
     running: bool,
 }
 
-impl Watch {
+impl Planner {
     pub(super) const fn new() -> Self {
         let plan = Plan { next_look: Moment::NEVER, running: false };
         Self { plan: Mutex::new(plan), hastened: Condvar::new() }
@@ -52,7 +53,7 @@ impl Timer {
     /// Sees to it that the thread looks at every shard by `deadline`.
     #[cold]
     pub(super) fn look_by(&'static self, deadline: Moment) -> io::Result<()> {
-        let mut plan = lock(&self.watch.plan);
+        let mut plan = lock(&self.planner.plan);
         if !plan.running {
             process::spawn(Builder::new().name("aqs-timer".into()), || self.run())?;
             plan.running = true;
@@ -60,14 +61,14 @@ impl Timer {
         if deadline < plan.next_look {
             plan.next_look = deadline;
             drop(plan);
-            self.watch.hastened.notify_one();
+            self.planner.hastened.notify_one();
         }
         Ok(())
     }
 
     fn run(&self) {
         let mut wanted = Moment::NEVER;
-        while self.watch.sleep(wanted) {
+        while self.planner.sleep(wanted) {
             let now = real_now();
             let looks = self.shards.iter().map(|shard| shard.look(now, now.plus(PATROL)));
             wanted = looks.fold(Moment::NEVER, Moment::min);

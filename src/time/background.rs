@@ -8,19 +8,19 @@ use super::moment::real_now;
 use super::platform;
 
 /// An idle runtime moves a paused clock to its next alarm, so alarms at doubling intervals would run
-/// that clock to the end of time. A chime that is further off than this hour rings in real time.
+/// that clock to the end of time. An alarm that is further off than this hour rings in real time.
 const LONGEST_PAUSED_NANOS: u64 = 3600 * 1_000_000_000;
 
 /// It rings on the platform's timer, and so needs nothing of a runtime. Only a runtime whose clock
 /// is paused rings it instead, for as long as that runtime can.
-pub(crate) struct Chime(Ringer);
+pub(crate) struct BackgroundAlarm(Ringer);
 
 enum Ringer {
     Platform(platform::Alarm),
     Paused(PausedAlarm),
 }
 
-impl Chime {
+impl BackgroundAlarm {
     pub(crate) fn set(nanos: u64, waker: &Waker) -> Self {
         if nanos > LONGEST_PAUSED_NANOS {
             return Self::real(nanos, waker);
@@ -53,7 +53,7 @@ impl Chime {
         }
     }
 
-    /// The [`timer`](Self::timer) of a chime that this thread would set now.
+    /// The [`timer`](Self::timer) of an alarm that this thread would set now.
     #[inline]
     pub(crate) fn current_timer() -> usize {
         PausedAlarm::current_timer().unwrap_or_else(platform::timer_id)
