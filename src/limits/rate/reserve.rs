@@ -6,6 +6,7 @@ use core::task::{Context, Poll, ready};
 
 use futures_core::FusedFuture;
 
+use super::bucket::Receipt;
 use super::order::Outcome;
 use super::reservation::Reserved;
 use super::{Order, RateError, RateLimiter, Take, unlimited};
@@ -22,10 +23,9 @@ pin_project_lite::pin_project! {
     {
         // Dropped before `limiter`, since a key's visit must outlive the clones made from it.
         #[pin]
-        take: Option<Take<L, C>>,
+        take: Option<Take<L, C, Option<Receipt>>>,
         // `None` once the wait is over.
         limiter: Option<Result<D, RateError>>,
-        tokens: u32,
     }
 }
 
@@ -39,22 +39,23 @@ where
     #[track_caller]
     pub(super) fn new(pointers: Result<(D, L), RateError>, tokens: u32) -> Self {
         let (limiter, take) = match pointers {
-            Ok((kept, lent)) => (Ok(kept), Some(Take::new(lent, Order::of(tokens)))),
+            Ok((kept, lent)) => (Ok(kept), Some(Take::with_proof(lent, Order::of(tokens), None))),
             Err(error) => (Err(error), None),
         };
-        Self { take, limiter: Some(limiter), tokens }
+        Self { take, limiter: Some(limiter) }
     }
 
     /// Polls the wait for the tokens in one of its two ways.
     fn poll_by(
         self: Pin<&mut Self>,
-        step: impl FnOnce(Pin<&mut Take<L, C>>) -> Poll<Result<Outcome, ()>>,
+        step: impl FnOnce(Pin<&mut Take<L, C, Option<Receipt>>>) -> Poll<Result<Outcome, ()>>,
     ) -> Poll<Result<<Self as Future>::Output, ()>> {
         let mut this = self.project();
         let drawn = match (&*this.limiter, this.take.as_mut().as_pin_mut()) {
-            (Some(Ok(limiter)), Some(take)) => {
-                let receipt = limiter.at_now(|bucket, now| bucket.receipt_ahead(*this.tokens, now));
-                ready!(step(take)).map(|outcome| unlimited(outcome).map(|()| receipt))
+            (Some(Ok(_)), Some(mut take)) => {
+                let ending = ready!(step(take.as_mut()));
+                let receipt = |()| take.proof().take().expect("a draw leaves a receipt");
+                ending.map(|outcome| unlimited(outcome).map(receipt))
             }
             (Some(Err(error)), _) => Ok(Err(*error)),
             _ => panic!("a wait was polled after it had finished"),
