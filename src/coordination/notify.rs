@@ -35,7 +35,7 @@ impl Notify {
     #[inline]
     #[track_caller]
     pub const fn new() -> Self {
-        Self { condition: Condition::of_kind(Kind::Notify, true) }
+        Self { condition: Condition::latching().known_as(Kind::Notify) }
     }
 
     /// tokio's spelling of [`new`](Self::new).

@@ -39,7 +39,8 @@ impl Condition {
     #[inline]
     #[track_caller]
     pub const fn new() -> Self {
-        Self::of_kind(Kind::Condition, false)
+        let latches = false;
+        Self { queue: ConditionQueue::condition(latches) }.known_as(Kind::Condition)
     }
 
     /// A condition that can keep one notification. If a notification for a single waiter finds
@@ -47,16 +48,15 @@ impl Condition {
     #[inline]
     #[track_caller]
     pub const fn latching() -> Self {
-        Self::of_kind(Kind::Condition, true)
+        let latches = true;
+        Self { queue: ConditionQueue::condition(latches) }.known_as(Kind::Condition)
     }
 
-    /// One that diagnostics know as a `kind`.
+    /// Has diagnostics know it as a `kind`.
     #[inline]
-    #[track_caller]
-    pub(crate) const fn of_kind(kind: Kind, latches: bool) -> Self {
-        let mut queue = ConditionQueue::condition(latches);
-        queue.identity.set_kind(kind);
-        Self { queue }
+    pub(crate) const fn known_as(mut self, kind: Kind) -> Self {
+        self.queue.identity.set_kind(kind);
+        self
     }
 
     /// Releases `guard`, waits to be notified, and acquires the same request again.

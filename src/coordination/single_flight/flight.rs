@@ -64,7 +64,7 @@ impl Deref for Callers {
 impl<V> Flight<V> {
     /// Its maker has taken it, and must [`poll`](Self::poll) or [`land`](Self::land) it.
     pub(super) fn new(family: &Identity) -> Self {
-        let mut callers = Condition::of_kind(Kind::SingleFlight, false);
+        let mut callers = Condition::new().known_as(Kind::SingleFlight);
         callers.queue.identity.inherit(family);
         let signal = Arc::new(Signal { flags: AtomicU8::new(TAKEN), callers });
         Self { work: Mutex::new(None), result: OnceLock::new(), signal }

@@ -52,7 +52,7 @@ impl Condvar {
     #[inline]
     #[track_caller]
     pub const fn new() -> Self {
-        Self { condition: Condition::of_kind(Kind::Condvar, false) }
+        Self { condition: Condition::new().known_as(Kind::Condvar) }
     }
 
     /// Releases the lock, waits to be notified, and gives the guard back.

@@ -248,8 +248,8 @@ mod tests {
 
     #[test]
     fn a_hold_past_the_limit_panics_and_changes_nothing() {
-        let (lock, owner) =
-            (Reentrant::new(Kind::ReentrantLock, None, (), Fairness::Fifo), Owner::new());
+        let lock = Reentrant::new(Kind::ReentrantLock, None, (), Fairness::Fifo);
+        let owner = Owner::new();
         let tenant = lock.tenant(&owner);
         let hold = tenant.try_enter(WRITE).unwrap();
         tenant.with_counts(|counts| counts.writes = u32::MAX);
