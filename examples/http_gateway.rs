@@ -30,7 +30,7 @@ fn account(request: &Parts) -> HttpKey<usize> {
 
 /// Installs the recorder, and gives the routes that publish its numbers.
 fn prometheus() -> Result<Router, Box<dyn Error>> {
-    let seconds = [0.001, 0.01, 0.1, 1.0, 10.0];
+    let seconds = [0.001, 0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 60.0];
     let prometheus = PrometheusBuilder::new()
         .set_buckets_for_metric(Matcher::Prefix("aqs_".into()), &seconds)?
         .install_recorder()?;
@@ -128,7 +128,8 @@ pub async fn main() -> Result<(), Box<dyn Error>> {
     for expected in [
         r#"aqs_requests_total{limit="address",outcome="refused"} 2"#,
         r#"aqs_requests_total{limit="plan",outcome="admitted"} 4"#,
-        r#"aqs_requests_total{limit="plan",outcome="refused"} 5"#,
+        r#"aqs_requests_total{limit="plan",outcome="refused"} 1"#,
+        r#"aqs_requests_total{limit="unauthorized",outcome="refused"} 4"#,
         r#"aqs_requests_total{limit="next plan",outcome="would_refuse"} 2"#,
         r#"aqs_requests_total{limit="server",outcome="refused"} 0"#,
         r#"aqs_wait_seconds_bucket{limit="server",le="0.1"} 0"#,

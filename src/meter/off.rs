@@ -114,7 +114,7 @@ impl Running {
     }
 
     #[inline(always)]
-    pub(crate) fn merge(&mut self, _: Self, _: usize) {}
+    pub(crate) fn recount(&mut self, _: &impl Measured, _: usize) {}
 }
 
 #[cfg(feature = "http")]

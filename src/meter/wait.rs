@@ -83,25 +83,17 @@ impl<W: Queueing<Output = Result<T, E>> + FusedFuture, T, E> FusedFuture for Met
 
 #[cfg(feature = "http")]
 pin_project_lite::pin_project! {
-    /// A layer's wait for one of its limits. The layer counts the outcome, unless this is dropped.
-    pub(crate) struct Timed<F> {
+    /// A layer's wait. The layer counts the outcome. The tally outlives the wait, since a layer may
+    /// drop a wait in order to refuse its request.
+    pub(crate) struct Timed<'a, F> {
         #[pin]
         pub(crate) wait: F,
-        pub(crate) tally: Tally,
+        pub(crate) tally: &'a mut Tally,
     }
 }
 
 #[cfg(feature = "http")]
-impl<F> Timed<F> {
-    /// For a request that has been admitted once, and is not cancelled if this wait is dropped.
-    pub(crate) fn for_admitted(mut self) -> Self {
-        self.tally.mark_admitted();
-        self
-    }
-}
-
-#[cfg(feature = "http")]
-impl<F: Future> Future for Timed<F> {
+impl<F: Future> Future for Timed<'_, F> {
     type Output = F::Output;
 
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {

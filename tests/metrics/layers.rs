@@ -88,6 +88,68 @@ fn only_the_limit_that_refuses_counts_a_refused_request() {
     assert_eq!(prometheus.waits("bulkhead-per-key"), 0);
 }
 
+#[test]
+fn a_permit_is_held_while_its_request_waits_for_another() {
+    let prometheus = Prometheus::new();
+    let _installed = prometheus.install();
+    let layer = HttpLimitLayer::new().with_bulkhead_per_key(3, 9, key).named("key");
+    let layer = layer.with_bulkhead(Bulkhead::new(1, 9)).named("all");
+    let running = send(&layer);
+    let waiting = [(); 4].map(|()| queue(send(&layer)));
+    assert_eq!(["key", "all"].map(|it| prometheus.gauges(it)), [[2, 3, 3], [2, 1, 1]]);
+
+    layer.close();
+    assert_eq!(waiting.map(|mut request| request.woken().status()), [503; 4]);
+    drop(running);
+    assert_eq!(["key", "all"].map(|it| prometheus.gauges(it)), [[0, 0, 3], [0, 0, 1]]);
+    assert_eq!(["key", "all"].map(|it| prometheus.outcomes(it)), ["admitted 1"; 2]);
+    assert_eq!(prometheus.outcomes("layer"), "refused 4");
+}
+
+#[test]
+fn a_wait_for_the_inner_service_is_the_layers() {
+    let prometheus = Prometheus::new();
+    let _installed = prometheus.install();
+    let hello = service_fn(async |_| Ok::<_, Infallible>(Response::new(String::new())));
+    let never_ready = tower::limit::ConcurrencyLimit::new(hello, 0);
+    let mut service = HttpLimitLayer::new().with_bulkhead(Bulkhead::new(2, 0)).layer(never_ready);
+    let request = queue(service.call(Request::new(String::new())));
+    assert_eq!(prometheus.get("waiting", "layer"), Some(1.0));
+    assert_eq!(prometheus.gauges("bulkhead"), [0, 1, 2]);
+    drop(request);
+    assert_eq!(prometheus.outcomes("layer"), "cancelled 1");
+    assert_eq!(prometheus.waits("layer"), 1);
+    assert_eq!(prometheus.gauges("bulkhead"), [0, 0, 2]);
+}
+
+#[test]
+fn a_request_that_cannot_be_read_ahead_was_not_cancelled() {
+    let prometheus = Prometheus::new();
+    let _installed = prometheus.install();
+    let layer = HttpLimitLayer::new().with_bulkhead(Bulkhead::new(1, 9)).with_read_ahead(10);
+    let _running = send(&layer);
+    let hello = service_fn(async |_| Ok::<_, Infallible>(Response::new(String::new())));
+    let body = http_body_util::Full::new(bytes::Bytes::from(vec![0; 5000]));
+    let upload = Request::builder().version(http::Version::HTTP_2).body(body).unwrap();
+    assert_eq!(at_once(layer.layer(hello).call(upload)).unwrap().status(), 503);
+    assert_eq!(prometheus.outcomes("bulkhead"), "admitted 1");
+    assert_eq!(prometheus.outcomes("layer"), "refused 1");
+    assert_eq!(prometheus.gauges("bulkhead"), [0, 1, 1]);
+}
+
+#[test]
+fn a_bad_key_is_no_refusal_by_its_limit() {
+    let prometheus = Prometheus::new();
+    let _installed = prometheus.install();
+    let layer = HttpLimitLayer::new().with_rate_per_key(Rate::per_hour(2), key).named("address");
+    let layer = layer.with_rate_per_key(Rate::per_hour(9), |_| HttpKey::<u8>::Unauthorized);
+    let layer = layer.named("plan");
+    assert_eq!([(); 3].map(|()| at_once(send(&layer)).status()), [401, 401, 429]);
+    assert_eq!(prometheus.outcomes("unauthorized"), "refused 2");
+    assert_eq!(prometheus.outcomes("address"), "admitted 2, refused 1");
+    assert_eq!(prometheus.outcomes("plan"), "");
+}
+
 #[tokio::test(start_paused = true)]
 async fn a_timeout_counts_at_the_limit_that_was_waited_for() {
     let prometheus = Prometheus::new();
@@ -238,6 +300,8 @@ fn a_tower_layer_reports_through_its_limit() {
     let _installed = prometheus.install();
     let layer = BulkheadLayer::new(Bulkhead::new(1, 1).named("it"));
     let send = || layer.layer(service_fn(async |()| Ok::<_, Infallible>(()))).ready_oneshot();
+    drop(layer.layer(()));
+    assert_eq!(prometheus.gauges("it"), [0, 0, 1]);
     let running = at_once(send());
     let mut waiting = queue(send());
     assert!(at_once(at_once(send()).unwrap().call(())).is_err());

@@ -227,6 +227,18 @@ fn limits_that_share_a_name_add_up_until_they_are_dropped() {
 }
 
 #[test]
+fn a_limit_that_is_renamed_takes_its_size_along() {
+    let prometheus = Prometheus::new();
+    let _installed = prometheus.install();
+    let bulkhead = Bulkhead::new(4, 0).named("old");
+    drop(bulkhead.try_acquire());
+    let bulkhead = bulkhead.named("new");
+    drop(bulkhead.try_acquire());
+    assert_eq!(["old", "new"].map(|it| prometheus.gauges(it)), [[0, 0, 0], [0, 0, 4]]);
+    assert_eq!(["old", "new"].map(|it| prometheus.outcomes(it)), ["admitted 1"; 2]);
+}
+
+#[test]
 fn a_name_stays_text_in_its_label() {
     let prometheus = Prometheus::new();
     let _installed = prometheus.install();

@@ -23,11 +23,11 @@ fn a_limit_that_was_used_before_the_recorder_came_reports_from_then_on() {
     let _installed = prometheus.install();
     drop(early_waiter);
     drop(early.split(1));
-    let mut late = semaphore.try_acquire().unwrap();
+    let late = semaphore.try_acquire().unwrap();
     assert_eq!(prometheus.gauges("late"), [0, 1, 2]);
-    late.merge(early);
+    early.merge(late);
     assert_eq!(prometheus.gauges("late"), [0, 2, 2]);
-    drop(late);
+    drop(early);
     assert_eq!(prometheus.gauges("late"), [0, 0, 2]);
     assert_eq!(prometheus.outcomes("late"), "admitted 1");
 }

@@ -68,8 +68,8 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
             count <= Semaphore::MAX_PERMITS,
             "merging more permits than Semaphore::MAX_PERMITS"
         );
-        self.0.running.merge(other.0.running, count);
-        other.0.grant.forget();
+        let Via(semaphore) = other.0.into_inner().forget();
+        self.0.running.recount(&*semaphore, count);
         self.0.set_request(Request::Shared(count as u64));
     }
 

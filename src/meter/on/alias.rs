@@ -64,6 +64,6 @@ impl Alias {
 
     /// Counts one permit as held.
     pub(crate) fn running(&self) -> Option<Running> {
-        self.series().map(Running::one)
+        self.series().map(|series| Running::begin(series, 1))
     }
 }

@@ -34,9 +34,7 @@ impl Meter {
     }
 
     pub(crate) const fn set_name(&mut self, name: &'static str) {
-        // A `const fn` cannot drop. There is something to drop only if a limit that has been used
-        // under one name is given another.
-        mem::forget(mem::replace(self, Self::unnamed()));
+        // A `const fn` cannot drop, and the old name is borrowed too.
         mem::forget(self.name.replace(SharedString::const_str(name)));
     }
 

@@ -27,6 +27,7 @@ const OUTCOMES: [&str; 5] = ["admitted", "refused", "timed_out", "cancelled", "w
 pub(super) struct Series {
     /// The recorder's address.
     recorder: usize,
+    name: SharedString,
     requests: [Counter; OUTCOMES.len()],
     wait: Histogram,
     waiting: Gauge,
@@ -61,6 +62,11 @@ impl SeriesList {
         let mut list = self;
         loop {
             match list.0.get() {
+                // The limit has been given another name since.
+                Some(series) if series.name != *name => {
+                    series.replace_size(0.0);
+                    list = &series.next;
+                }
                 Some(series) if series.recorder == recorder => return Some(series),
                 Some(series) => list = &series.next,
                 // Not `get_or_init`, which would call the recorder under a lock.
@@ -80,6 +86,7 @@ impl Series {
             describe();
             Arc::new(Self {
                 recorder,
+                name: name.clone(),
                 requests: OUTCOMES.map(requests),
                 wait: histogram!(WAIT, "limit" => name.clone()),
                 waiting: gauge(WAITING),

@@ -7,14 +7,12 @@
 #![allow(improper_ctypes_definitions, reason = "only Rust calls these functions")]
 
 use alloc::boxed::Box;
-#[cfg(feature = "http")]
 use alloc::sync::Arc;
 use core::fmt;
 use core::mem::ManuallyDrop;
 
 use super::entry::Entry;
 use super::meter::series_of;
-#[cfg(feature = "http")]
 use super::series::Series;
 use crate::meter::{Measured, Outcome};
 
@@ -116,6 +114,7 @@ impl Tally {
         MaybeEntry::new(self.0.take().map(|entry| end_entry(entry, outcome)))
     }
 
+    /// The request has been counted, and is not cancelled if this is dropped.
     #[cfg(feature = "http")]
     pub(crate) fn mark_admitted(&mut self) {
         if let Some(entry) = self.0.get() {
@@ -123,7 +122,7 @@ impl Tally {
         }
     }
 
-    /// Ends it with no outcome, for a request that has more limits to pass.
+    /// Ends it with no outcome, for a request whose outcome a layer counts.
     #[cfg(feature = "http")]
     pub(crate) fn go_on(&mut self) {
         if let Some(mut entry) = self.0.take() {
@@ -142,10 +141,9 @@ impl fmt::Debug for Tally {
 pub(crate) struct Running(MaybeEntry);
 
 impl Running {
-    #[cfg(feature = "http")]
-    pub(super) fn one(series: &Arc<Series>) -> Self {
+    pub(super) fn begin(series: &Arc<Series>, permits: usize) -> Self {
         let mut entry = Box::new(Entry::new(series, 0));
-        entry.hold(1.0);
+        entry.hold(permits as f64);
         Self(MaybeEntry::new(Some(entry)))
     }
 
@@ -155,13 +153,15 @@ impl Running {
         Self(MaybeEntry::new(self.0.get().map(|entry| Box::new(entry.split(permits as f64)))))
     }
 
-    /// Takes over from `other`, and counts `total` permits. One of the two may have been taken
-    /// before there was a recorder.
+    /// Counts `permits` of `limit` in place of its own. It starts afresh, since its own may have been
+    /// taken before there was a recorder.
     #[inline]
-    pub(crate) fn merge(&mut self, other: Self, total: usize) {
-        drop(other);
-        if let Some(entry) = self.0.get() {
-            entry.hold(total as f64);
+    pub(crate) fn recount(&mut self, limit: &impl Measured, permits: usize) {
+        if limit.meter().is_named() {
+            drop(self.0.take());
+            if let Some(series) = series_of(limit) {
+                *self = Self::begin(series, permits);
+            }
         }
     }
 }

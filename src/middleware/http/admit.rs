@@ -19,6 +19,7 @@ use super::limits::{Comeback, Fate, Obstacle, Permits, Rank, Span, Step, Terms};
 use super::refusal::{HttpRefusal, QuotaReport, grpc};
 use super::settings::{Refused, Settings};
 use crate::Event;
+use crate::meter::{Outcome, Running, Tally, Timed};
 use crate::time::Sleep;
 
 /// A limit that closes wakes only its own queue, so a wait for the inner service has to look.
@@ -32,6 +33,8 @@ pub(super) struct Admission {
     terms: Option<Terms>,
     /// A refusal that is put off until the request has passed its entries.
     deferred: Option<Refused>,
+    /// That of the present wait.
+    tally: Tally,
 }
 
 /// A step, and what is known of its limit.
@@ -39,6 +42,8 @@ struct Entry {
     limit: usize,
     rank: Rank,
     cost: u32,
+    /// Counts the permit of a request that may go on to wait for something else.
+    running: Option<Running>,
     step: Box<dyn Step>,
 }
 
@@ -106,7 +111,8 @@ impl Admission {
     #[inline]
     pub(super) fn new(settings: &Settings, request: &Parts) -> Self {
         let terms = settings.terms(request);
-        let mut this = Self { entries: SmallVec::new(), terms, deferred: None };
+        let mut this =
+            Self { entries: SmallVec::new(), terms, deferred: None, tally: Tally::uncounted() };
         let Some(terms) = terms else { return this };
         for (index, limit) in settings.limits.iter().enumerate() {
             if limit.is_dry_run {
@@ -119,7 +125,7 @@ impl Admission {
                         Rank::RemoteAnswer if !settings.token_wait.is_zero() => Rank::RemoteWait,
                         rank => rank,
                     };
-                    this.add(Entry { limit: index, rank, cost: terms.cost, step });
+                    this.add(Entry { limit: index, rank, cost: terms.cost, running: None, step });
                 }
                 HttpKey::Exempt => {}
                 HttpKey::Unauthorized => {
@@ -213,7 +219,9 @@ impl Admission {
             self.reconsider(refused)?;
         }
         self.enforce_deferred()?;
-        Ok(deadline.bound(self.unless_closed(poll_ready)).await?)
+        self.tally = settings.alias.tally();
+        let wait = deadline.bound(Self::unless_closed(&mut self.entries, poll_ready));
+        Ok(Timed { wait, tally: &mut self.tally }.await?)
     }
 
     async fn wait_for_each(
@@ -225,13 +233,17 @@ impl Admission {
         for place in 0..self.entries.len() {
             let token_wait = settings.token_wait.min(deadline.time_left());
             let entry = &mut self.entries[place];
+            let limit = &settings.limits[entry.limit];
             let answer = entry.step.try_take(Span::Lasting);
             if entry.judge(answer, token_wait)? == Progress::Through {
+                entry.running = limit.running();
                 continue;
             }
-            let limit = &settings.limits[entry.limit];
-            let answer = limit.timed(deadline.bound(entry.step.wait(token_wait))).await;
+            self.tally = limit.alias.tally();
+            let wait = deadline.bound(entry.step.wait(token_wait));
+            let answer = Timed { wait, tally: &mut self.tally }.await;
             answer.map_err(|refusal| entry.refuses(refusal))?;
+            entry.running = limit.running();
             // A token that was waited for cannot go back. If the key's token could, a key that is
             // refused further on would drain the shared limit for free.
             if entry.rank == Rank::SharedTokens {
@@ -243,11 +255,10 @@ impl Admission {
     }
 
     async fn unless_closed<T>(
-        &mut self,
+        entries: &mut [Entry],
         mut poll_ready: impl FnMut(&mut Context<'_>) -> Poll<T>,
     ) -> Result<T, HttpRefusal> {
         let mut nap = Sleep::after(LOOK_FOR_CLOSE);
-        let entries = &mut self.entries;
         poll_fn(move |cx| {
             while !entries.iter().any(|it| it.foreseen_refusal() == Some(HttpRefusal::Closed)) {
                 if let Poll::Ready(readiness) = poll_ready(cx) {
@@ -302,7 +313,10 @@ impl Admission {
     }
 
     pub(super) fn give_back(&mut self) {
-        self.entries.iter_mut().rev().for_each(|entry| entry.step.give_back());
+        for entry in self.entries.iter_mut().rev() {
+            entry.running = None;
+            entry.step.give_back();
+        }
     }
 
     /// Spends the tokens of a request that has passed, and moves its permits into `permits`.
@@ -310,7 +324,9 @@ impl Admission {
     pub(super) fn keep(&mut self, settings: &Settings, request: &Parts, permits: &mut Permits) {
         for entry in &mut self.entries {
             entry.step.keep(permits);
-            settings.limits[entry.limit].count_admission(permits);
+            let limit = &settings.limits[entry.limit];
+            limit.alias.count(Outcome::Admitted);
+            permits.count(entry.rank, entry.running.take().or_else(|| limit.running()));
         }
         if let Some(terms) = self.terms {
             settings.run_dry(request, terms, Fate::Admitted(permits));
@@ -345,7 +361,14 @@ impl Admission {
         request: &Parts,
         refused: Refused,
     ) -> Response<Vec<u8>> {
+        self.tally.go_on();
         self.give_back();
+        if refused.refusal == HttpRefusal::Unauthorized && self.deferred == Some(refused) {
+            // The rates of its other keys have admitted it, and it has spent their tokens.
+            for entry in &self.entries {
+                settings.limits[entry.limit].alias.count(Outcome::Admitted);
+            }
+        }
         if let Some(terms) = self.terms.filter(|_| refused.refusal == HttpRefusal::Unauthorized) {
             settings.run_dry(request, terms, Fate::Unauthorized);
         }

@@ -24,7 +24,7 @@ use crate::unwind::lock;
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 const DEFAULT_READ_AHEAD: usize = 64 << 20;
 
-/// The name, in metrics and events, of the refusals that come from no limit.
+/// The name, in metrics and events, of the waits and refusals that come from no limit.
 const LAYER: &str = "layer";
 
 type IsOverload = dyn Fn(&response::Parts) -> bool + Send + Sync;
@@ -47,8 +47,10 @@ pub(super) struct Settings {
     /// Common to the clones that have the same shared bulkheads.
     pub(super) traffic: Arc<Traffic>,
     pub(super) shared: Arc<Shared>,
-    /// Reports the refusals that come from no limit.
-    alias: Alias,
+    /// Reports the waits and refusals that come from no limit.
+    pub(super) alias: Alias,
+    /// Reports bad keys, so that a scanner does not make a limit look full.
+    unauthorized: Alias,
 }
 
 /// What stays common to a layer's clones, whatever they are told afterwards.
@@ -64,7 +66,7 @@ pub(super) struct Shared {
 }
 
 /// A refusal, and where it came from.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Refused {
     pub(super) refusal: HttpRefusal,
     /// An index of [`Settings::limits`].
@@ -94,12 +96,14 @@ impl Settings {
             traffic: Arc::default(),
             shared: Arc::default(),
             alias: Alias::new(None, LAYER),
+            unauthorized: Alias::new(None, "unauthorized"),
         }
     }
 
     /// Makes every series appear, at zero, before the first request.
     pub(super) fn register(&self) {
         self.alias.register();
+        self.unauthorized.register();
         self.limits.iter().for_each(|limit| limit.alias.register());
     }
 
@@ -152,7 +156,13 @@ impl Settings {
     ) -> Response<Vec<u8>> {
         lock(&self.shared.counts).count(refusal);
         let limit = limit.map(|index| &self.limits[index]);
-        limit.map_or(&self.alias, |limit| &limit.alias).count(match refusal {
+        let alias = match (refusal, limit) {
+            (HttpRefusal::Unauthorized, _) => &self.unauthorized,
+            (HttpRefusal::Closed, _) if self.shared.closed.is_set() => &self.alias,
+            (_, Some(limit)) => &limit.alias,
+            (_, None) => &self.alias,
+        };
+        alias.count(match refusal {
             HttpRefusal::TimedOut => Outcome::TimedOut,
             _ => Outcome::Refused,
         });

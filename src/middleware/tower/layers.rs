@@ -8,7 +8,7 @@ use tower_layer::Layer;
 
 use super::service::{Limit, Permit};
 use super::{LimitError, LimitService};
-use crate::meter::Measured;
+use crate::meter::{self, Measured};
 use crate::{
     AdaptiveBulkhead, Bulkhead, Clock, MonotonicClock, OwnedAdaptiveBulkheadPermit,
     OwnedBulkheadPermit, RateLimiter, Wait,
@@ -72,6 +72,7 @@ impl<S, C: Clock<Sleep: Send> + Send + Sync + 'static> Layer<S> for RateLimitLay
     type Service = LimitService<S, Self>;
 
     fn layer(&self, inner: S) -> Self::Service {
+        meter::register(&*self.limiter);
         LimitService::new(inner, self.clone())
     }
 }
@@ -142,6 +143,7 @@ impl<S> Layer<S> for BulkheadLayer {
     type Service = LimitService<S, Self>;
 
     fn layer(&self, inner: S) -> Self::Service {
+        meter::register(&*self.bulkhead);
         LimitService::new(inner, self.clone())
     }
 }
@@ -227,6 +229,7 @@ where
     type Service = LimitService<S, Self>;
 
     fn layer(&self, inner: S) -> Self::Service {
+        meter::register(&*self.bulkhead);
         LimitService::new(inner, self.clone())
     }
 }

@@ -13,7 +13,7 @@ use http::request::Parts;
 
 use super::permits::Permits;
 use super::step::{Obstacle, Rank, Span, Step};
-use crate::meter::{Alias, Outcome, SharedLimit, Timed};
+use crate::meter::{Alias, Outcome, Running, SharedLimit};
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::key::HttpKey;
 use crate::shim::AtomicU64;
@@ -93,23 +93,10 @@ impl Limit {
         Terms { cost: self.cost.as_ref().map_or(terms.cost, |cost_of| cost_of(request)), ..terms }
     }
 
-    /// Reports the time that a request spends in `wait`.
-    pub(crate) fn timed<F>(&self, wait: F) -> Timed<F> {
-        Timed { wait, tally: self.alias.tally() }
-    }
-
-    /// Reports a request that has passed, and whose permit, if any, is among `permits`.
+    /// Counts a permit as held, if this is a bulkhead.
     #[inline]
-    pub(crate) fn count_admission(&self, permits: &mut Permits) {
-        self.alias.count(Outcome::Admitted);
-        self.count_permit(permits);
-    }
-
-    #[inline]
-    pub(crate) fn count_permit(&self, permits: &mut Permits) {
-        if let Some(running) = (!self.rank.is_rate()).then(|| self.alias.running()).flatten() {
-            permits.count(self.rank, running);
-        }
+    pub(crate) fn running(&self) -> Option<Running> {
+        if self.rank.is_rate() { None } else { self.alias.running() }
     }
 
     pub(crate) fn count_refusals(&self, count: u64) {
@@ -134,10 +121,11 @@ impl Limit {
         };
         match step.try_take(Span::Brief) {
             Ok(()) => {
+                self.alias.count(Outcome::Admitted);
                 match fate {
                     Fate::Admitted(permits) => {
                         step.keep(permits);
-                        self.count_admission(permits);
+                        permits.count(self.rank, self.running());
                         if let Some(comeback) = step.comeback() {
                             permits.dry_run = Some(comeback.bulkhead);
                         }

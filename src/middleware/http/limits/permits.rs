@@ -28,7 +28,9 @@ impl Permits {
     }
 
     /// Has `running` end just before the permits of `rank` go back.
-    pub(super) fn count(&mut self, rank: Rank, running: Running) {
+    #[inline]
+    pub(crate) fn count(&mut self, rank: Rank, running: Option<Running>) {
+        let Some(running) = running else { return };
         match rank {
             Rank::KeyPermit => self.of_keys.insert(0, Box::new(running)),
             Rank::SharedPermit => self.fixed.insert(0, Box::new(running)),

@@ -7,6 +7,7 @@ use core::pin::pin;
 use core::task::Poll;
 
 use super::holder::Returned;
+use crate::meter::Timed;
 use crate::middleware::http::deadline::Deadline;
 use crate::middleware::http::jam::Pass;
 use crate::middleware::http::limits::{Comeback, Permits};
@@ -44,10 +45,14 @@ async fn wait_for_permits(settings: &Settings, needs: &[Need]) -> Result<Permits
     let mut permits = Permits::default();
     for Need { limit, comeback } in needs.iter().cloned() {
         let wait = deadline.bound(comeback.bulkhead.rejoin(comeback.claim));
-        match settings.limits[limit].timed(wait).for_admitted().await {
+        let bulkhead = &settings.limits[limit];
+        let mut tally = bulkhead.alias.tally();
+        tally.mark_admitted();
+        let wait = Timed { wait, tally: &mut tally };
+        match wait.await {
             Ok(permit) => {
                 permits.add(permit);
-                settings.limits[limit].count_permit(&mut permits);
+                permits.count(bulkhead.rank, bulkhead.running());
             }
             // Closing lets the requests that have been admitted finish.
             Err(HttpRefusal::Closed) => {}
