@@ -78,6 +78,11 @@ impl GaveUp {
     pub(super) fn age_of_first(&self) -> Duration {
         self.now.since(self.counted.first)
     }
+
+    /// As [`age_of_first`](Self::age_of_first), but not across a `pause`.
+    pub(super) fn age_of_streak(&self, pause: Duration) -> Duration {
+        self.now.since(self.all.resumed_after(pause).unwrap_or(self.counted.first))
+    }
 }
 
 impl fmt::Display for GaveUp {

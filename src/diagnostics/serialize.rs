@@ -21,7 +21,8 @@ macro_rules! structs {
     ($($type:ident |$it:ident| { $($field:ident: $value:expr,)* })*) => {$(
         impl Serialize for $type {
             fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-                let ($it, length) = (self, [$(stringify!($field)),*].len());
+                let $it = self;
+                let length = [$(stringify!($field)),*].len();
                 let mut fields = serializer.serialize_struct(stringify!($type), length)?;
                 $(fields.serialize_field(stringify!($field), &$value)?;)*
                 fields.end()

@@ -14,16 +14,19 @@ use super::primitive::Primitive;
 use super::problem::{Problem, ProblemKind};
 
 pub(super) fn find(semaphore: &Primitive, older_than: Duration) -> Option<Problem> {
-    if semaphore.permits.is_none() || semaphore.subject.capacity == 0 {
-        return None;
-    }
+    let permits = semaphore.permits.filter(|_| semaphore.subject.capacity > 0)?;
     let exceeded_for = |waiter: &Party| exceeded_for(semaphore, waiter);
     let blocked: Vec<_> = semaphore.blocked().skip_while(|it| exceeded_for(it).is_none()).collect();
     let gave_up = || semaphore.gave_up.iter().filter(|waits| waits.are_too_large);
 
+    // Lost permits stay lost between two requests. One that was always too large is over with its run.
+    let began = |waits: &GaveUp| match waits.want().weight() <= permits.most {
+        true => Some(waits.age_of_first()),
+        false => (waits.age() < older_than).then(|| waits.age_of_streak(older_than)),
+    };
     // How long ago too much was first asked for, and last.
     let waited = blocked.iter().filter_map(|waiter| exceeded_for(waiter));
-    let first = waited.chain(gave_up().map(GaveUp::age_of_first)).max()?;
+    let first = waited.chain(gave_up().filter_map(began)).max()?;
     let last = if blocked.is_empty() {
         gave_up().map(GaveUp::age).min().filter(|&age| age < older_than)?
     } else {

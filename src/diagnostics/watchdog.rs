@@ -52,7 +52,7 @@ pub fn watch_changes(
     Watchdog { _thread: thread::start("aqs-watchdog", work) }
 }
 
-/// The thread that [`watch`] which stops when this is dropped.
+/// The thread that [`watch`] started, which stops when this is dropped.
 ///
 /// ```
 /// use aqs::diagnostics::{ProblemKind, watch};

@@ -29,7 +29,7 @@ pub(crate) trait Host {
 
 /// Points to the primitive `P` of one key. `D` is a reference to the host, or its `Arc`.
 ///
-/// The primitive's `Arc` counts the visitors. A visit gets its clone and drops it under the shard's
+/// The primitive's `Arc` counts the visitors. A visit gets its clone and leaves under the shard's
 /// lock, so the last to leave knows that it is the last. Any other clone must die before the visit
 /// that it was made from.
 pub(crate) struct Visit<D: Deref<Target: Host<Primitive = P>>, P> {
@@ -68,16 +68,18 @@ impl<D: Deref<Target: Host<Primitive = P>>, P> Deref for Visit<D, P> {
 impl<D: Deref<Target: Host<Primitive = P>>, P> Drop for Visit<D, P> {
     fn drop(&mut self) {
         let mut shard = self.host.map().lock(self.address);
-        let is_last = Arc::strong_count(self.primitive()) == 2;
-        let ours = Arc::as_ptr(self.primitive());
-        self.primitive = None;
-        if is_last {
-            let slot = shard.find_by(self.address.hash, |_, value| {
-                D::Target::primitive(value).map(Arc::as_ptr) == Some(ours)
-            });
-            let key = self.host.vacate(&mut shard, slot.expect("a visited entry stays"));
-            drop(shard);
-            drop(key);
+        if Arc::strong_count(self.primitive()) > 2 {
+            self.primitive = None;
+            return;
         }
+        let ours = Arc::as_ptr(self.primitive());
+        let slot = shard.find_by(self.address.hash, |_, value| {
+            D::Target::primitive(value).map(Arc::as_ptr) == Some(ours)
+        });
+        let key = self.host.vacate(&mut shard, slot.expect("a visited entry stays"));
+        drop(shard);
+        // Only now, since dropping a primitive can run a `tracing` subscriber.
+        self.primitive = None;
+        drop(key);
     }
 }

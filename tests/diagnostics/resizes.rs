@@ -166,3 +166,19 @@ fn a_window_is_short_only_once_its_credit_has_stopped() {
     let snapshot = snapshot();
     assert!(snapshot.problems(flowed.elapsed()).is_empty());
 }
+
+#[test]
+fn rare_requests_that_give_up_are_a_shortage_only_if_permits_were_lost() {
+    let _alone = alone();
+    let intact = Semaphore::new(4);
+    let leaked = Semaphore::new(5);
+    leaked.try_acquire().unwrap().forget();
+    crate::eventually(|| {
+        sleep(3 * AMPLE / 2);
+        ask_in_vain(&intact, 5);
+        ask_in_vain(&leaked, 5);
+        let problems = snapshot().problems(AMPLE);
+        assert!(problems.iter().all(|it| it.to_string().contains("forgotten")), "{problems:?}");
+        problems.len() == 1
+    });
+}

@@ -6,12 +6,13 @@ use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 use std::collections::HashMap;
 use std::hash::RandomState;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::rows::{Lines, Profile, Sums};
 use super::sample;
 use crate::diagnostics::thread::{self, StopOnDrop, StopSignal};
 use crate::hooks::{COUNTS_PROCESSOR_TIME, Stamp, time_worked};
+use crate::unwind::lock;
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
 /// The thread rests for at least this many times as long as it worked.
@@ -95,10 +96,6 @@ impl Sums {
             *self.waited.entry(lines).or_default() += interval.mul_f64(waiters / 2.0);
         }
     }
-}
-
-fn lock(sums: &Mutex<Sums>) -> MutexGuard<'_, Sums> {
-    sums.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]

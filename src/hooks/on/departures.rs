@@ -4,6 +4,7 @@
 //! will be. So each departure is numbered, and a few are kept. The one that is forgotten has the
 //! closest neighbours for their age. The first after a quiet spell stays, so its burst counts exactly.
 
+use core::time::Duration;
 use std::vec::Vec;
 
 use super::clock::Stamp;
@@ -41,6 +42,14 @@ impl Departures {
         let &(first_number, first) = self.0.iter().find(|(_, at)| *at > moment)?;
         let &(last_number, last) = self.0.last()?;
         Some(Run { first, last, count: last_number - first_number + 1 })
+    }
+
+    /// When the latest came that is sure to have followed a `pause`.
+    pub(crate) fn resumed_after(&self, pause: Duration) -> Option<Stamp> {
+        let pairs = self.0.iter().zip(&self.0[1..]);
+        pairs.rev().find_map(|(&(earlier, from), &(later, to))| {
+            (to.since(from).div_f64((later - earlier) as f64) >= pause).then_some(to)
+        })
     }
 }
 

@@ -5,7 +5,7 @@ use core::array;
 use core::cell::Cell;
 use core::mem::ManuallyDrop;
 use core::sync::atomic::AtomicBool;
-use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::MutexGuard;
 
 use super::notes::{self, Notes, SHARDS};
@@ -21,14 +21,17 @@ std::thread_local! {
 
 /// Must be called before any of the locks is taken.
 pub(super) fn arrange() {
+    // Not a `Once`, which a fork could leave running. A race registers twice, which is harmless.
     static IS_ARRANGED: AtomicBool = AtomicBool::new(false);
-    if IS_RECORDING && !IS_ARRANGED.load(Relaxed) && !IS_ARRANGED.swap(true, Relaxed) {
+    if IS_RECORDING && !IS_ARRANGED.load(Acquire) {
         time::around_forks(lock, unlock);
+        IS_ARRANGED.store(true, Release);
     }
 }
 
 extern "C" fn lock() {
-    FORKING.set(Some(ManuallyDrop::new((registry(), array::from_fn(notes::lock)))));
+    let take_all = || ManuallyDrop::new((registry(), array::from_fn(notes::lock)));
+    FORKING.set(Some(FORKING.take().unwrap_or_else(take_all)));
 }
 
 extern "C" fn unlock() {

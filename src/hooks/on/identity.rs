@@ -174,9 +174,9 @@ impl Identity {
     /// Every record and every note begins with this.
     fn id(&self) -> u64 {
         static NEXT: AtomicU64 = AtomicU64::new(1);
-        if self.id.load(Relaxed) == 0 {
+        if self.id.load(Acquire) == 0 {
             fork::arrange();
-            _ = self.id.compare_exchange(0, NEXT.fetch_add(1, Relaxed), Relaxed, Relaxed);
+            _ = self.id.compare_exchange(0, NEXT.fetch_add(1, Relaxed), Release, Relaxed);
         }
         self.id.load(Relaxed)
     }

@@ -4,10 +4,11 @@
 //! Most primitives never have one.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use super::entry::Subject;
 use super::note::Note;
+use crate::unwind;
 
 pub(super) const SHARDS: usize = 32;
 /// How many notes a snapshot looks at before it lets go of a lock.
@@ -19,7 +20,7 @@ static NOTES: [Mutex<Notes>; SHARDS] = [const { Mutex::new(BTreeMap::new()) }; S
 
 /// Nothing runs under these locks but the code of a note and the allocator.
 pub(super) fn lock(shard: usize) -> MutexGuard<'static, Notes> {
-    NOTES[shard].lock().unwrap_or_else(PoisonError::into_inner)
+    unwind::lock(&NOTES[shard])
 }
 
 /// A connection that makes several primitives numbers those of one sort at even steps. Multiplying by

@@ -7,12 +7,13 @@ use core::cell::RefCell;
 use core::sync::atomic::Ordering::Relaxed;
 use core::{array, mem};
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::Thread;
 use std::vec::Vec;
 
 use super::atomic_entry::AtomicEntry;
 use super::entry::Entry;
+use crate::unwind;
 
 /// The feature `tracing` alone keeps no records and no notes.
 pub(super) const IS_RECORDING: bool = cfg!(feature = "diagnostics");
@@ -35,7 +36,7 @@ pub(super) struct Registry {
 
 /// Nothing runs under this lock but the code here and the allocator.
 pub(super) fn registry() -> MutexGuard<'static, Registry> {
-    REGISTRY.lock().unwrap_or_else(PoisonError::into_inner)
+    unwind::lock(&REGISTRY)
 }
 
 impl Registry {

@@ -5,7 +5,7 @@
 //!
 //! All of this but [`Operation::mark`] runs the user's subscriber, so the queue must not be owned.
 
-use core::mem::ManuallyDrop;
+use core::mem::{self, ManuallyDrop};
 use core::panic::AssertUnwindSafe;
 use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::Relaxed;
@@ -28,8 +28,35 @@ const SPANS: &str = "runtime::resource";
 const POLLS: &str = "runtime::resource::poll_op";
 const UPDATES: &str = "runtime::resource::state_update";
 
-/// A span must not cost a primitive its auto traits. It has no state that a panic could break.
-type SafeSpan = AssertUnwindSafe<Span>;
+/// Runs the subscriber. It runs between the steps of a hand-over and in destructors, so its panic
+/// must go no further. The panic hook has reported it.
+fn contained<T>(call: impl FnOnce() -> T) -> Option<T> {
+    // Dropping the payload may panic too.
+    catch_unwind(AssertUnwindSafe(call)).map_err(mem::forget).ok()
+}
+
+/// A span whose subscriber cannot unwind into this crate.
+struct SafeSpan(AssertUnwindSafe<Span>);
+
+impl SafeSpan {
+    /// `None` if no subscriber wants the span.
+    fn new(make: impl FnOnce() -> Span) -> Option<Self> {
+        let span = contained(make).filter(|span| !span.is_disabled())?;
+        Some(Self(AssertUnwindSafe(span)))
+    }
+
+    /// The two calls are contained apart, since a second panic during the first would abort.
+    fn in_scope<T>(&self, call: impl FnOnce() -> T) -> Option<T> {
+        contained(|| self.0.in_scope(|| contained(call)))?
+    }
+}
+
+impl Drop for SafeSpan {
+    fn drop(&mut self) {
+        let span = mem::replace(&mut self.0.0, Span::none());
+        contained(|| drop(span));
+    }
+}
 
 /// Whether any subscriber may want what is said here. It costs one load.
 #[inline]
@@ -52,19 +79,21 @@ impl Resource {
         if self.0.get().is_some() || matches!(origin.kind, Kind::Inner | Kind::AdaptiveBulkhead) {
             return;
         }
-        let span = trace_span!(
-            target: SPANS,
-            parent: None,
-            "runtime.resource",
-            concrete_type = origin.kind.name(),
-            kind = "Sync",
-            loc.file = origin.site.0.file(),
-            loc.line = origin.site.0.line(),
-            loc.col = origin.site.0.column(),
-        );
-        if !span.is_disabled() {
+        let span = SafeSpan::new(|| {
+            trace_span!(
+                target: SPANS,
+                parent: None,
+                "runtime.resource",
+                concrete_type = origin.kind.name(),
+                kind = "Sync",
+                loc.file = origin.site.0.file(),
+                loc.line = origin.site.0.line(),
+                loc.col = origin.site.0.column(),
+            )
+        });
+        if let Some(span) = span {
             // If two threads race, the loser's span closes at once.
-            _ = self.0.set(Arc::new(AssertUnwindSafe(span)));
+            _ = self.0.set(Arc::new(span));
         }
     }
 }
@@ -96,9 +125,7 @@ impl Holder {
         #[cold]
         fn uncount(resource: Weak<SafeSpan>) {
             if let Some(resource) = resource.upgrade() {
-                let update = || trace!(target: UPDATES, holders = 1_u64, holders.op = "sub");
-                // The release comes next, and must not be skipped. The panic hook has had its say.
-                _ = catch_unwind(|| resource.in_scope(update));
+                resource.in_scope(|| trace!(target: UPDATES, holders = 1_u64, holders.op = "sub"));
             }
         }
 
@@ -130,7 +157,7 @@ impl Operation {
     /// For a wait that has had to queue in its first poll.
     #[cold]
     pub(super) fn begin(resource: &Resource, kind: Kind, request: Request, site: Site) -> Self {
-        Self(resource.0.get().map(|it| OpenOperation::new(it, kind, request, site)))
+        Self(resource.0.get().and_then(|it| OpenOperation::new(it, kind, request, site)))
     }
 
     #[inline]
@@ -149,28 +176,28 @@ impl Operation {
 }
 
 impl OpenOperation {
-    fn new(resource: &Arc<SafeSpan>, kind: Kind, request: Request, site: Site) -> Box<Self> {
+    fn new(
+        resource: &Arc<SafeSpan>,
+        kind: Kind,
+        request: Request,
+        site: Site,
+    ) -> Option<Box<Self>> {
         let source = format!("{} at {}", verb(kind, request), site.0);
-        let span = resource.in_scope(|| {
-            trace!(target: UPDATES, waiters = 1_u64, waiters.op = "add");
-            trace_span!(target: SPANS, parent: None, "runtime.resource.async_op", source)
-        });
-        let open = Box::new(Self {
-            resource: Arc::downgrade(resource),
-            span: AssertUnwindSafe(span),
-            is_ready: AtomicBool::new(false),
-        });
+        let make = || trace_span!(target: SPANS, parent: None, "runtime.resource.async_op", source);
+        let span = resource.in_scope(|| SafeSpan::new(make))??;
+        resource.in_scope(|| trace!(target: UPDATES, waiters = 1_u64, waiters.op = "add"));
+        let is_ready = AtomicBool::new(false);
+        let open = Box::new(Self { resource: Arc::downgrade(resource), span, is_ready });
         open.report_poll(false);
-        open
+        Some(open)
     }
 
     /// This is how the console learns which task waits.
     #[cold]
     fn report_poll(&self, is_ready: bool) {
         if let Some(resource) = self.resource.upgrade() {
-            let _in_resource = resource.enter();
-            let _in_operation = self.span.enter();
-            trace!(target: POLLS, op_name = "poll", is_ready);
+            let report = || trace!(target: POLLS, op_name = "poll", is_ready);
+            resource.in_scope(|| self.span.in_scope(report));
         }
     }
 }

@@ -40,7 +40,8 @@ pub(crate) fn prepare_for_forks() {
 
 #[cfg(any(feature = "diagnostics", feature = "tracing"))]
 pub(crate) fn around_forks(before: extern "C" fn(), after: extern "C" fn()) {
-    // SAFETY: the handlers are safe functions, and being `extern "C"` they do not unwind.
+    // SAFETY: the handlers are safe functions, and being `extern "C"` they do not unwind. The
+    // only `after` that is given just unlocks what its thread locked, which a child may do.
     unsafe { libc::pthread_atfork(Some(before), Some(after), Some(after)) };
 }
 
