@@ -94,13 +94,7 @@ impl<'a, L: Ledger, T: ?Sized> Tenant<'a, L, T> {
                 Err(_) => backoff.pause(),
             }
         };
-        let before = ledger.counts(self.owner);
-        let mut counts = before;
-        let result = edit(&mut counts);
-        if counts != before {
-            ledger.set_counts(self.owner, counts);
-        }
-        result
+        ledger.edit(self.owner, edit)
     }
 
     pub(super) fn counts(self) -> Counts {

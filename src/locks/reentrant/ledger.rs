@@ -40,20 +40,24 @@ impl Counts {
 
 /// Records only the owners that have a guard.
 pub(crate) trait Ledger {
-    fn counts(&self, owner: OwnerId) -> Counts;
-    fn set_counts(&mut self, owner: OwnerId, counts: Counts);
+    /// Edits the counts of `owner`. An owner that holds nothing has no entry.
+    fn edit<R>(&mut self, owner: OwnerId, edit: impl FnOnce(&mut Counts) -> R) -> R;
 }
 
 /// For a lock with one holder at a time.
 pub(super) type OneOwner = Option<(OwnerId, Counts)>;
 
 impl Ledger for OneOwner {
-    fn counts(&self, owner: OwnerId) -> Counts {
-        self.filter(|&(holder, _)| holder == owner).map_or(Counts::NONE, |(_, counts)| counts)
-    }
-
-    fn set_counts(&mut self, owner: OwnerId, counts: Counts) {
-        *self = (counts != Counts::NONE).then_some((owner, counts));
+    #[inline]
+    fn edit<R>(&mut self, owner: OwnerId, edit: impl FnOnce(&mut Counts) -> R) -> R {
+        let own = self.filter(|&(holder, _)| holder == owner);
+        let before = own.map_or(Counts::NONE, |(_, counts)| counts);
+        let mut counts = before;
+        let result = edit(&mut counts);
+        if counts != before {
+            *self = (counts != Counts::NONE).then_some((owner, counts));
+        }
+        result
     }
 }
 
@@ -62,14 +66,22 @@ pub(super) type ManyOwners = alloc::collections::BTreeMap<OwnerId, Counts>;
 
 #[cfg(feature = "alloc")]
 impl Ledger for ManyOwners {
-    fn counts(&self, owner: OwnerId) -> Counts {
-        self.get(&owner).copied().unwrap_or(Counts::NONE)
-    }
+    #[inline]
+    fn edit<R>(&mut self, owner: OwnerId, edit: impl FnOnce(&mut Counts) -> R) -> R {
+        use alloc::collections::btree_map::Entry;
 
-    fn set_counts(&mut self, owner: OwnerId, counts: Counts) {
-        match counts {
-            Counts::NONE => self.remove(&owner),
-            _ => self.insert(owner, counts),
+        let entry = self.entry(owner);
+        let mut counts = match &entry {
+            Entry::Occupied(entry) => *entry.get(),
+            Entry::Vacant(_) => Counts::NONE,
         };
+        let result = edit(&mut counts);
+        match (entry, counts) {
+            (Entry::Occupied(entry), Counts::NONE) => _ = entry.remove(),
+            (Entry::Occupied(entry), _) => *entry.into_mut() = counts,
+            (Entry::Vacant(_), Counts::NONE) => {}
+            (Entry::Vacant(entry), _) => _ = entry.insert(counts),
+        }
+        result
     }
 }
