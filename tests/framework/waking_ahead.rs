@@ -2,6 +2,7 @@
 //! is polled.
 
 use std::collections::VecDeque;
+use std::thread;
 
 use aqs::{Acquire, Synchronizer};
 use tokio::runtime::Builder;
@@ -45,10 +46,24 @@ fn nobody_is_woken_ahead_where_no_worker_could_steal_the_holder() {
 }
 
 #[test]
-fn it_goes_on_while_it_pays_and_keeps_the_order() {
+fn it_goes_on_while_other_threads_move_the_lock_on_and_keeps_the_order() {
     let seats = Synchronizer::new(Seats, 0);
     let mut line = warm_up(&seats);
-    assert!((0..100).all(|_| hand_over(&seats, &mut line)));
+    for _ in 0..50 {
+        assert!(hand_over(&seats, &mut line));
+        thread::scope(|scope| scope.spawn(|| seats.release(1)).join().unwrap());
+        line.pop_front().unwrap().woken().unwrap().forget();
+        line.push_back(queue(seats.acquire(1)));
+    }
+}
+
+/// So it is with the futures of one task, whose holder is always polled before its decoy.
+#[test]
+fn it_rests_if_one_thread_makes_every_hand_over() {
+    let seats = Synchronizer::new(Seats, 0);
+    let mut line = warm_up(&seats);
+    assert!((0..24).any(|_| !hand_over(&seats, &mut line)));
+    assert!(!(0..400).any(|_| hand_over(&seats, &mut line)));
 }
 
 #[test]
@@ -61,7 +76,7 @@ fn it_rests_after_waiters_are_polled_too_early_and_they_are_woken_again() {
         assert!(line[3].poll().is_pending());
         hand_over(&seats, &mut line);
     }
-    assert_eq!(wasted, 8);
+    assert_eq!(wasted, 16);
 }
 
 #[test]
