@@ -147,6 +147,7 @@ fn as_an_io_error_only_a_timeout_has_a_kind() {
 
 /// The compiler proves `Send` for a borrow of any lifetime, which bounds on a type can defeat.
 #[test]
+#[cfg_attr(miri, ignore = "the runtimes poll the operating system")]
 fn flat_waits_can_be_spawned() {
     let task = async {
         let stop = Event::new();
