@@ -2,20 +2,30 @@
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::task::Poll;
 use std::thread;
-use std::time::Instant;
 
 use aqs::{Condition, Fairness, Policy, Rejection, Request, Synchronizer, Verdict};
+use tokio::runtime::Builder;
 
 use crate::common::{LastPermit, Quorums, Reached, Seats, assert_panics, bounded, queue, scaled};
 use crate::hook::{Event, hook_once};
 
 const ALL: [Fairness; 3] = [Fairness::Fifo, Fairness::Barging, Fairness::Leased];
 
+/// For waits that are polled by hand. On a busy machine they would rightly lose their leases, so
+/// `Leased` is tried only on a paused clock, which this thread follows until the iterator is dropped.
+fn each_fairness() -> impl Iterator<Item = Fairness> {
+    let runtime = Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
+    let inside = Box::leak(Box::new(runtime)).enter();
+    ALL.into_iter().filter(move |&fairness| {
+        let _inside = &inside;
+        fairness != Fairness::Leased || cfg!(feature = "tokio-time")
+    })
+}
+
 #[test]
 fn each_waiter_passes_at_its_own_level_even_in_a_pulse() {
-    for fairness in ALL {
+    for fairness in each_fairness() {
         for mut rng in (0..scaled(20, 1) as u64).map(fastrand::Rng::with_seed) {
             let log = Synchronizer::with_fairness(Reached, 0, fairness);
             let mut waiters = Vec::new();
@@ -40,7 +50,7 @@ fn each_waiter_passes_at_its_own_level_even_in_a_pulse() {
 
 #[test]
 fn a_release_frees_a_waiter_behind_one_that_must_wait() {
-    for fairness in ALL {
+    for fairness in each_fairness() {
         let jobs = Synchronizer::with_fairness(Reached, 5, fairness);
         let job = jobs.try_acquire(5).unwrap();
         let _far = queue(jobs.acquire_shared(9));
@@ -52,7 +62,7 @@ fn a_release_frees_a_waiter_behind_one_that_must_wait() {
 
 #[test]
 fn an_arrival_frees_a_waiter_behind_one_that_must_wait() {
-    for fairness in ALL {
+    for fairness in each_fairness() {
         let count = Synchronizer::with_fairness(Quorums, 0, fairness);
         let [_far, mut near, _last] = [9, 3, 9].map(|quorum| queue(count.acquire_shared(quorum)));
         assert!(near.woken().is_ok());
@@ -61,7 +71,7 @@ fn an_arrival_frees_a_waiter_behind_one_that_must_wait() {
 
 #[test]
 fn a_rejection_reaches_behind_waiters_that_take_and_keeps_their_order() {
-    for fairness in ALL {
+    for fairness in each_fairness() {
         let log = Synchronizer::with_fairness(Reached, 0, fairness);
         let amounts = [2 * Reached::SEALED, 1];
         let _takers = amounts.map(|amount| queue(log.acquire(amount)));
@@ -75,7 +85,7 @@ fn a_rejection_reaches_behind_waiters_that_take_and_keeps_their_order() {
 /// Under barging the taker is only woken, and under leases it has an offer. Neither is polled.
 #[test]
 fn a_first_waiter_that_is_about_to_take_holds_up_nobody_who_passes() {
-    for fairness in ALL {
+    for fairness in each_fairness() {
         let log = Synchronizer::with_fairness(Reached, 0, fairness);
         let mut taker = queue(log.acquire(1));
         let _far = queue(log.acquire_shared(9));
@@ -89,7 +99,7 @@ fn a_first_waiter_that_is_about_to_take_holds_up_nobody_who_passes() {
 
 #[test]
 fn a_waiter_that_a_signal_moved_is_found_too() {
-    for fairness in ALL {
+    for fairness in each_fairness() {
         let log = Synchronizer::with_fairness(Reached, 2, fairness);
         let changed = Condition::new();
         let mut near = queue(changed.wait(log.try_acquire_shared(2).unwrap()));
@@ -104,21 +114,16 @@ fn a_waiter_that_a_signal_moved_is_found_too() {
 /// The first observer's waker releases while the dispatch has let go of the queue to wake a batch.
 #[test]
 fn a_waiter_that_was_moved_never_blocks_those_it_passed() {
-    for fairness in ALL {
+    for fairness in each_fairness() {
         let permits = Arc::new(Synchronizer::with_fairness(LastPermit, 0, fairness));
-        let start = Instant::now();
         let mut first = queue(permits.acquire(2));
         let mut observers: Vec<_> = (0..40).map(|_| queue(permits.acquire_shared(0))).collect();
         let inner = Arc::clone(&permits);
         let release = hook_once(Event::Wake, move || inner.release(1));
         assert!(observers[0].poll_with(&release).is_pending());
         permits.release(1);
-        let is_first_served = first.is_woken() && matches!(first.poll(), Poll::Ready(Ok(_)));
-        let are_observers_served =
-            observers.iter_mut().all(|it| matches!(it.poll(), Poll::Ready(Ok(_))));
-        // On a slow machine, waits that are polled by hand rightly lose their leases.
-        let may_have_lapsed = fairness == Fairness::Leased && start.elapsed() >= Fairness::LEASE;
-        assert!(is_first_served && are_observers_served || may_have_lapsed);
+        assert!(first.woken().is_ok());
+        assert!(observers.iter_mut().all(|observer| observer.ready().is_ok()));
     }
 }
 
@@ -206,7 +211,7 @@ impl Policy for GatedPairs {
 
 #[test]
 fn waiters_that_would_now_enlist_are_counted_in_order() {
-    for fairness in ALL {
+    for fairness in each_fairness() {
         let pairs = Synchronizer::with_fairness(GatedPairs, GatedPairs::SHUT, fairness);
         let arrive = |_| queue(pairs.acquire_shared(GatedPairs::ARRIVE));
         let mut parties: Vec<_> = (0..81).map(arrive).collect();
