@@ -1,7 +1,8 @@
 //! The promises about goodput and fairness, in simulation.
 //!
-//! Tests run unoptimised, so most scenarios are hurried, which makes them harder. The ignored test
-//! plays them all at full length: `cargo test --release --test adaptive -- --ignored`.
+//! A shortened scenario hides a rule that drifts, so goodput is judged only at full length. Tests run
+//! unoptimised, so they play the scenarios that cost least. The ignored tests play them all, on more
+//! seeds: `cargo test --release --test adaptive -- --ignored`.
 
 #![cfg(not(miri))]
 
@@ -13,11 +14,15 @@ const SEED: u64 = 1;
 /// About how many requests a hurried scenario sends.
 const FEW: f64 = 30_000.0;
 
-fn assert_goodput(scenario: &Scenario) {
-    let (tally, name) = (adaptive(scenario, SEED), scenario.name);
+/// A scenario is cheap if it sends at most this many requests.
+const CHEAP: f64 = 160_000.0;
+
+fn assert_goodput(scenario: &Scenario, seed: u64) {
+    let tally = adaptive(scenario, seed);
+    let name = format!("{}, seed {seed}", scenario.name);
     // No fixed limit beats a perfect one, so the costly search is seldom needed.
     if tally.good() < 0.8 * tally.possible {
-        let share = tally.good() / best_fixed(scenario, SEED);
+        let share = tally.good() / best_fixed(scenario, seed);
         assert!(share >= 0.8, "{name}: {share:.3} of the best fixed limit's goodput");
     }
     if scenario.is_at_half_load() {
@@ -29,32 +34,13 @@ fn assert_goodput(scenario: &Scenario) {
     }
 }
 
-/// The scenarios that need more than a `FEW` requests, with how many.
-const SLOW_TO_LEARN: [(&str, f64); 18] = [
-    ("10x", 100e3),
-    ("4x from cold", 60e3),
-    ("2x, mixed work", 100e3),
-    ("2x, mixed work, capacity 4", 100e3),
-    ("2x, cache hits", 200e3),
-    ("2x, cache hits, a pool", 200e3),
-    ("2x, cache hits, callers cancel", 200e3),
-    ("2x, cache hits, a pool, callers cancel", 200e3),
-    ("2x, capacity 1,000", 200e3),
-    ("3x from cold, rounded peak", 150e3),
-    ("3x from cold, capacity 1", 40e3),
-    ("3x from cold, capacity 1, callers cancel", 40e3),
-    ("2x, 429s, capacity moves in steps, 1 s work", 200e3),
-    ("capacity halves", 60e3),
-    ("down for a minute", 60e3),
-    ("idle and 5x by turns", 100e3),
-    // A weak case: it keeps the floor at this length, but not at half of it or at full length.
-    ("8 uneven replicas", 300e3),
-    ("4x, until the capacity quadruples", 60e3),
-];
-
-fn assert_hurried(scenario: Scenario) {
-    let requests = SLOW_TO_LEARN.iter().find(|(name, _)| *name == scenario.name);
-    assert_goodput(&scenario.hurried(requests.map_or(FEW, |&(_, requests)| requests)));
+/// Plays the cheap scenarios of a group, or else its cheapest.
+fn assert_group(mut scenarios: Vec<Scenario>) {
+    scenarios.sort_by(|one, other| one.requests().total_cmp(&other.requests()));
+    let cheap = scenarios.partition_point(|it| it.requests() <= CHEAP);
+    for scenario in &scenarios[..cheap.max(1)] {
+        assert_goodput(scenario, SEED);
+    }
 }
 
 /// A test for each group of scenarios.
@@ -63,7 +49,7 @@ macro_rules! groups {
         #[test]
         #[cfg_attr(feature = "diagnostics", ignore = "the default features give the same result sooner")]
         fn $test() {
-            catalogue::$group().into_iter().for_each(assert_hurried);
+            assert_group(catalogue::$group());
         }
     )*};
 }
@@ -73,22 +59,23 @@ groups! {
     a_steady_overload_keeps_its_goodput: overloaded,
     the_limit_follows_a_backend_that_changes: changing,
     true_refusals_are_heeded_and_false_ones_are_not: refusing,
-    replicas_share_a_backend: shared,
     several_things_may_change_at_once: compound,
     a_database_that_drowns_behind_a_cache_is_noticed: cached,
 }
 
+/// The hardest of the shared backends. Replicas that outbid each other take minutes to drown it.
 #[test]
-#[cfg(feature = "diagnostics")]
-fn one_scenario_of_each_kind() {
-    let names = ["0.5x", "2x", "latency triples", "2x, fast 429s", "4 replicas, a pool"];
-    names.into_iter().map(catalogue::named).for_each(assert_hurried);
+#[cfg_attr(feature = "diagnostics", ignore = "the default features give the same result sooner")]
+fn uneven_replicas_share_a_backend() {
+    assert_goodput(&catalogue::named("8 uneven replicas"), SEED);
 }
 
 #[test]
 #[ignore = "takes minutes unless it is optimised"]
 fn every_scenario_at_full_length() {
-    catalogue::promised().iter().for_each(assert_goodput);
+    for scenario in catalogue::promised() {
+        (1..=3).for_each(|seed| assert_goodput(&scenario, seed));
+    }
     catalogue::hogs().iter().for_each(assert_polite_tenants_are_served);
 }
 
@@ -107,8 +94,10 @@ fn no_backend_that_queues_its_work_does_better_with_no_bulkhead() {
 
 #[test]
 fn under_a_steady_overload_most_refusals_come_within_half_the_patience() {
-    for name in ["2x, a pool", "2x, capacity 4", "3x from cold, capacity 1", "4 replicas, a pool"] {
-        let share = adaptive(&catalogue::named(name).hurried(FEW), SEED).early_refusals();
+    let names = ["2x, a pool", "2x, capacity 4", "3x from cold, capacity 1", "4 replicas, a pool"];
+    for scenario in names.map(catalogue::named).into_iter().chain([catalogue::crowd()]) {
+        let name = scenario.name;
+        let share = adaptive(&scenario.hurried(FEW), SEED).early_refusals();
         assert!(share > 0.8, "{name}: {share:.3} of the refusals came early");
     }
 }

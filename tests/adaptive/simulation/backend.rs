@@ -83,6 +83,7 @@ impl<'a> Server<'a> {
             _ if stream.fate == Fate::Hangs => {
                 self.placeless.push(self.now + 2.0 * self.scenario.patience, request);
             }
+            _ if stream.fate == Fate::Local => self.placeless.push(end, request),
             _ if kind == Work::Cached && drawn == SHORT_WORK => self.placeless.push(end, request),
             _ if self.dice.unit() < false_alarms => {
                 self.refused.push(self.now + work * self.scenario.alarm_delay, request);

@@ -1,6 +1,6 @@
 //! The scenarios. A load of "2x" is twice what the backend can serve.
 
-use super::scenario::{AtDeadline, Backend::*, Conditions, Scenario, Stream, Tenant, Work};
+use super::scenario::{AtDeadline, Backend::*, Conditions, Fate, Scenario, Stream, Tenant, Work};
 
 pub fn load(load: f64) -> Conditions {
     Conditions { load, capacity: 1.0, latency: 1.0 }
@@ -116,7 +116,6 @@ pub fn overloaded() -> Vec<Scenario> {
         twice("2x, constant work", 120.0).spread(0.0),
         twice("2x, capacity 4", 300.0).sized(4.0, 0.05, 0.5),
         twice("2x, capacity 1,000", 80.0).sized(1000.0, 0.1, 1.0),
-        new("2x from cold, capacity 4, 2 s work", Thrashing, 600.0, |_| load(2.0)).sized(4.0, 2.0, 20.0),
         new("3x from cold, rounded peak", Rounded, 1800.0, |_| load(3.0)).sized(200.0, 2.0, 20.0).spread(1.0),
         new("2x, work is half the patience", Pool, 120.0, |t| warm(t, 2.0)).patience(0.1),
         twice("2x, 5 ms work, 30 s patience", 180.0).sized(16.0, 0.005, 30.0),
@@ -218,6 +217,11 @@ pub fn further() -> Vec<Scenario> {
     let spike = |t: f64| load(if t % 40.0 > 35.0 { 20.0 } else { 0.6 });
     let wave = |t: f64| Conditions { latency: 2.0 - (t / 6.0).cos(), ..load(1.4) };
     let cached = new("3x, 3 uneven replicas, cache hits", Pool, 120.0, |t| warm(t, 3.0));
+    let local = Stream { part: 0.25, cost: 0.02, fate: Fate::Local, tenant: Tenant::First, ..Stream::PLAIN };
+    let checked = |name, backend| Scenario::new(name, backend, 120.0, |t| warm(t, 3.0)).streams([Stream::PLAIN, local]);
+    let sale = |t: f64| load((0.3 + (t - 30.0).max(0.0) / 15.0).min(3.5));
+    let backup = |t: f64| Conditions { capacity: if t % 80.0 > 50.0 { 0.35 } else { 1.0 }, ..load(0.8) };
+    let report = Stream { part: 0.05, cost: 8.0, tenant: Tenant::First, ..Stream::PLAIN };
     vec![
         new("0.2x to 3x and back, callers cancel", Rounded, 180.0, day).sized(150.0, 0.12, 2.0).spread(1.2).at_deadline(AtDeadline::Dropped),
         new("capacity flaps every 15 s", Thrashing, 180.0, flap).sized(48.0, 0.06, 0.8),
@@ -227,6 +231,12 @@ pub fn further() -> Vec<Scenario> {
         new("0.6x, spikes of 20x, timeouts reported", Rounded, 160.0, spike).sized(24.0, 0.03, 0.6).told(),
         new("1.4x, latency swings threefold, heavy tail", Thrashing, 200.0, wave).sized(50.0, 0.07, 2.5).spread(1.3),
         Scenario { work: Work::Cached, skew: 1.5, ..cached.sized(30.0, 0.02, 1.5).replicas(3) },
+        checked("3x, a fifth need no backend", Thrashing),
+        checked("3x, a fifth need no backend, callers cancel", Thrashing).at_deadline(AtDeadline::Dropped),
+        checked("3x, a fifth need no backend, a pool, callers cancel", Pool).at_deadline(AtDeadline::Dropped),
+        new("a sale ramps to 3.5x, 2 replicas, callers cancel", Rounded, 200.0, sale).sized(36.0, 0.09, 1.5).spread(0.7).replicas(2).at_deadline(AtDeadline::Dropped),
+        new("0.8x, a backup takes two thirds of the capacity", Thrashing, 240.0, backup).sized(20.0, 0.025, 0.8).spread(0.9),
+        new("2.5x, a pool, one request in twenty is a report", Pool, 240.0, |t| warm(t, 2.5)).sized(12.0, 0.06, 3.0).streams([Stream::PLAIN, report]).told(),
     ]
 }
 
@@ -235,13 +245,13 @@ pub fn further() -> Vec<Scenario> {
 #[rustfmt::skip]
 pub fn unseen() -> Vec<Scenario> {
     let new = Scenario::new;
-    let sale = |t: f64| load((0.3 + (t - 30.0).max(0.0) / 15.0).min(3.5));
-    let backup = |t: f64| Conditions { capacity: if t % 80.0 > 50.0 { 0.35 } else { 1.0 }, ..load(0.8) };
-    let report = Stream { part: 0.05, cost: 8.0, tenant: Tenant::First, ..Stream::PLAIN };
+    let storm = |t: f64| load(if t % 70.0 > 40.0 { 4.0 } else { 0.4 });
+    let leak = |t: f64| Conditions { capacity: 1.0 - t % 100.0 / 140.0, ..load(0.9) };
+    let broken = Stream { part: 0.1, fate: Fate::Hangs, tenant: Tenant::First, ..Stream::PLAIN };
     vec![
-        new("a sale ramps to 3.5x, 2 replicas, callers cancel", Rounded, 200.0, sale).sized(36.0, 0.09, 1.5).spread(0.7).replicas(2).at_deadline(AtDeadline::Dropped),
-        new("0.8x, a backup takes two thirds of the capacity", Thrashing, 240.0, backup).sized(20.0, 0.025, 0.8).spread(0.9),
-        new("2.5x, a pool, one request in twenty is a report", Pool, 240.0, |t| warm(t, 2.5)).sized(12.0, 0.06, 3.0).streams([Stream::PLAIN, report]).told(),
+        new("storms of 4x, 5 replicas, callers cancel", Thrashing, 210.0, storm).sized(45.0, 0.06, 1.2).spread(0.6).replicas(5).at_deadline(AtDeadline::Dropped),
+        new("0.9x, a leak eats the capacity until each restart", Rounded, 300.0, leak).sized(28.0, 0.045, 0.9).spread(0.8).told(),
+        new("2.5x, a pool, beside a route that hangs", Pool, 200.0, |t| warm(t, 2.5)).sized(24.0, 0.08, 2.0).streams([Stream::PLAIN, broken]).at_deadline(AtDeadline::Dropped),
     ]
 }
 
@@ -273,6 +283,8 @@ pub fn edges() -> Vec<Scenario> {
         new("0.5x from cold, work is 40% of the patience", Pool, 120.0, |_| load(0.5)).sized(200.0, 2.0, 5.0),
         new("idle, then 0.5x of 1,000", Pool, 180.0, |t| load(if t < 60.0 { 0.002 } else { 0.5 })).sized(1000.0, 2.0, 20.0),
         new("0.5x, work is 83% of the patience", Pool, 120.0, |_| load(0.5)).patience(0.06),
+        new("2x from cold, capacity 4, 2 s work", Thrashing, 600.0, |_| load(2.0)).sized(4.0, 2.0, 20.0),
+        new("3x, forty tenants", Thrashing, 120.0, |t| warm(t, 3.0)).sized(16.0, 0.1, 1.0).streams([Stream::PLAIN; 40]),
     ]
 }
 

@@ -21,6 +21,11 @@ fn long(per_second: f64, work: f64) -> Stream {
     Stream { fate: Fate::Awaited, ..route(per_second, work) }
 }
 
+/// As `route`, for requests that are never answered in time.
+fn hanging(per_second: f64) -> Stream {
+    Stream { fate: Fate::Hangs, ..route(per_second, 1.0) }
+}
+
 /// About `size` requests within 10 ms, once a minute.
 fn batches(size: f64, work: f64) -> Stream {
     route(100.0 * size, work).when(|t| f64::from((30.0..30.01).contains(&(t % 60.0))))
@@ -60,6 +65,10 @@ fn later(time: f64) -> f64 {
     f64::from(time > 60.0)
 }
 
+fn second_minute(time: f64) -> f64 {
+    f64::from((60.0..120.0).contains(&time))
+}
+
 fn cold_rush() -> Scenario {
     service("500 at once from cold", 120.0, 5.0, &[route(500.0, 1.0)]).spread(0.3)
 }
@@ -71,6 +80,8 @@ fn slowed(latency: f64) -> Conditions {
 /// The bulkhead is to cost each of these under 1% of its requests.
 #[rustfmt::skip]
 pub fn harmless() -> Vec<Scenario> {
+    let tide = |t: f64| 1.0 + 0.9 * (t / 20.0).sin();
+    let cold_cache = |t: f64| slowed(if t % 100.0 > 85.0 { 25.0 } else { 1.0 });
     vec![
         service("one request in twenty takes 5 s", 200.0, 2.0, &[route(95.0, 0.005), long(5.0, 5.0)]),
         service("a batch of 200 each minute", 300.0, 2.0, &[route(20.0, 0.005), batches(200.0, 0.2)]),
@@ -99,28 +110,38 @@ pub fn harmless() -> Vec<Scenario> {
         service("only slow batches", 1200.0, 1.0, &[route(10_000.0, 0.4).when(|t| f64::from(t % 30.0 < 0.01))]).judged_from(200.0),
         service("only long polls", 200.0, 1.0, &[long(50.0, 3.0)]).judged_from(20.0),
         service("8 replicas, mixed routes", 120.0, 2.0, &[route(300.0, 0.01), route(100.0, 0.6), long(10.0, 8.0)]).replicas(8).spread(0.3),
+        service("a model's answers of 8 s among quick lookups, by tides", 600.0, 30.0, &[route(40.0, 0.02), route(15.0, 8.0).when(tide)]).spread(0.5),
+        service("a cache goes cold every 100 s, 3 replicas", 300.0, 3.0, &[route(240.0, 0.012), route(20.0, 0.04)]).spread(0.7).script(cold_cache).replicas(3),
+        service("a shop with exports, webhooks and polls", 300.0, 4.0, &[route(120.0, 0.03), route(12.0, 1.2), batches(400.0, 0.25).of_another_tenant(), long(2.0, 40.0).of_another_tenant()]).spread(0.45),
+        service("three requests in ten hang", 200.0, 1.0, &[route(140.0, 0.03), hanging(60.0)]).spread(0.3),
+        service("six requests in ten hang", 200.0, 1.0, &[route(80.0, 0.03), hanging(120.0).when(later)]).spread(0.3),
+        service("two tenants hang", 200.0, 1.0, &[route(100.0, 0.1), hanging(100.0).when(later).of_another_tenant(), hanging(100.0).when(later).of_another_tenant()]).spread(0.6),
+        service("a tenant hangs nineteen times in twenty", 200.0, 1.0, &[route(15.0, 0.1), hanging(285.0).when(later), route(100.0, 0.1).of_another_tenant()]).spread(0.6),
+        Scenario::new("the backend pauses every ten patiences", Backend::Pool, 200.0, |t| Conditions { capacity: f64::from(t % 10.0 < 9.4), ..load(0.01) }).sized(1000.0, 0.02, 1.0).at_deadline(AtDeadline::Dropped),
+        service("a slow route goes away as long polls come", 300.0, 2.0, &[route(100.0, 0.004), route(30.0, 0.3).when(|t| f64::from(t < 60.0)), long(10.0, 30.0).when(later)]),
     ]
 }
 
 /// Written after the rule was frozen. Never tune the rule on these.
 #[rustfmt::skip]
 pub fn unseen() -> Vec<Scenario> {
-    let tide = |t: f64| 1.0 + 0.9 * (t / 20.0).sin();
-    let cold_cache = |t: f64| slowed(if t % 100.0 > 85.0 { 25.0 } else { 1.0 });
+    let shift = |t: f64| if t % 150.0 < 75.0 { 1.0 } else { 0.1 };
+    let flaky = |t: f64| f64::from(t % 45.0 > 35.0);
     vec![
-        service("a model's answers of 8 s among quick lookups, by tides", 600.0, 30.0, &[route(40.0, 0.02), route(15.0, 8.0).when(tide)]).spread(0.5),
-        service("a cache goes cold every 100 s, 3 replicas", 300.0, 3.0, &[route(240.0, 0.012), route(20.0, 0.04)]).spread(0.7).script(cold_cache).replicas(3),
-        service("a shop with exports, webhooks and polls", 300.0, 4.0, &[route(120.0, 0.03), route(12.0, 1.2), batches(400.0, 0.25).of_another_tenant(), long(2.0, 40.0).of_another_tenant()]).spread(0.45),
+        service("searches of 2 s come in shifts, among lookups and health checks", 450.0, 6.0, &[route(10.0, 0.0005), route(90.0, 0.015), route(35.0, 2.0).when(shift)]).spread(0.55),
+        service("a partner's API hangs now and then, 2 replicas", 270.0, 1.5, &[route(160.0, 0.04), route(20.0, 0.35), hanging(50.0).when(flaky)]).spread(0.5).replicas(2),
     ]
 }
 
-/// The bulkhead costs these more than 1%, as the manual says.
+/// The bulkhead can cost these more than 1%, as the manual says.
 #[rustfmt::skip]
 pub fn harmed() -> Vec<Scenario> {
     vec![
         cold_rush(),
-        service("three requests in ten hang", 200.0, 1.0, &[route(140.0, 0.03), Stream { fate: Fate::Hangs, ..route(60.0, 0.03) }]).spread(0.3),
-        service("a slow route goes away as long polls come", 300.0, 2.0, &[route(100.0, 0.004), route(30.0, 0.3).when(|t| f64::from(t < 60.0)), long(10.0, 30.0).when(later)]),
+        service("a chat with polls, uploads and a mailing each minute", 360.0, 3.0, &[route(70.0, 0.008), route(6.0, 0.9), long(12.0, 20.0), batches(250.0, 0.12).of_another_tenant()]).spread(0.35),
+        service("a slow route's traffic rises steadily", 200.0, 2.0, &[route(100.0, 0.01), route(500.0, 1.0).when(|t| (t / 120.0 - 0.25).clamp(0.0, 1.0))]).spread(0.2),
+        service("a route's dependency hangs for a minute", 200.0, 1.0, &[route(200.0, 0.02), route(90.0, 0.15).when(|t| 1.0 - second_minute(t)), hanging(90.0).when(second_minute)]).spread(0.6),
+        service("a slow route comes to outlast the patience", 200.0, 1.0, &[route(100.0, 0.005), route(30.0, 0.3).when(|t| 1.0 - later(t)), long(30.0, 3.0).when(later)]).spread(0.3),
     ]
 }
 

@@ -102,6 +102,8 @@ pub enum Fate {
     Refused,
     /// It takes no place at the backend, and is not answered in time.
     Hangs,
+    /// It is answered without the backend, as a health check is.
+    Local,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -169,11 +171,16 @@ impl Scenario {
         self.samples().all(|now| now.load <= 0.5 * now.capacity) && self.false_alarms == 0.0
     }
 
+    /// About how many requests it sends.
+    pub fn requests(&self) -> f64 {
+        let mean_load = self.samples().map(|now| now.load).sum::<f64>() / SAMPLES as f64;
+        mean_load * self.full_rate() * self.seconds
+    }
+
     /// The same script, played fast enough to send about `requests` at most. The limiter then has
     /// less time to learn, and less time to make up for what learning cost.
     pub fn hurried(self, requests: f64) -> Self {
-        let mean_load = self.samples().map(|now| now.load).sum::<f64>() / SAMPLES as f64;
-        let pace = (mean_load * self.full_rate() * self.seconds / requests).max(1.0);
+        let pace = (self.requests() / requests).max(1.0);
         Self { seconds: self.seconds / pace, pace: self.pace * pace, ..self }
     }
 

@@ -26,14 +26,16 @@ impl Culprit {
     pub(super) fn explains(&mut self, tenant: TenantId, sample: &Sample) -> bool {
         let is_suspect = tenant == self.tenant;
         match sample.ending {
-            Ending::Failed if is_suspect => {
+            Ending::Refused | Ending::TimedOut if is_suspect => {
                 self.lead = (self.lead + 1).min(LONGEST_LEAD);
                 let do_others_succeed =
                     self.other_succeeded.is_some_and(|at| sample.now - at < MEMORY);
                 return self.lead > LEAD && do_others_succeed;
             }
-            Ending::Failed if self.lead > 0 => self.lead -= 1,
-            Ending::Failed => *self = Self { tenant, lead: 1, other_succeeded: None },
+            Ending::Refused | Ending::TimedOut if self.lead > 0 => self.lead -= 1,
+            Ending::Refused | Ending::TimedOut => {
+                *self = Self { tenant, lead: 1, other_succeeded: None }
+            }
             Ending::Timely if is_suspect => *self = Self { tenant, ..Self::new() },
             Ending::Timely => self.other_succeeded = Some(sample.now),
             Ending::Late => {}

@@ -7,8 +7,8 @@
 use core::f64::consts::LN_2;
 use core::mem;
 
-use super::window::{Findings, PRECISE};
-use super::{MEMORY, Settings};
+use super::window::Findings;
+use super::{DROWNING, MEMORY, Settings};
 
 // A step is the logarithm of the factor by which the limit moves.
 
@@ -23,13 +23,18 @@ const PAYS: f64 = 0.25;
 
 /// A measure is believed only beyond this many of its standard errors.
 const STANDARD_ERRORS: f64 = 3.0;
+/// A window ends after this long, however noisy it is. It gets twice as long if some places have not
+/// been heard from, and no more, since long polls may hold those.
+const LONG_WINDOW: f64 = 2.0;
+/// A mean is *precise* if its standard error is below this share of it.
+const PRECISE: f64 = 0.15;
 
 /// Holds are *slow* when they are this many times as long as the work is known to need.
-const SLOW: f64 = 1.5;
+const SLOW: f64 = 1.75;
 /// If nothing is known about the work, holds are slow above this.
 const FIRST_SLOW: f64 = 0.25;
 /// A hold that a lower limit has not shortened is not slow, up to this many times its length.
-const HEADROOM: f64 = 1.25;
+const HEADROOM: f64 = 1.1;
 /// The hold at the last safe crowd excuses holds up to this. Longer ones may be other replicas' doing.
 const EXCUSED: f64 = 0.06;
 
@@ -45,9 +50,11 @@ const FEW_FAILURES: f64 = 0.1;
 
 /// After a lull this long, the next work to press the limit may be of another kind, such as a batch.
 const LULL: f64 = 4.0;
+/// In a lull, less than this share of the limit is in use.
+const QUIET: f64 = 0.25;
 
 pub(super) struct Search {
-    /// Whether nothing was answered in time when the search began, or at the lowest limit.
+    /// Whether there has been a window in which nothing was answered in time.
     is_outage: bool,
     /// The size of the limit's last move, as a step.
     last_move: f64,
@@ -75,11 +82,11 @@ struct Point {
 }
 
 impl Search {
-    /// `usual_work` is the mean hold while the backend was trusted, and `safe_hold` that at the last safe crowd.
-    pub(super) fn new(strike: &Findings, usual_work: Option<f64>, safe_hold: f64) -> Self {
-        let slow = |work: f64| (SLOW * work).max((HEADROOM * safe_hold).min(EXCUSED));
+    /// `usual_work` is the mean hold while the backend was trusted, and `safe_work` that at the last safe crowd.
+    pub(super) fn new(usual_work: Option<f64>, safe_work: f64) -> Self {
+        let slow = |work: f64| (SLOW * work).max((SLOW * safe_work).min(EXCUSED));
         Self {
-            is_outage: strike.is_hopeless(),
+            is_outage: false,
             last_move: LONGEST_STEP,
             is_rising: true,
             step: CUT.ln(),
@@ -93,14 +100,13 @@ impl Search {
     /// Every place is to be heard from once, and the last move is to stand out from the noise.
     pub(super) fn has_enough(&self, found: &Findings, limit: f64) -> bool {
         let is_clear = found.reports >= found.noise * (STANDARD_ERRORS / self.last_move).powi(2);
-        found.reports >= limit && (is_clear || found.is_old())
+        let is_whole = found.reports >= found.turnover(limit);
+        let longest = if found.reports >= limit { LONG_WINDOW } else { 2.0 * LONG_WINDOW };
+        is_clear && is_whole || found.age >= longest
     }
 
     pub(super) fn is_outage_over(&self, found: &Findings) -> bool {
-        self.is_outage
-            && found.failures < FEW_FAILURES
-            && found.work.is_some()
-            && !self.is_slow(found)
+        self.is_outage && found.failures < FEW_FAILURES && !self.is_slow(found)
     }
 
     /// Whether the limit has had room for long enough, since the time at which it was `last_pressed`.
@@ -110,8 +116,11 @@ impl Search {
     }
 
     /// Takes a window in which the limit was not pressed, and so says nothing about the limit.
-    pub(super) fn rest(&mut self, since_pressed: f64) {
-        if since_pressed >= LULL {
+    pub(super) fn rest(&mut self, found: &Findings, limit: f64, last_pressed: f64) {
+        // A replica whose share happens to fit under its limit is in no lull. If it forgot what the work
+        // needs, it would learn that anew from a crowded backend, and crowd it more.
+        let is_quiet = found.crowd - 1.0 < QUIET * limit;
+        if is_quiet && found.now - last_pressed >= LULL {
             self.slow_above = f64::INFINITY;
         }
         self.previous = None;
@@ -122,12 +131,12 @@ impl Search {
         self.learn(found);
         // By Little's law, which is less noisy than a count, and bears bursts and pauses.
         let throughput = found.used * found.rate;
-        let here = Point { limit, hold: found.hold, throughput };
+        let here = Point { limit, hold: found.work.unwrap_or(1.0), throughput };
         let previous = self.previous.replace(here).filter(|point| point.limit != limit);
         self.before_cuts = self.before_cuts.filter(|before| here.hold >= HELPED * before.hold);
 
         let is_lowest = limit <= settings.min_limit as f64;
-        self.is_outage |= is_lowest && found.is_hopeless();
+        self.is_outage |= found.work.is_none();
         let next = if found.is_hopeless() || self.is_slow(found) {
             self.cut(found, here, is_lowest)
         } else {
@@ -143,7 +152,7 @@ impl Search {
     }
 
     fn is_slow(&self, found: &Findings) -> bool {
-        found.hold > self.slow_above * (1.0 + found.error())
+        found.work.is_none_or(|work| work > self.slow_above * (1.0 + found.error()))
     }
 
     /// Lowers the threshold for slow holds, if this window shows that the work needs less. A window with
@@ -162,7 +171,9 @@ impl Search {
         self.streak = 0;
         self.is_rising = is_futile && !found.is_hopeless();
         if self.is_rising {
-            self.slow_above = HEADROOM * here.hold.max(before.hold);
+            // With the longer hold, replicas would outbid each other until the backend drowned.
+            let needed = here.hold.min(before.hold) * (1.0 + 2.0 * found.error());
+            self.slow_above = HEADROOM * needed;
             self.step = LONGEST_STEP;
             self.previous = None;
             self.before_cuts = None;
@@ -170,7 +181,8 @@ impl Search {
         }
         self.step = SHORTEST_STEP;
         self.before_cuts = Some(before);
-        (found.used / CUT).min(here.limit - 1.0)
+        let divisor = if found.work.is_none() { DROWNING } else { CUT };
+        (found.used / divisor).min(here.limit - 1.0)
     }
 
     /// Takes a step. When the way changes, the last step was a mistake, and it is undone first.
