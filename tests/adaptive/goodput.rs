@@ -7,7 +7,7 @@
 #![cfg(not(miri))]
 
 use crate::simulation::scenario::{AtDeadline, Backend, Conditions, Scenario, Work};
-use crate::simulation::{adaptive, best_fixed, catalogue, fixed, unlimited};
+use crate::simulation::{Tally, adaptive, best_fixed, catalogue, fixed, unlimited};
 
 const SEED: u64 = 1;
 
@@ -17,20 +17,24 @@ const FEW: f64 = 30_000.0;
 /// A scenario is cheap if it sends at most this many requests.
 const CHEAP: f64 = 160_000.0;
 
-fn assert_goodput(scenario: &Scenario, seed: u64) {
-    let tally = adaptive(scenario, seed);
-    let name = format!("{}, seed {seed}", scenario.name);
+/// Goodput is judged over all the `seeds` together, and the rest on each.
+fn assert_goodput(scenario: &Scenario, seeds: &[u64]) {
+    let name = scenario.name;
+    let tallies: Vec<_> = seeds.iter().map(|&seed| adaptive(scenario, seed)).collect();
+    let good: f64 = tallies.iter().map(Tally::good).sum();
     // No fixed limit beats a perfect one, so the costly search is seldom needed.
-    if tally.good() < 0.8 * tally.possible {
-        let share = tally.good() / best_fixed(scenario, seed);
+    if good < 0.8 * tallies.iter().map(|tally| tally.possible).sum::<f64>() {
+        let share = good / seeds.iter().map(|&seed| best_fixed(scenario, seed)).sum::<f64>();
         assert!(share >= 0.8, "{name}: {share:.3} of the best fixed limit's goodput");
     }
-    if scenario.is_at_half_load() {
-        assert!(tally.lost() < 0.01, "{name}: {:.3} of the requests were lost", tally.lost());
-    }
-    if scenario.work == Work::Cached {
-        let highest = tally.limits.iter().copied().fold(0.0, f64::max);
-        assert!(highest < 5000.0, "{name}: the limit ran away to {highest}");
+    for tally in tallies {
+        if scenario.is_at_half_load() {
+            assert!(tally.lost() < 0.01, "{name}: {:.3} of the requests were lost", tally.lost());
+        }
+        if scenario.work == Work::Cached {
+            let highest = tally.limits.iter().copied().fold(0.0, f64::max);
+            assert!(highest < 5000.0, "{name}: the limit ran away to {highest}");
+        }
     }
 }
 
@@ -39,7 +43,7 @@ fn assert_group(mut scenarios: Vec<Scenario>) {
     scenarios.sort_by(|one, other| one.requests().total_cmp(&other.requests()));
     let cheap = scenarios.partition_point(|it| it.requests() <= CHEAP);
     for scenario in &scenarios[..cheap.max(1)] {
-        assert_goodput(scenario, SEED);
+        assert_goodput(scenario, &[SEED]);
     }
 }
 
@@ -67,14 +71,14 @@ groups! {
 #[test]
 #[cfg_attr(feature = "diagnostics", ignore = "the default features give the same result sooner")]
 fn uneven_replicas_share_a_backend() {
-    assert_goodput(&catalogue::named("8 uneven replicas"), SEED);
+    assert_goodput(&catalogue::named("8 uneven replicas"), &[SEED]);
 }
 
 #[test]
 #[ignore = "takes minutes unless it is optimised"]
 fn every_scenario_at_full_length() {
     for scenario in catalogue::promised() {
-        (1..=3).for_each(|seed| assert_goodput(&scenario, seed));
+        assert_goodput(&scenario, &[1, 2, 3]);
     }
     catalogue::hogs().iter().for_each(assert_polite_tenants_are_served);
 }

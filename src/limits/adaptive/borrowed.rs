@@ -132,9 +132,8 @@ wrap_wait!(
 /// assert_eq!(upstream.running(), 0);
 /// ```
 ///
-/// Dropping a permit frees its place too, and counts as a cancellation. A cancellation is a sign of
-/// overload only if the caller had used up half of the patience, and had held the permit for half
-/// of that time.
+/// Dropping a permit frees its place too, and counts as a cancellation. A cancellation is a timeout
+/// only if the permit was held for half of the patience, and for four fifths of the caller's time.
 ///
 /// Until your program has called `succeeded` or `overloaded` on some permit of this bulkhead, the
 /// bulkhead has to guess. It takes a drop for a timeout if the drop comes within a tenth of the

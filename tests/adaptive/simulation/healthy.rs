@@ -138,6 +138,8 @@ pub fn unseen() -> Vec<Scenario> {
 pub fn harmed() -> Vec<Scenario> {
     vec![
         cold_rush(),
+        service("nine requests in ten become long polls", 300.0, 1.0, &[route(3.0, 0.05), long(30.0, 10.0).when(later)]).spread(0.8),
+        service("batches that take 40% of the patience", 300.0, 2.0, &[route(60.0, 0.02), batches(300.0, 0.8)]).spread(0.3),
         service("a chat with polls, uploads and a mailing each minute", 360.0, 3.0, &[route(70.0, 0.008), route(6.0, 0.9), long(12.0, 20.0), batches(250.0, 0.12).of_another_tenant()]).spread(0.35),
         service("a slow route's traffic rises steadily", 200.0, 2.0, &[route(100.0, 0.01), route(500.0, 1.0).when(|t| (t / 120.0 - 0.25).clamp(0.0, 1.0))]).spread(0.2),
         service("a route's dependency hangs for a minute", 200.0, 1.0, &[route(200.0, 0.02), route(90.0, 0.15).when(|t| 1.0 - second_minute(t)), hanging(90.0).when(second_minute)]).spread(0.6),
@@ -157,6 +159,7 @@ pub fn failing_tenants() -> Vec<Scenario> {
         beside("a tenant is always refused", Fate::Refused, 50.0, 0.05),
         beside("a tenant floods and is always refused", Fate::Refused, 500.0, 0.5),
         service("a tenant times out beside a quiet one", 600.0, 1.0, &[Stream { fate: Fate::Hangs, ..route(100.0, 0.05) }.when(later), route(1.0, 0.05).of_another_tenant()]),
+        Scenario { judged_from: 30.0, ..service("a tenant times out from the start, beside batches", 300.0, 1.0, &[hanging(100.0), route(4000.0, 0.3).when(|t| f64::from((5.0..5.01).contains(&(t % 10.0)))).of_another_tenant()]) },
         beside("a tenant always times out", Fate::Hangs, 20.0, 0.05),
         beside("a tenant floods and always times out", Fate::Hangs, 300.0, 0.5),
     ]

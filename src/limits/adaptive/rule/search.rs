@@ -43,7 +43,7 @@ const CUT: f64 = 1.5;
 /// Cuts have helped once holds have shrunk to this share of what they were.
 const HELPED: f64 = 0.75;
 /// Cuts that have divided the limit by this much, and have not helped, are undone.
-const FUTILE: f64 = 6.0;
+const FUTILE: f64 = 4.0;
 
 /// An outage is over once no more than this share of the requests fail.
 const FEW_FAILURES: f64 = 0.1;
@@ -105,6 +105,10 @@ impl Search {
         is_clear && is_whole || found.age >= longest
     }
 
+    pub(super) fn is_outage(&self) -> bool {
+        self.is_outage
+    }
+
     pub(super) fn is_outage_over(&self, found: &Findings) -> bool {
         self.is_outage && found.failures < FEW_FAILURES && !self.is_slow(found)
     }
@@ -133,12 +137,16 @@ impl Search {
         let throughput = found.used * found.rate;
         let here = Point { limit, hold: found.work.unwrap_or(1.0), throughput };
         let previous = self.previous.replace(here).filter(|point| point.limit != limit);
-        self.before_cuts = self.before_cuts.filter(|before| here.hold >= HELPED * before.hold);
+        let longest_hold = here.hold * (1.0 + found.error());
+        self.before_cuts = self.before_cuts.filter(|before| longest_hold >= HELPED * before.hold);
 
         let is_lowest = limit <= settings.min_limit as f64;
         self.is_outage |= found.work.is_none();
         let next = if found.is_hopeless() || self.is_slow(found) {
             self.cut(found, here, is_lowest)
+        } else if found.is_starved(limit) {
+            self.previous = None;
+            CUT * limit.max(found.crowd)
         } else {
             let should_rise = match previous {
                 Some(previous) => pays(previous, here),
