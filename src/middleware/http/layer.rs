@@ -182,8 +182,9 @@ impl HttpLimitLayer {
     /// [`HttpPermits`](crate::HttpPermits).
     ///
     /// A request whose client is slow to send or to read gives the permit back. An upload then waits
-    /// for another permit before it goes on, and a response goes on without. So slow clients keep no
-    /// other client out, but this does not bound how many of them are being served.
+    /// for another permit before it goes on, unless no request has succeeded for a second. A response
+    /// goes on without. So slow clients keep no other client out, but this does not bound how many of
+    /// them are being served.
     /// [`with_bulkhead_per_key`](Self::with_bulkhead_per_key) does.
     /// [The manual](crate::manual::servers#slow-clients) has the details.
     #[must_use]
