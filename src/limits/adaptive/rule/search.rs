@@ -119,12 +119,17 @@ impl Search {
         until - last_pressed >= MEMORY && !found.is_hopeless()
     }
 
+    /// Whether holds are slow under a limit that is well used but not reached. Trust must not return then,
+    /// or a replica would come to take a crowded backend for normal.
+    pub(super) fn is_crowded_by_others(&self, found: &Findings, limit: f64) -> bool {
+        self.is_slow(found) && !is_quiet(found, limit)
+    }
+
     /// Takes a window in which the limit was not pressed, and so says nothing about the limit.
     pub(super) fn rest(&mut self, found: &Findings, limit: f64, last_pressed: f64) {
         // A replica whose share happens to fit under its limit is in no lull. If it forgot what the work
         // needs, it would learn that anew from a crowded backend, and crowd it more.
-        let is_quiet = found.crowd - 1.0 < QUIET * limit;
-        if is_quiet && found.now - last_pressed >= LULL {
+        if is_quiet(found, limit) && found.now - last_pressed >= LULL {
             self.slow_above = f64::INFINITY;
         }
         self.previous = None;
@@ -211,6 +216,10 @@ impl Search {
             false => (limit / self.step.exp()).min(limit - 1.0),
         }
     }
+}
+
+fn is_quiet(found: &Findings, limit: f64) -> bool {
+    found.crowd - 1.0 < QUIET * limit
 }
 
 /// Whether the higher of two limits pays.
