@@ -104,7 +104,7 @@ pub async fn until(line: u32, expected: impl Fn(&[Resource]) -> bool) -> Vec<Res
 
 impl Seen {
     fn made_at(&self, line: u32) -> Vec<Resource> {
-        let is_ours = |it: &Location| it.file() == "main.rs" && it.line() == line;
+        let is_ours = |it: &Location| it.file() == "resources.rs" && it.line() == line;
         let made = self.resources.iter().filter(|(_, resource)| is_ours(&resource.location));
         made.map(|(&id, it)| Resource { operations: self.operations_of(id), ..it.clone() })
             .collect()

@@ -36,7 +36,7 @@ fn check<P: Send + Sync + 'static>(
         let [wait] = &resource.operations[..] else { panic!("{resource:#?}") };
         assert_eq!(resource.name, name);
         assert_eq!(wait.task, Some(task.id().to_string()));
-        assert!(wait.source.starts_with(&format!("{verb} at main.rs:{line}:")), "{wait:?}");
+        assert!(wait.source.starts_with(&format!("{verb} at resources.rs:{line}:")), "{wait:?}");
         assert!(!resource.is_dropped && !wait.is_dropped);
 
         task.abort();
