@@ -23,7 +23,8 @@ use crate::queue::{ConditionQueue, Source, Whom};
 /// # }
 /// use aqs::{Condition, Synchronizer};
 ///
-/// let (lock, done) = (Synchronizer::new(Lock, 0), Condition::new());
+/// let lock = Synchronizer::new(Lock, 0);
+/// let done = Condition::new();
 /// let guard = lock.acquire(1).block().unwrap();
 /// std::thread::scope(|scope| {
 ///     scope.spawn(|| done.signal(&lock.acquire(1).block().unwrap()));

@@ -103,7 +103,7 @@ impl Loop {
 
 #[test]
 fn a_pass_takes_at_most_twenty_leases_at_any_width() {
-    // The watch calls 1, 32 and then 1,024 at each end, so the widths lie around those steps.
+    // The watch wakes 1, 32 and then 1,024 at each end, so the widths lie around those steps.
     let widths = [2, 3, 5, 20, 33, 35, 70].map(Some).into_iter().chain([None]);
     let mutexes = widths.map(|width| (0, width));
     for (kind, width) in mutexes.chain((1..Shared::KINDS).map(|kind| (kind, Some(40)))) {
@@ -112,7 +112,7 @@ fn a_pass_takes_at_most_twenty_leases_at_any_width() {
     }
 }
 
-/// So many are set aside in five verdicts, of which only one may cost a job a lapse.
+/// So many are set aside in five batches, of which only one may count as a miss for a job.
 #[test]
 fn a_pass_over_thousands_of_jobs_takes_at_most_ten_leases() {
     paused(async || {

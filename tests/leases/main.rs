@@ -6,8 +6,6 @@
 mod common;
 
 #[cfg(feature = "tokio-time")]
-mod calls;
-#[cfg(feature = "tokio-time")]
 mod careless;
 mod limiter;
 #[cfg(feature = "tokio-time")]
@@ -20,3 +18,5 @@ mod rules;
 mod runtimes;
 #[cfg(feature = "tokio-time")]
 mod timing;
+#[cfg(feature = "tokio-time")]
+mod watch;

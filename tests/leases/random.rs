@@ -15,7 +15,7 @@ use crate::timing::{LEASE, paused};
 const PERMITS: u32 = 3;
 /// How often a careless waiter comes back, and so the most that its lease can double.
 const RETURNS: u32 = 2;
-/// Ten leases, and the longest term of a careless waiter.
+/// Ten leases, and the longest time allowed to a careless waiter.
 const FEW_LEASES: Duration = LEASE.saturating_mul(10 + (1 << RETURNS));
 
 struct Scene {
@@ -54,9 +54,9 @@ impl Scene {
 
         let stalled_from = self.note_move().max(arrived);
         let (waited, stall) = (stalled_from - arrived, stalled_from.elapsed());
-        // Only a probe shows that a blocked first waiter has stopped answering, and probes grow rare.
-        let until_probed = if self.is_mixed { waited + waited / 10 } else { Duration::ZERO };
-        assert!(stall <= until_probed + FEW_LEASES, "{stall:?} after {waited:?}");
+        // Only a recheck shows that a blocked first waiter has stopped answering, and those grow rare.
+        let until_rechecked = if self.is_mixed { waited + waited / 10 } else { Duration::ZERO };
+        assert!(stall <= until_rechecked + FEW_LEASES, "{stall:?} after {waited:?}");
         sleep(pause(&mut rng)).await;
         self.note_move();
     }

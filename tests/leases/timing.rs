@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep, timeout};
 use crate::common::{Probe, bounded, queue};
 
 pub const LEASE: Duration = Fairness::LEASE;
-/// The longest that neglected waits may hold up one that answers, unless they have lapsed before.
+/// The longest that neglected waits may hold up one that answers, unless they have missed before.
 pub const TEN_LEASES: Duration = LEASE.saturating_mul(10);
 pub const HOUR: Duration = Duration::from_secs(3600);
 
@@ -112,7 +112,7 @@ fn a_caller_who_only_tries_gets_past_old_waits_in_a_few_leases() {
 fn a_queued_wait_passes_ten_thousand_within_ten_leases_wherever_it_stands_and_however_old() {
     for (behind, waited) in [(0, HOUR), (1, LEASE), (40, HOUR), (10_000, 3 * LEASE), (10_000, HOUR)]
     {
-        // Waits for two get no offer, and nothing but their silence shows that they are neglected.
+        // Waits for two get no offer, and nothing but their lack of polls shows that they are neglected.
         for neglected_want in [1, 2] {
             paused(async move || {
                 let permits = Arc::new(Semaphore::with_fairness(0, Leased));
@@ -206,7 +206,7 @@ pub async fn answering_after<F: Future>(delay: Duration, wait: F) -> F::Output {
 
 #[test]
 fn a_task_that_always_answers_late_is_not_starved() {
-    // Five lapses double a term to 32 leases. The 64th makes it 128.
+    // Five misses double the time allowed to 32 leases. The 64th makes it 128.
     for (leases_late, most_answers) in [(20, 10), (100, 70)] {
         paused(async move || {
             let mutex = Arc::new(Mutex::with_fairness((), Leased));

@@ -8,7 +8,7 @@ use aqs::{Condvar, Fairness, Semaphore, tick_watches};
 use crate::harness::{Task, model, shared, spawn};
 use crate::queue::{self, assert_quiet, lock};
 
-/// Ticks until the watch stops, or long enough for it to find that a few waiters are silent.
+/// Ticks until the watch stops, or long enough for it to find that no waiter is polled.
 fn neglect() {
     let _ = (0..8).all(|_| tick_watches());
 }
@@ -70,7 +70,7 @@ fn taking_back_races_a_timeout() {
 }
 
 #[test]
-fn a_verdict_races_a_late_answer() {
+fn setting_aside_races_a_late_poll() {
     model(|| {
         let mutex = lock(Fairness::Leased);
         let held = Arc::clone(&mutex).try_lock_owned().unwrap();
@@ -154,7 +154,7 @@ fn the_watch_stops_or_ticks_during_a_hand_over() {
     }
 }
 
-/// The first tick calls the first waiter, the third calls the others, and the fifth finds silence.
+/// The first tick wakes the first waiter, the third wakes the others, and the fifth finds a stall.
 /// Nothing but the alert orders the hand-over before the ticks, which must not miss it and stop.
 #[test]
 fn a_watch_that_is_already_ticking_sees_what_it_is_alerted_to() {
@@ -214,13 +214,13 @@ fn the_last_waiter_leaves_and_the_lock_is_freed_while_the_watch_ticks() {
 }
 
 #[test]
-fn a_newcomer_joins_as_the_watch_calls_or_falls_silent() {
+fn a_newcomer_joins_as_the_watch_wakes_or_stops() {
     for ticks in [0, 2] {
         model(move || {
             let mutex = lock(Fairness::Leased);
             let held = mutex.try_lock().unwrap();
             let [_neglected, spare] = [(); 2].map(|()| Task::queued(mutex.lock()));
-            // Its slot is reused, so the newcomer takes no lock that the watch takes.
+            // Its lease is reused, so the newcomer takes no lock that the watch takes.
             drop((spare, held));
             let timer = tick_elsewhere(ticks);
             let mut newcomer = Task::new(mutex.lock());
@@ -233,9 +233,9 @@ fn a_newcomer_joins_as_the_watch_calls_or_falls_silent() {
     }
 }
 
-/// The answer is no verdict on the first waiter, since both were called at the same tick.
+/// The poll does not set the first waiter aside, since both were woken at the same tick.
 #[test]
-fn a_waiter_answers_as_the_watch_falls_silent() {
+fn a_waiter_is_polled_as_the_watch_stops() {
     model(|| {
         let mutex = lock(Fairness::Leased);
         let held = mutex.try_lock().unwrap();
@@ -252,7 +252,7 @@ fn a_waiter_answers_as_the_watch_falls_silent() {
     });
 }
 
-/// After two ticks the watch has stopped but for its probes, so the release starts it.
+/// After two ticks the watch has stopped but for its rechecks, so the release starts it.
 #[test]
 fn a_release_starts_the_watch_as_a_probe_rings() {
     model(|| {

@@ -145,7 +145,7 @@ impl<S: Source> Waiter<S> {
         let status = match (node.status(), node.lease().is_some()) {
             (Status::GRANTED, false) => Status::GRANTED,
             (_, false) => queue.poll_node(Line::Acquiring, node, waker),
-            (_, true) => self.answer(node, Some(waker)),
+            (_, true) => self.poll_leased(node, Some(waker)),
         };
         if !status.is_over() {
             node.record.polled(waker);
@@ -154,7 +154,7 @@ impl<S: Source> Waiter<S> {
     }
 
     /// As [`poll`](Self::poll), but a grant stays in the node until the wait is dropped or gives
-    /// up. Under leases it stays an offer, which this must go on answering to keep.
+    /// up. Under leases it stays an offer, which this keeps only while it is polled in time.
     #[cfg(feature = "std")]
     pub(crate) fn poll_in_place(
         mut self: Pin<&mut Self>,
@@ -173,7 +173,7 @@ impl<S: Source> Waiter<S> {
                 _ = queue.join_leased(node, None, waker, &self.reporter())
             }
             Some(request) => queue.join_unjudged(node, request),
-            None if node.lease().is_some() => _ = self.answer(node, Some(waker)),
+            None if node.lease().is_some() => _ = self.poll_leased(node, Some(waker)),
             None => _ = queue.poll_node(Line::Acquiring, node, waker),
         }
         node.record.polled(waker);
@@ -193,14 +193,14 @@ impl<S: Source> Waiter<S> {
     }
 
     /// Under leases, the waker with which to wait for something else while keeping an offer. This
-    /// must answer each of its wakes.
+    /// must be polled after each of its wakes.
     #[cfg(feature = "std")]
     pub(crate) fn relay(&self, task: &Waker) -> Option<Waker> {
         Some(self.placed()?.1.lease()?.relay(task))
     }
 
     #[inline(never)]
-    fn answer(&self, node: NodeRef, waker: Option<&Waker>) -> Status {
+    fn poll_leased(&self, node: NodeRef, waker: Option<&Waker>) -> Status {
         self.queue().poll_leased(node, waker, &self.reporter())
     }
 
@@ -228,7 +228,7 @@ impl<S: Source> Waiter<S> {
             },
             (_, placed) => placed.and_then(|(queue, node)| {
                 if node.lease().is_some() {
-                    self.answer(node, None);
+                    self.poll_leased(node, None);
                 }
                 queue.give_up(Line::Acquiring, node);
                 self.leave_ledger(node);

@@ -26,7 +26,7 @@ impl Links<'_> {
         fn link_leased(self, _: NodeRef, _: Place, _: impl FnOnce(NodeRef));
         fn move_leased(self, _: NodeRef, _: impl FnOnce());
         fn add_to_moved(self, _: NodeRef, _: &mut MovedWaiters);
-        fn strike(self, _: NodeRef, _: &Lease);
+        fn note_unlink(self, _: NodeRef, _: &Lease);
         fn behind_offers(self, _: NodeRef) -> Option<NodeRef>;
         fn offer(self, _: NodeRef, _: u64, _: bool) -> Option<Waker>;
         fn collect(self, _: NodeRef);

@@ -18,7 +18,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use core::task::Waker;
 
 use super::platform::{POOLED_WATCHES, SPARE_LEASES};
-use super::rule::{Contact, MOST_LAPSES, Ticks};
+use super::rule::{Contact, MOST_MISSES, Ticks};
 use super::watch::{MovedWaiters, Relay, Watch};
 use crate::policy::Request;
 use crate::queue::list::{Ending, Links, NodeRef, Status};
@@ -26,13 +26,13 @@ use crate::queue::turn::Place;
 use crate::shim::Cell;
 
 // A waiter's place. Those who jump the queue count down from `RETURNED`, those who return count up
-// from it by their tickets, and the rest count up from `ARRIVED`. Waiters are set aside only from
+// from it by their ranks, and the rest count up from `ARRIVED`. Waiters are set aside only from
 // the front, so whoever returns is older than all who never left.
 const RETURNED: u64 = 1 << 62;
 const ARRIVED: u64 = 2 << 62;
 
-/// Shared by all queues, since a ticket outlives its ledger.
-static TICKETS: core::sync::atomic::AtomicUsize = core::sync::atomic::AtomicUsize::new(0);
+/// Shared by all queues, since a rank outlives its ledger.
+static NEXT_RANK: core::sync::atomic::AtomicUsize = core::sync::atomic::AtomicUsize::new(0);
 
 type Leases = Vec<Box<Lease>>;
 
@@ -57,9 +57,9 @@ pub struct Lease {
 /// What a waiter takes along when it is set aside.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Past {
-    /// Its rank among those who return.
-    ticket: Option<u64>,
-    lapses: u64,
+    /// Its order among those who return, oldest first.
+    rank: Option<u64>,
+    misses: u64,
 }
 
 struct Ledger {
@@ -78,16 +78,17 @@ struct Books {
     out_of_turn: BTreeMap<u64, NodeRef>,
     /// How many neighbours asked for different things. If any did, the queue is mixed.
     differences: usize,
-    /// If the queue is mixed, how it stood when the watch was last briefed.
-    standing: Option<Standing>,
-    verdict: Ticks,
-    /// The lowest ticket that has been set aside since anyone last returned.
+    /// If the queue is mixed, how it stood when the watch was last updated.
+    last_seen: Option<LastSeen>,
+    /// Whoever was overdue at this tick is set aside as it reaches the front.
+    cutoff: Ticks,
+    /// The lowest rank that has been set aside since anyone last returned.
     oldest_set_aside: Option<u64>,
 }
 
 /// In a mixed queue, a change of either may let someone further back fit.
 #[derive(Clone, Copy, PartialEq)]
-struct Standing {
+struct LastSeen {
     first_place: u64,
     state: u64,
 }
@@ -102,20 +103,20 @@ impl Lease {
         Box::new(Self { ledger, contact, request, offered_arg, past, is_spoiled })
     }
 
-    /// Lets a call reach `waker`. For the waiter's own future, once it no longer owns the queue.
+    /// Lets the watch reach `waker`. For the waiter's own future, once it no longer owns the queue.
     #[inline]
-    pub(super) fn listen_for_calls(&self, waker: &Waker) {
+    pub(super) fn register_waker(&self, waker: &Waker) {
         let was_spoiled = self.is_spoiled.replace(true);
         self.contact.waker.register(waker);
         self.is_spoiled.set(was_spoiled);
-        // A call may have found the contact empty, and always finds a spoiled one so.
-        if self.contact.called_at().is_some() || was_spoiled {
+        // The watch may have found the contact empty, and always finds a spoiled one so.
+        if self.contact.woken_at().is_some() || was_spoiled {
             waker.wake_by_ref();
         }
-        self.ledger.watch.restart_if_astray().into_iter().for_each(Waker::wake);
+        self.ledger.watch.restart_if_on_other_timer().into_iter().for_each(Waker::wake);
     }
 
-    /// A waker that wakes `task`, and has the watch expect this waiter's answer.
+    /// A waker that wakes `task`, and has the watch expect this waiter to be polled.
     pub(in crate::queue) fn relay(&self, task: &Waker) -> Waker {
         let contact = Arc::clone(&self.contact);
         let watch = Arc::clone(&self.ledger.watch);
@@ -162,17 +163,17 @@ impl Links<'_> {
 
         let lease = lease_of(&node);
         let books = &mut *lease.ledger.books.borrow_mut();
-        if past.ticket.is_some() || books.lent == 0 {
+        if past.rank.is_some() || books.lent == 0 {
             books.oldest_set_aside = None;
         }
         books.lent += 1;
         books.arrivals += 1;
-        let place = match (place, past.ticket) {
+        let place = match (place, past.rank) {
             (Place::Front, _) => RETURNED - books.arrivals,
-            (Place::Back, Some(ticket)) => RETURNED + ticket,
+            (Place::Back, Some(rank)) => RETURNED + rank,
             _ => ARRIVED + books.arrivals,
         };
-        lease.contact.occupy(place, past.lapses);
+        lease.contact.occupy(place, past.misses);
         if place >= ARRIVED {
             books.differences += lease.differs_from(self.last());
             return self.push_back(node);
@@ -209,15 +210,15 @@ impl Links<'_> {
         past
     }
 
-    /// Strikes a node that is about to be unlinked from its ledger.
+    /// Takes a node that is about to be unlinked out of the books.
     #[inline]
-    pub(in crate::queue) fn strike(self, node: NodeRef, lease: &Lease) {
+    pub(in crate::queue) fn note_unlink(self, node: NodeRef, lease: &Lease) {
         let books = &mut *lease.ledger.books.borrow_mut();
         if books.differences > 0 {
             books.differences -= self.differences_made_by(node);
             if books.differences == 0 {
-                books.standing = None;
-                lease.ledger.watch.cancel_probe();
+                books.last_seen = None;
+                lease.ledger.watch.cancel_recheck();
             }
         }
         if books.last_offer == Some(node) {
@@ -270,7 +271,7 @@ impl Links<'_> {
         }
         lease.offered_arg.set(arg);
         if needs_waking {
-            lease.contact.expect_answer();
+            lease.contact.expect_poll();
         }
         first.offer(needs_waking)
     }
@@ -287,34 +288,34 @@ impl Links<'_> {
         moved.add(node.rouse(), &lease_of(&node).ledger.watch);
     }
 
-    /// Notes a poll of the caller's own node. If that answers a call, the call's tick is a verdict.
-    pub(super) fn note_answer(self, node: NodeRef) {
+    /// Notes a poll of the caller's own node. If the watch woke it, that tick is the cutoff.
+    pub(super) fn note_poll(self, node: NodeRef) {
         let lease = lease_of(&node);
         let books = &mut *lease.ledger.books.borrow_mut();
-        books.verdict = books.verdict.max(lease.contact.called_at().unwrap_or(0));
-        lease.contact.mark_answered();
+        books.cutoff = books.cutoff.max(lease.contact.woken_at().unwrap_or(0));
+        lease.contact.mark_polled();
     }
 
-    /// Makes a verdict of the watch's latest silence.
-    pub(super) fn heed_silence(self) {
+    /// Moves the cutoff up to the last tick at which the watch found that nobody is polled.
+    pub(super) fn move_cutoff_to_stall(self) {
         if let Some(first) = self.first() {
             let ledger = &lease_of(&first).ledger;
             let books = &mut *ledger.books.borrow_mut();
-            books.verdict = books.verdict.max(ledger.watch.silent_at());
+            books.cutoff = books.cutoff.max(ledger.watch.stalled_at());
         }
     }
 
-    /// The first node, if a verdict has found it overdue.
+    /// The first node, if it was overdue at the cutoff.
     pub(super) fn overdue_first(self) -> Option<NodeRef> {
-        self.first_at_stake().filter(|first| {
+        self.first_if_asking().filter(|first| {
             let lease = lease_of(first);
-            lease.contact.is_overdue(lease.ledger.books.borrow().verdict)
+            lease.contact.is_overdue(lease.ledger.books.borrow().cutoff)
         })
     }
 
     /// Unlinks the first node, to return when it is polled. Gives the offer that it had, if any.
     ///
-    /// It needs no wake, since it has not answered the last.
+    /// It needs no wake, since it has not been polled after the last.
     pub(super) fn set_aside(self, first: NodeRef) -> Option<Request> {
         let lease = lease_of(&first);
         let offer = (first.status() == Status::OFFERED)
@@ -323,58 +324,58 @@ impl Links<'_> {
 
         let mut past = lease.past.get();
         let books = &mut *lease.ledger.books.borrow_mut();
-        if past.lapses == MOST_LAPSES {
+        if past.misses == MOST_MISSES {
             past = Past::default();
         }
-        let ticket = *past.ticket.get_or_insert_with(|| TICKETS.fetch_add(1, Relaxed) as u64);
-        if books.oldest_set_aside.is_none_or(|oldest| ticket < oldest) {
-            books.oldest_set_aside = Some(ticket);
-            past.lapses += 1;
+        let rank = *past.rank.get_or_insert_with(|| NEXT_RANK.fetch_add(1, Relaxed) as u64);
+        if books.oldest_set_aside.is_none_or(|oldest| rank < oldest) {
+            books.oldest_set_aside = Some(rank);
+            past.misses += 1;
         }
         lease.past.set(past);
         first.set_aside();
         offer
     }
 
-    /// Expects an answer of the first waiter if it asked for something other than `request`, since
+    /// Expects a poll of the first waiter if it asked for something other than `request`, since
     /// it may then be all that holds that request up.
     #[inline]
-    pub(super) fn question_first(self, request: Request) {
-        if let Some(first) = self.first_at_stake().filter(|it| lease_of(it).request != request) {
-            lease_of(&first).contact.expect_answer();
+    pub(super) fn check_on_first(self, request: Request) {
+        if let Some(first) = self.first_if_asking().filter(|it| lease_of(it).request != request) {
+            lease_of(&first).contact.expect_poll();
         }
     }
 
     /// Tells the watch who is first, as a turn ends in `state`. Gives the waker that starts the
     /// watch, if that is needed.
     ///
-    /// Every turn alerts the watch while the first waiter owes an answer. So the watch cannot stop
-    /// on a silence without having seen a waiter that joined or answered just then.
+    /// Every turn alerts the watch while the first waiter owes a poll. So the watch cannot stop
+    /// on a stall without having seen a waiter that joined or was polled just then.
     #[inline]
     #[must_use = "wake it once the queue is left"]
-    pub(super) fn brief_watch(self, state: u64) -> Option<Waker> {
+    pub(super) fn update_watch(self, state: u64) -> Option<Waker> {
         let first = self.first()?;
         let lease = lease_of(&first);
-        let is_at_stake = self.first_at_stake().is_some();
+        let is_asking = self.first_if_asking().is_some();
         let watch = &lease.ledger.watch;
         let books = &mut *lease.ledger.books.borrow_mut();
-        let is_mixed = is_at_stake && books.differences > 0;
-        watch.set_front(is_at_stake.then(|| lease.contact.index.load(Relaxed)), is_mixed);
+        let is_mixed = is_asking && books.differences > 0;
+        watch.set_front(is_asking.then(|| lease.contact.index.load(Relaxed)), is_mixed);
 
-        let standing = is_mixed.then(|| Standing { first_place: lease.contact.place(), state });
-        let has_moved = core::mem::replace(&mut books.standing, standing) != standing && is_mixed;
-        if has_moved || is_at_stake && lease.contact.owes_answer() { watch.alert() } else { None }
+        let seen = is_mixed.then(|| LastSeen { first_place: lease.contact.place(), state });
+        let has_moved = core::mem::replace(&mut books.last_seen, seen) != seen && is_mixed;
+        if has_moved || is_asking && lease.contact.owes_poll() { watch.alert() } else { None }
     }
 
     /// The waker that starts the watch again, if its timer is not this thread's.
-    pub(super) fn restart_watch_if_astray(self) -> Option<Waker> {
-        lease_of(&self.first()?).ledger.watch.restart_if_astray()
+    pub(super) fn restart_watch_if_on_other_timer(self) -> Option<Waker> {
+        lease_of(&self.first()?).ledger.watch.restart_if_on_other_timer()
     }
 
     /// The first node, if it can be set aside. An *enlisted* node cannot: the state counts it, as a
     /// barrier counts its parties.
     #[inline]
-    pub(super) fn first_at_stake(self) -> Option<NodeRef> {
+    pub(super) fn first_if_asking(self) -> Option<NodeRef> {
         self.first().filter(|first| first.is_asking())
     }
 }

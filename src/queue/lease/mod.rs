@@ -2,10 +2,10 @@
 //!
 //! | File | Job |
 //! | --- | --- |
-//! | `rule.rs` | the words used here, who is called, and who loses a place. **Start here** |
+//! | `rule.rs` | which waiters are woken, and which lose their place. **Start here** |
 //! | `watch.rs` | running that rule on a timer, which never touches the queue |
 //! | `ledger.rs` | what the queue's owner keeps: each waiter's lease, and the order of those who return |
-//! | `steps.rs` | joining, answering, collecting an offer and setting aside, as the queue's owner |
+//! | `steps.rs` | joining, polling, collecting an offer and setting aside, as the queue's owner |
 //! | `platform.rs` | the timer and locks of a watch: the machine's, or loom's |
 //! | `absent.rs` | the same interface without `std`, where nothing is leased |
 

@@ -1,5 +1,5 @@
-//! What a leased wait does, always as the queue's owner. So collecting an offer cannot race a
-//! verdict that takes the offer back.
+//! What a leased wait does, always as the queue's owner. So collecting an offer cannot race
+//! taking the offer back.
 
 use core::task::Waker;
 
@@ -23,8 +23,8 @@ impl<P: Policy> Queue<P> {
         let request = node.request();
         let admit = |dispatcher: &mut Dispatcher<'_, P>, is_joining| {
             dispatcher.admit(node, is_joining);
-            dispatcher.apply_verdicts(report);
-            dispatcher.links().question_first(request);
+            dispatcher.set_aside_for_newcomer(report);
+            dispatcher.links().check_on_first(request);
         };
         let is_last =
             |word: &Word| self.place_for(request, word.state(), Ruling::Wait) == Place::Back;
@@ -32,7 +32,7 @@ impl<P: Policy> Queue<P> {
             // The shortcut: on the same word, the ruling stands.
             Some((busy, word)) => {
                 self.link(busy.links(), node, Place::Back);
-                busy.links().question_first(request);
+                busy.links().check_on_first(request);
                 busy.close_leased(word, true, Some(node), |dispatcher| admit(dispatcher, false));
             }
             None => self.take().run_slowly(Some(node), |dispatcher| admit(dispatcher, true)),
@@ -40,8 +40,8 @@ impl<P: Policy> Queue<P> {
         self.end_poll(node, Some(waker), report)
     }
 
-    /// Collects the node's offer. Failing that it answers, and returns to its old place if it was
-    /// set aside. `waker` is `None` if the wait is about to give up. Returns the status.
+    /// Collects the node's offer. Failing that it notes the poll, and returns to its old place if it
+    /// was set aside. `waker` is `None` if the wait is about to give up. Returns the status.
     #[inline(never)]
     pub(in crate::queue) fn poll_leased(
         &self,
@@ -65,21 +65,21 @@ impl<P: Policy> Queue<P> {
                 return;
             }
             spare = spare.take().and_then(|fresh| node.rest(fresh));
-            dispatcher.links().note_answer(node);
+            dispatcher.links().note_poll(node);
             let has_returned = end_absence(node, report);
             if has_returned {
                 dispatcher.admit(node, true);
-                dispatcher.links().heed_silence();
+                dispatcher.links().move_cutoff_to_stall();
             }
             dispatcher.set_aside_overdue(report);
             if has_returned {
-                dispatcher.links().question_first(node.request());
+                dispatcher.links().check_on_first(node.request());
             }
         });
         self.end_poll(node, waker, report)
     }
 
-    /// The shortcut: the usual answer needs no waker and no dispatch.
+    /// The shortcut: the usual poll needs no waker and no dispatch.
     #[inline]
     fn try_collect(&self, node: NodeRef) -> bool {
         let word = self.word().load();
@@ -100,7 +100,7 @@ impl<P: Policy> Queue<P> {
         let status = node.status();
         match waker {
             _ if status.is_over() => self.end_lease(node, report),
-            Some(waker) => lease_of(&node).listen_for_calls(waker),
+            Some(waker) => lease_of(&node).register_waker(waker),
             None => {}
         }
         status
@@ -108,13 +108,13 @@ impl<P: Policy> Queue<P> {
 
     /// Gives back the lease of the caller's node, which must be unlinked for good.
     ///
-    /// That answers a call too, or callers who never wait as long as a lease would never get through.
+    /// That counts as a poll, or callers who never wait as long as a lease would never get through.
     #[inline(never)]
     pub(in crate::queue) fn end_lease(&self, node: NodeRef, report: Report<'_>) {
         let _waker = lease_of(&node).contact.waker.take();
         self.take().run(None, |dispatcher| {
             end_absence(node, report);
-            dispatcher.links().note_answer(node);
+            dispatcher.links().note_poll(node);
             dispatcher.links().take_back_lease(node);
             dispatcher.set_aside_overdue(report);
         });
@@ -130,9 +130,9 @@ impl<P: Policy> Queue<P> {
     #[cold]
     fn try_clear_way(&self, request: Request, report: Report<'_>) -> bool {
         let clear_way = |dispatcher: &mut Dispatcher<'_, P>| {
-            dispatcher.wake_later(dispatcher.links().restart_watch_if_astray());
-            let has_found_any = dispatcher.apply_verdicts(report);
-            dispatcher.links().question_first(request);
+            dispatcher.wake_later(dispatcher.links().restart_watch_if_on_other_timer());
+            let has_found_any = dispatcher.set_aside_for_newcomer(report);
+            dispatcher.links().check_on_first(request);
             has_found_any
         };
         self.try_take().is_some_and(|it| it.run(None, clear_way))
@@ -158,7 +158,7 @@ fn end_absence(node: NodeRef, report: Report<'_>) -> bool {
 
 impl<'q, P: Policy> Busy<'q, P> {
     /// Ends a shortcut in a leased queue, whose word is `word` but for `BUSY`. If anything has
-    /// happened meanwhile, or the first waiter has been called, a dispatcher runs `slowly` instead.
+    /// happened meanwhile, or the watch has woken the first waiter, a dispatcher runs `slowly`.
     #[inline]
     pub(in crate::queue) fn close_leased(
         self,
@@ -167,9 +167,9 @@ impl<'q, P: Policy> Busy<'q, P> {
         caller: Option<NodeRef>,
         slowly: impl FnOnce(&mut Dispatcher<'q, P>),
     ) {
-        let start = self.links().brief_watch(word.state());
-        let first = self.links().first_at_stake();
-        let closed = match first.and_then(|first| lease_of(&first).contact.called_at()) {
+        let start = self.links().update_watch(word.state());
+        let first = self.links().first_if_asking();
+        let closed = match first.and_then(|first| lease_of(&first).contact.woken_at()) {
             Some(_) => Err(self),
             None => self.try_close(word.with(Word::BUSY), word.state(), has_waiters),
         };
@@ -184,17 +184,17 @@ impl<'q, P: Policy> Busy<'q, P> {
 }
 
 impl<P: Policy> Dispatcher<'_, P> {
-    /// Applies the verdicts so far, and any silence. Returns whether anyone was set aside.
+    /// Also sets aside those who were overdue when the queue stalled. Returns whether anyone was.
     ///
-    /// It is for newcomers. A waiter that answers after a silence shows that the runtime was only
-    /// blocked, and that the others are about to answer too.
-    fn apply_verdicts(&mut self, report: Report<'_>) -> bool {
-        self.links().heed_silence();
+    /// Only a newcomer does so. A waiter that is polled after a stall shows that the runtime was only
+    /// blocked, and that the others are about to be polled too.
+    fn set_aside_for_newcomer(&mut self, report: Report<'_>) -> bool {
+        self.links().move_cutoff_to_stall();
         self.set_aside_overdue(report)
     }
 
     /// Ends a turn that has dispatched up to `word`: sets aside whoever has now reached the front
-    /// overdue, or else briefs the watch. Returns whether the turn must dispatch again.
+    /// overdue, or else updates the watch. Returns whether the turn must dispatch again.
     ///
     /// A limiter must hear of each waiter that is set aside, and a release has no [`Report`]. So a
     /// limiter's waiter is left for the next caller that has one.
@@ -203,7 +203,7 @@ impl<P: Policy> Dispatcher<'_, P> {
         let has_found_any = self.links().first().is_some_and(|first| !first.keeps_offer())
             && self.set_aside_overdue(&|_, _| ());
         if !has_found_any {
-            self.wake_later(self.links().brief_watch(word.state()));
+            self.wake_later(self.links().update_watch(word.state()));
         }
         has_found_any
     }

@@ -2,11 +2,11 @@
 //!
 //! The timer must never follow a pointer to a lock, which may have moved or gone after a leak. So a
 //! watch is a block of its own on the heap, and sees only contacts. It wakes them, and a waiter that
-//! answers does the rest as the queue's owner.
+//! is polled does the rest as the queue's owner.
 //!
-//! The watch is never left stopped while it is needed, because **it stops only by a CAS of `pulse`,
-//! and whoever has news for it swaps `pulse`.** So the news either fails that CAS, or finds the
-//! watch stopped and starts it. The tick that reads the news also sees what was written before it.
+//! The watch is never left stopped while it is needed, because **it stops only by a CAS of
+//! `activity`, and whoever alerts it swaps `activity`.** So an alert either fails that CAS, or finds
+//! the watch stopped and starts it. The tick that reads the alert also sees what was written before it.
 
 use alloc::sync::{Arc, Weak};
 use alloc::task::Wake;
@@ -17,25 +17,25 @@ use core::task::Waker;
 use std::panic::{self, AssertUnwindSafe};
 
 use super::platform::{BackgroundAlarm, Mutex, hold_off_forks, lock};
-use super::rule::{Contact, LEASE, Next, Rounds, Scene, Ticks};
+use super::rule::{Contact, LEASE, Next, QueueView, Schedule, Ticks};
 use crate::policy::LEASE_NANOS;
 use crate::shim::{AtomicU8, AtomicU64, AtomicUsize};
 use crate::unwind::{on_unwind, wake_all};
 
 const TICK_NANOS: u64 = LEASE_NANOS / LEASE;
 
-/// No tick is on its way, but perhaps a probe.
+/// No tick is on its way, but perhaps a recheck.
 const STOPPED: u8 = 0;
 const TICKING: u8 = 1;
 /// Ticking, and the queue has moved since the last tick.
-const NEWS: u8 = 2;
+const MOVED: u8 = 2;
 
 pub struct Watch {
-    pulse: AtomicU8,
+    activity: AtomicU8,
     /// The index of the first waiter's contact, twice over, plus one if the queue is mixed.
     front: AtomicUsize,
-    /// A copy of `Rounds::silent_at`.
-    silent_at: AtomicU64,
+    /// A copy of `Schedule::stalled_at`.
+    stalled_at: AtomicU64,
     /// The timer that `alarm` was set on, or zero if there is no alarm.
     timer: AtomicUsize,
     /// Each [`MovedWaiters`] has a clone.
@@ -51,17 +51,17 @@ pub struct Watch {
 #[derive(Default)]
 struct State {
     contacts: Vec<Arc<Contact>>,
-    rounds: Rounds,
+    schedule: Schedule,
     alarm: Option<BackgroundAlarm>,
-    is_probing: bool,
+    is_rechecking: bool,
 }
 
 impl Watch {
     pub fn new() -> Arc<Self> {
         Arc::new_cyclic(|watch| Self {
-            pulse: AtomicU8::new(STOPPED),
+            activity: AtomicU8::new(STOPPED),
             front: AtomicUsize::new(usize::MAX),
-            silent_at: AtomicU64::new(0),
+            stalled_at: AtomicU64::new(0),
             timer: AtomicUsize::new(0),
             undelivered: Arc::new(()),
             starter: Arc::new(Trigger(Weak::clone(watch), Self::start)).into(),
@@ -115,15 +115,15 @@ impl Watch {
     #[inline]
     #[must_use = "wake it once the queue is left"]
     pub fn alert(&self) -> Option<Waker> {
-        (self.pulse.swap(NEWS, Release) == STOPPED).then(|| self.starter.clone())
+        (self.activity.swap(MOVED, Release) == STOPPED).then(|| self.starter.clone())
     }
 
     /// For a queue that is no longer mixed.
-    pub fn cancel_probe(&self) {
-        if self.pulse.load(Relaxed) == STOPPED {
+    pub fn cancel_recheck(&self) {
+        if self.activity.load(Relaxed) == STOPPED {
             let mut state = lock(&self.state);
-            if state.is_probing {
-                self.set_chime(&mut state, Next::Stop);
+            if state.is_rechecking {
+                self.set_alarm(&mut state, Next::Stop);
             }
         }
     }
@@ -131,14 +131,14 @@ impl Watch {
     /// The waker that starts the watch again, if it runs on another timer than this thread's: the
     /// parent's after a `fork`, or that of a paused runtime which this thread is not part of.
     #[inline]
-    pub fn restart_if_astray(&self) -> Option<Waker> {
+    pub fn restart_if_on_other_timer(&self) -> Option<Waker> {
         let timer = self.timer.load(Relaxed);
         (timer != 0 && timer != BackgroundAlarm::current_timer()).then(|| self.starter.clone())
     }
 
     #[inline]
-    pub fn silent_at(&self) -> Ticks {
-        self.silent_at.load(Relaxed)
+    pub fn stalled_at(&self) -> Ticks {
+        self.stalled_at.load(Relaxed)
     }
 
     /// Sets the next tick on this thread's timer. It never ticks itself, or the timer could go on
@@ -146,7 +146,7 @@ impl Watch {
     fn start(&self) {
         let _forks = hold_off_forks();
         let mut state = lock(&self.state);
-        self.set_chime(&mut state, Next::Tick);
+        self.set_alarm(&mut state, Next::Tick);
     }
 
     /// Ticks, unless the alarm that rang has been replaced since.
@@ -166,36 +166,39 @@ impl Watch {
         let _forks = hold_off_forks();
         let mut state = lock(&self.state);
         let has_stopped = !matches!(next, Next::Tick)
-            && self.pulse.compare_exchange(TICKING, STOPPED, Relaxed, Relaxed).is_ok();
-        self.set_chime(&mut state, if has_stopped { next } else { Next::Tick });
+            && self.activity.compare_exchange(TICKING, STOPPED, Relaxed, Relaxed).is_ok();
+        self.set_alarm(&mut state, if has_stopped { next } else { Next::Tick });
     }
 
     fn tick(&self, state: &mut State, wakers: &mut Vec<Waker>) -> Next {
         state.alarm = None;
-        let has_news = self.pulse.swap(TICKING, Acquire) == NEWS;
+        let has_moved = self.activity.swap(TICKING, Acquire) == MOVED;
         if Arc::strong_count(&self.undelivered) > 1 {
             return Next::Tick;
         }
         let front = self.front.load(Relaxed);
-        let contacts = &state.contacts;
-        let is_probe = state.is_probing;
-        let scene =
-            Scene { contacts, first: front / 2, is_mixed: front % 2 == 1, is_probe, has_news };
-        let next = state.rounds.tick(&scene, wakers);
-        self.silent_at.store(state.rounds.silent_at, Relaxed);
+        let queue = QueueView {
+            contacts: &state.contacts,
+            first: front / 2,
+            is_mixed: front % 2 == 1,
+            is_recheck: state.is_rechecking,
+            has_moved,
+        };
+        let next = state.schedule.tick(&queue, wakers);
+        self.stalled_at.store(state.schedule.stalled_at, Relaxed);
         next
     }
 
-    fn set_chime(&self, state: &mut State, next: Next) {
+    fn set_alarm(&self, state: &mut State, next: Next) {
         let nanos = match next {
             Next::Tick => Some(TICK_NANOS),
-            Next::Probe(ticks) => ticks.checked_mul(TICK_NANOS),
+            Next::Recheck(ticks) => ticks.checked_mul(TICK_NANOS),
             Next::Stop => None,
         };
-        // If no timer can be started, the next news tries again.
+        // If no timer can be started, the next alert tries again.
         let set = || nanos.map(|nanos| BackgroundAlarm::set(nanos, &self.ringer));
-        state.alarm = on_unwind(set, || self.pulse.store(STOPPED, Relaxed));
-        state.is_probing = matches!(next, Next::Probe(_));
+        state.alarm = on_unwind(set, || self.activity.store(STOPPED, Relaxed));
+        state.is_rechecking = matches!(next, Next::Recheck(_));
         self.note_timer(state);
     }
 
@@ -222,7 +225,7 @@ fn contain(work: impl FnOnce()) {
 }
 
 /// The waker with which a limiter's first waiter sleeps for its tokens, leaving its offer
-/// uncollected. The watch expects an answer to each wake.
+/// uncollected. The watch expects a poll after each wake.
 pub struct Relay {
     pub task: Waker,
     pub contact: Arc<Contact>,
@@ -231,14 +234,14 @@ pub struct Relay {
 
 impl Wake for Relay {
     fn wake(self: Arc<Self>) {
-        self.contact.expect_answer();
+        self.contact.expect_poll();
         self.watch.alert().into_iter().for_each(Waker::wake);
         self.task.wake_by_ref();
     }
 }
 
 /// The wakers of waiters that a signal has moved into a leased queue, which are woken when this is
-/// dropped. Each must be polled before a call can reach it, so the watch's time stands still until
+/// dropped. Each must be polled before the watch can wake it, so the watch's time stands still until
 /// they have been woken.
 #[derive(Default)]
 pub struct MovedWaiters {

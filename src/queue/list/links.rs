@@ -170,7 +170,7 @@ impl Links<'_> {
     #[inline(always)]
     pub fn remove(self, node: NodeRef) {
         if let Some(lease) = node.lease() {
-            self.strike(node, lease);
+            self.note_unlink(node, lease);
         }
         self.unlink(node);
     }

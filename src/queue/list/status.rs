@@ -14,7 +14,7 @@ impl Status {
     pub const CANCELLED: Self = Self(3);
     /// Granted under a lease. It stays linked, ahead of all who wait, until it collects.
     pub const OFFERED: Self = Self(4);
-    /// It did not answer a call in time. It holds nothing, and joins again when it is polled.
+    /// It was not polled in time. It holds nothing, and joins again when it is polled.
     pub const SET_ASIDE: Self = Self(5);
     pub const GRANTED: Self = Self(6);
     pub const REJECTED: Self = Self(7);

@@ -18,7 +18,7 @@ pub(crate) enum Attempt {
 }
 
 impl<P: Policy> Queue<P> {
-    /// For one who will not queue. Under leases it applies verdicts, as it would if it waited.
+    /// For one who will not queue. Under leases it sets aside whoever is overdue, as a waiter would.
     #[inline]
     pub(crate) fn try_acquire(&self, request: Request, report: Report<'_>) -> Attempt {
         let attempt = match self.acquire_uncontended(request) {

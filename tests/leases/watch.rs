@@ -1,4 +1,4 @@
-//! Whom the watch calls, and whom a verdict sets aside, tick by tick on tokio's paused clock.
+//! Whom the watch wakes, and who is set aside, tick by tick on tokio's paused clock.
 
 use std::time::Duration;
 
@@ -10,8 +10,8 @@ use crate::common::{Priority, Probe, Seats, queue};
 use crate::timing::{HOUR, LEASE, counting_polls, keep_trying, paused, time_of};
 
 const TICK: Duration = Duration::from_nanos(LEASE.as_nanos() as u64 / 2);
-/// Long enough for the watch to find that none of a few waiters answers.
-const SILENCE: Duration = LEASE.saturating_mul(4);
+/// Long enough for the watch to find that none of a few waiters is polled.
+const STALL: Duration = LEASE.saturating_mul(4);
 
 /// Sleeps until just after the next tick, if this is when the watch started.
 async fn past_the_first_tick() {
@@ -79,12 +79,12 @@ fn no_timer_runs_once_a_queue_is_no_longer_mixed() {
 }
 
 #[test]
-fn no_timer_runs_once_all_are_silent() {
+fn no_timer_runs_once_nobody_is_polled() {
     with_no_timer(async || {
         let seats = Synchronizer::with_fairness(Seats, 0, Leased);
         let _neglected = [(); 3].map(|()| queue(seats.acquire(1)));
         seats.release(1);
-        sleep(SILENCE).await;
+        sleep(STALL).await;
         assert_no_timer_runs().await;
         assert_eq!(seats.queue_len(), 2, "only one who is held up sets them aside");
         assert!(Probe::new(seats.acquire(1)).poll().is_ready());
@@ -92,7 +92,7 @@ fn no_timer_runs_once_all_are_silent() {
 }
 
 #[test]
-fn calls_begin_at_both_ends_and_widen_each_lease() {
+fn wakes_begin_at_both_ends_and_widen_each_lease() {
     paused(async || {
         let seats = Synchronizer::with_fairness(Seats, 0, Leased);
         let waits: Vec<_> = (0..3000).map(|_| queue(seats.acquire(1))).collect();
@@ -110,15 +110,15 @@ fn calls_begin_at_both_ends_and_widen_each_lease() {
 }
 
 #[test]
-fn one_who_has_come_back_behind_an_offer_is_called_as_the_second() {
+fn one_who_has_come_back_behind_an_offer_is_woken_as_the_second() {
     paused(async || {
         let seats = Synchronizer::with_fairness(Seats, 0, Leased);
         let mut back = queue(seats.acquire(1));
         seats.release(1);
-        sleep(SILENCE).await;
+        sleep(STALL).await;
         let held = seats.try_acquire(1).unwrap();
         let waits: Vec<_> = (0..100).map(|_| queue(seats.acquire(1))).collect();
-        sleep(SILENCE).await;
+        sleep(STALL).await;
         drop(held);
         assert!(back.poll().is_pending());
         past_the_first_tick().await;
@@ -128,7 +128,7 @@ fn one_who_has_come_back_behind_an_offer_is_called_as_the_second() {
 }
 
 #[test]
-fn after_a_calm_the_calls_begin_with_one_at_each_end_again() {
+fn after_a_while_the_wakes_begin_with_one_at_each_end_again() {
     for (hand_overs, reach) in [(1, 32), (6, 32), (7, 1), (20, 1)] {
         paused(async move || {
             let seats = Synchronizer::with_fairness(Seats, 0, Leased);
@@ -148,7 +148,7 @@ fn after_a_calm_the_calls_begin_with_one_at_each_end_again() {
 }
 
 #[test]
-fn an_answer_sets_aside_only_those_called_a_lease_before_it_was() {
+fn a_poll_sets_aside_only_those_woken_a_lease_before_it_was() {
     paused(async || {
         let seats = Synchronizer::with_fairness(Seats, 0, Leased);
         let mut waits = [(); 100].map(|()| queue(seats.acquire(1)));
@@ -156,8 +156,8 @@ fn an_answer_sets_aside_only_those_called_a_lease_before_it_was() {
         past_the_first_tick().await;
         sleep(2 * LEASE).await;
         assert!(waits[50].poll().is_pending());
-        assert_eq!(seats.queue_len(), 99, "it was not called, so it sets nobody aside");
-        // However late this answer comes, the second waiter was called at the same tick.
+        assert_eq!(seats.queue_len(), 99, "it was not woken, so it sets nobody aside");
+        // However late this poll comes, the second waiter was woken at the same tick.
         assert!(waits[99].poll().is_pending());
         assert_eq!(seats.queue_len(), 98);
         assert!(waits[1].woken().is_ok());
@@ -165,25 +165,25 @@ fn an_answer_sets_aside_only_those_called_a_lease_before_it_was() {
 }
 
 #[test]
-fn only_the_first_of_those_set_aside_together_earns_a_longer_term() {
-    for (kept, term) in [(0, 2 * LEASE), (1, LEASE)] {
+fn only_the_first_of_those_set_aside_together_earns_more_time() {
+    for (kept, allowed) in [(0, 2 * LEASE), (1, LEASE)] {
         paused(async move || {
             let seats = Synchronizer::with_fairness(Seats, 0, Leased);
             let mut waits = vec![queue(seats.acquire(1)), queue(seats.acquire(1))];
             seats.release(1);
-            sleep(SILENCE).await;
+            sleep(STALL).await;
             let held = seats.try_acquire(1).unwrap();
             let mut back = waits.swap_remove(kept);
             assert!(back.poll().is_pending());
-            sleep(SILENCE).await;
+            sleep(STALL).await;
             drop(held);
-            assert_eq!(time_of(seats.acquire(1)).await, TICK + term);
+            assert_eq!(time_of(seats.acquire(1)).await, TICK + allowed);
         });
     }
 }
 
 #[test]
-fn a_wait_that_its_own_answer_serves_is_not_woken_afterwards() {
+fn a_wait_that_its_own_poll_serves_is_not_woken_afterwards() {
     paused(async || {
         let mutex = Mutex::with_fairness((), Leased);
         let held = mutex.lock().await;
@@ -237,7 +237,7 @@ fn the_lease_of_a_signalled_wait_runs_from_the_signal() {
 }
 
 #[test]
-fn a_waiter_behind_one_that_answers_is_never_woken() {
+fn a_waiter_behind_one_that_is_polled_is_never_woken() {
     paused(async || {
         let permits = std::sync::Arc::new(Semaphore::with_fairness(1, Leased));
         let _large = tokio::spawn(permits.clone().acquire_many_owned(2));
@@ -248,7 +248,7 @@ fn a_waiter_behind_one_that_answers_is_never_woken() {
 }
 
 #[test]
-fn an_overdue_waiter_behind_an_offer_with_a_longer_term_is_passed_in_the_end() {
+fn an_overdue_waiter_behind_an_offer_with_more_time_is_passed_in_the_end() {
     paused(async || {
         let seats = Synchronizer::with_fairness(Seats, 0, Leased);
         let mut slow = queue(seats.acquire(1));
@@ -270,29 +270,33 @@ async fn set_aside_all<P: Policy>(seats: &Synchronizer<P>) {
 }
 
 /// How long the only waiter, which has returned, keeps an offer from a newcomer.
-async fn term_of_the_only_waiter(seats: &Synchronizer<Seats>) -> Duration {
-    sleep(SILENCE).await;
+async fn time_allowed_to_the_only_waiter(seats: &Synchronizer<Seats>) -> Duration {
+    sleep(STALL).await;
     seats.release(1);
     time_of(seats.acquire(1)).await - TICK
 }
 
 #[test]
-fn a_long_term_lasts_for_one_lapse() {
-    for (lapses, term) in [(5, 32), (6, 1), (32, 64), (33, 1)] {
+fn a_long_time_is_allowed_for_one_miss() {
+    for (misses, allowed) in [(5, 32), (6, 1), (32, 64), (33, 1)] {
         paused(async move || {
             let seats = Synchronizer::with_fairness(Seats, 0, Leased);
             let mut slow = queue(seats.acquire(1));
-            for _ in 0..lapses {
+            for _ in 0..misses {
                 set_aside_all(&seats).await;
                 assert!(slow.poll().is_pending());
             }
-            assert_eq!(term_of_the_only_waiter(&seats).await, term * LEASE, "{lapses} lapses");
+            assert_eq!(
+                time_allowed_to_the_only_waiter(&seats).await,
+                allowed * LEASE,
+                "{misses} misses"
+            );
         });
     }
 }
 
 #[test]
-fn a_newcomer_does_not_let_a_younger_waiter_count_a_lapse() {
+fn a_newcomer_does_not_let_a_younger_waiter_count_a_miss() {
     paused(async || {
         let seats = Synchronizer::with_fairness(Seats, 0, Leased);
         let (_oldest, mut attentive) = (queue(seats.acquire(1)), queue(seats.acquire(2)));
@@ -301,7 +305,7 @@ fn a_newcomer_does_not_let_a_younger_waiter_count_a_lapse() {
         drop(attentive);
         set_aside_all(&seats).await;
         assert!(younger.poll().is_pending());
-        assert_eq!(term_of_the_only_waiter(&seats).await, LEASE);
+        assert_eq!(time_allowed_to_the_only_waiter(&seats).await, LEASE);
     });
 }
 
@@ -331,7 +335,7 @@ fn one_who_comes_back_between_two_offers_is_still_served() {
 }
 
 #[test]
-fn those_who_have_left_are_not_among_the_called() {
+fn those_who_have_left_are_not_among_the_woken() {
     paused(async || {
         let seats = Synchronizer::with_fairness(Seats, 0, Leased);
         let mut waits: Vec<_> = (0..100).map(|_| queue(seats.acquire(1))).collect();
@@ -344,22 +348,22 @@ fn those_who_have_left_are_not_among_the_called() {
 }
 
 #[test]
-fn probes_begin_a_lease_apart_and_double() {
+fn rechecks_begin_a_lease_apart_and_double() {
     paused(async || {
         let seats = Synchronizer::with_fairness(Seats, 0, Leased);
         let (mut first, _other) = (queue(seats.acquire(1)), queue(seats.acquire(2)));
         assert!(first.poll().is_pending());
         past_the_first_tick().await;
-        let mut probes = Vec::new();
+        let mut rechecks = Vec::new();
         for tick in 1..40 {
             if first.is_woken() {
-                probes.push(tick);
+                rechecks.push(tick);
                 assert!(first.poll().is_pending());
             }
             sleep(TICK).await;
         }
-        // The watch stops at the second tick, and looks for each answer one tick after its probe.
-        assert_eq!(probes, [2 + 2, 5 + 4, 10 + 8, 19 + 16]);
+        // The watch stops at the second tick, and looks for each poll one tick after its recheck.
+        assert_eq!(rechecks, [2 + 2, 5 + 4, 10 + 8, 19 + 16]);
     });
 }
 
@@ -368,19 +372,19 @@ fn a_release_that_is_too_small_for_a_neglected_first_waiter_soon_serves_the_seco
     paused(async || {
         let seats = Synchronizer::with_fairness(Seats, 0, Leased);
         let (mut large, mut small) = (queue(seats.acquire(2)), queue(seats.acquire(1)));
-        // By the end, the next probe is hundreds of ticks away.
+        // By the end, the next recheck is hundreds of ticks away.
         for _ in 0..600 {
             sleep(TICK).await;
             assert!(large.poll().is_pending());
         }
         seats.release(1);
-        sleep(SILENCE).await;
+        sleep(STALL).await;
         assert!(small.woken().is_ok());
     });
 }
 
 #[test]
-fn waiters_who_answer_after_a_silence_keep_their_order() {
+fn waiters_who_are_polled_after_a_stall_keep_their_order() {
     paused(async || {
         let limiter = RateLimiter::new(Rate::per_second(10));
         limiter.try_acquire_many(10).unwrap();
