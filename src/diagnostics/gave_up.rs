@@ -4,7 +4,7 @@ use core::fmt;
 use core::panic::Location;
 use core::time::Duration;
 
-use super::text::{Age, Place};
+use super::text::{Age, SourceLine};
 use super::want::Want;
 use crate::hooks::{Departures, GiveUps, Kind, Run, Stamp, Who};
 
@@ -88,7 +88,7 @@ impl GaveUp {
 impl fmt::Display for GaveUp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let want = self.want;
-        let location = Place(self.location);
+        let location = SourceLine(self.location);
         let age = Age(self.age());
         match self.count() {
             1 => write!(f, "1 wait for {want} gave up, {age} ago, at {location}"),

@@ -6,7 +6,7 @@ use core::panic::Location;
 use core::time::Duration;
 use std::sync::Arc;
 
-use super::text::{Age, OneLine, Place};
+use super::text::{Age, OneLine, SourceLine};
 use super::want::Want;
 use crate::hooks::{Entry, Progress, Role, Stamp, Who};
 
@@ -111,7 +111,7 @@ impl fmt::Display for Party {
             }
             _ => write!(f, "{task} holds {want}, taken {age} ago"),
         }?;
-        write!(f, " at {}", Place(location))
+        write!(f, " at {}", SourceLine(location))
     }
 }
 

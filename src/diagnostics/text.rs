@@ -20,14 +20,14 @@ impl fmt::Display for Age {
 impl fmt::Display for Origin {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let verb = if self.is_first_use { "first used" } else { "made" };
-        write!(f, "{} {verb} at {}", self.kind.name(), Place(self.site.0))
+        write!(f, "{} {verb} at {}", self.kind.name(), SourceLine(self.site.0))
     }
 }
 
 /// A line of the program. Its file's name is a user's text.
-pub(super) struct Place(pub(super) &'static Location<'static>);
+pub(super) struct SourceLine(pub(super) &'static Location<'static>);
 
-impl fmt::Display for Place {
+impl fmt::Display for SourceLine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}:{}:{}", OneLine(self.0.file()), self.0.line(), self.0.column())
     }

@@ -2,12 +2,12 @@
 
 use core::ops::{Deref, DerefMut};
 
-use super::{Outcome, Running, Tally};
+use super::{InUse, Outcome, Tally};
 
 /// What a limit gave to a request, and its part of `aqs_running`.
 pub(crate) struct Counted<T> {
     /// Dropped first, so that the gauge is lowered before the next waiter can raise it.
-    pub(crate) running: Running,
+    pub(crate) in_use: InUse,
     pub(crate) grant: T,
 }
 
@@ -21,7 +21,7 @@ impl<T> Counted<T> {
     #[cfg(feature = "keyed")]
     #[inline(always)]
     pub(crate) fn map<U>(self, change: impl FnOnce(T) -> U) -> Counted<U> {
-        Counted { running: self.running, grant: change(self.grant) }
+        Counted { in_use: self.in_use, grant: change(self.grant) }
     }
 }
 
@@ -46,7 +46,7 @@ impl Tally {
     #[inline(always)]
     pub(crate) fn settle<T, E>(&mut self, answer: Result<T, E>) -> Result<Counted<T>, E> {
         match answer {
-            Ok(grant) => Ok(Counted { running: self.admit(), grant }),
+            Ok(grant) => Ok(Counted { in_use: self.admit(), grant }),
             Err(error) => {
                 self.end(Outcome::Refused);
                 Err(error)

@@ -7,7 +7,7 @@
 //! | --- | --- | --- |
 //! | [`Meter`] | a limit | its name and its size |
 //! | [`Tally`] | a request | its time in the queue, and its outcome |
-//! | [`Running`] | a permit | that it is held |
+//! | [`InUse`] | a permit | that it is held |
 //! | `Alias` | a layer | the requests that the layer takes through one of its limits |
 //!
 //! Whatever raises a gauge keeps that gauge, and lowers it when dropped. So gauges return to zero,

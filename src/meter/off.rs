@@ -89,8 +89,8 @@ impl Tally {
     pub fn queue(&mut self) {}
 
     #[inline(always)]
-    pub(crate) fn admit(&mut self) -> Running {
-        Running
+    pub(crate) fn admit(&mut self) -> InUse {
+        InUse
     }
 
     #[inline(always)]
@@ -105,9 +105,9 @@ impl Tally {
     pub(crate) fn mark_admitted(&mut self) {}
 }
 
-pub(crate) struct Running;
+pub(crate) struct InUse;
 
-impl Running {
+impl InUse {
     #[inline(always)]
     pub(crate) fn split(&mut self, _: usize) -> Self {
         Self
@@ -143,7 +143,7 @@ impl Alias {
     }
 
     #[inline(always)]
-    pub(crate) fn running(&self) -> Option<Running> {
+    pub(crate) fn in_use(&self) -> Option<InUse> {
         None
     }
 }

@@ -9,7 +9,7 @@ use std::format;
 use std::string::{String, ToString};
 use std::vec::Vec;
 
-use crate::diagnostics::text::{Age, Place};
+use crate::diagnostics::text::{Age, SourceLine};
 use crate::hooks::Origin;
 
 /// How many rows the table has.
@@ -90,10 +90,14 @@ impl Profile {
         // A semicolon in a file's name would start another frame.
         let frame = |text: String| text.replace(';', ",");
         let line = |Contention { lines, waited }: &Contention| {
-            let holder =
-                lines.holder.map_or("no holder".into(), |it| format!("holder at {}", Place(it)));
-            let frames =
-                [lines.primitive.to_string(), format!("waiter at {}", Place(lines.waiter)), holder];
+            let holder = lines
+                .holder
+                .map_or("no holder".into(), |it| format!("holder at {}", SourceLine(it)));
+            let frames = [
+                lines.primitive.to_string(),
+                format!("waiter at {}", SourceLine(lines.waiter)),
+                holder,
+            ];
             format!("{} {}\n", frames.map(frame).join(";"), waited.as_micros())
         };
         self.rows.iter().map(line).collect()
@@ -177,9 +181,9 @@ impl Contention {
         [
             format!("{:.0}%", 100.0 * self.waited.div_duration_f64(total)),
             Age(self.waited).to_string(),
-            format!("{} {}", self.kind(), Place(self.location())),
-            Place(self.waiter()).to_string(),
-            self.holder().map_or("none".into(), |it| Place(it).to_string()),
+            format!("{} {}", self.kind(), SourceLine(self.location())),
+            SourceLine(self.waiter()).to_string(),
+            self.holder().map_or("none".into(), |it| SourceLine(it).to_string()),
         ]
     }
 }

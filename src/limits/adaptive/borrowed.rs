@@ -4,7 +4,7 @@ use core::fmt;
 use core::hash::Hash;
 
 use super::enter::Enter;
-use super::pass::Pass;
+use super::permit::Permit;
 use super::rule::Outcome;
 use super::{AdaptiveBulkhead, Claim};
 use crate::meter::{Counted, Metered};
@@ -67,7 +67,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
     #[inline]
     #[track_caller]
     pub fn try_acquire(&self) -> Result<AdaptiveBulkheadPermit<'_, C>, BulkheadError> {
-        Pass::try_counted(self, Claim::SHARED).map(AdaptiveBulkheadPermit)
+        Permit::try_counted(self, Claim::SHARED).map(AdaptiveBulkheadPermit)
     }
 
     /// Takes a permit if [`acquire_for`](Self::acquire_for) would not wait.
@@ -81,7 +81,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
         &self,
         tenant: &T,
     ) -> Result<AdaptiveBulkheadPermit<'_, C>, BulkheadError> {
-        Pass::try_counted(self, self.claim_of(tenant)).map(AdaptiveBulkheadPermit)
+        Permit::try_counted(self, self.claim_of(tenant)).map(AdaptiveBulkheadPermit)
     }
 }
 
@@ -141,7 +141,7 @@ wrap_wait!(
 #[must_use = "the place is given up as soon as this is dropped"]
 #[clippy::has_significant_drop]
 pub struct AdaptiveBulkheadPermit<'a, C: Clock = MonotonicClock>(
-    Counted<Pass<&'a AdaptiveBulkhead<C>, C>>,
+    Counted<Permit<&'a AdaptiveBulkhead<C>, C>>,
 );
 
 impl<'a, C: Clock> AdaptiveBulkheadPermit<'a, C> {
@@ -161,7 +161,7 @@ impl<'a, C: Clock> AdaptiveBulkheadPermit<'a, C> {
     /// Promises a report if the work finishes, so that a drop is surely a cancellation.
     #[inline]
     pub(super) fn managed(mut self) -> Self {
-        self.0.hold.is_managed = true;
+        self.0.receipt.is_managed = true;
         self
     }
 

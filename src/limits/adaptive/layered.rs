@@ -8,7 +8,7 @@ use core::time::Duration;
 use super::OwnedAdaptiveBulkheadPermit;
 use super::rule::Outcome;
 #[cfg(feature = "http")]
-use super::{AdaptiveBulkhead, Claim, OwnedAdaptiveBulkheadAcquire, enter::Enter, pass::Pass};
+use super::{AdaptiveBulkhead, Claim, OwnedAdaptiveBulkheadAcquire, enter::Enter, permit::Permit};
 #[cfg(feature = "http")]
 use crate::BulkheadError;
 use crate::Clock;
@@ -39,7 +39,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
         self: Arc<Self>,
         claim: Claim,
     ) -> Result<OwnedAdaptiveBulkheadPermit<C>, BulkheadError> {
-        Tally::uncounted().settle(Pass::try_new(self, claim)).map(OwnedAdaptiveBulkheadPermit)
+        Tally::uncounted().settle(Permit::try_new(self, claim)).map(OwnedAdaptiveBulkheadPermit)
     }
 
     pub(crate) fn claim(self: Arc<Self>, claim: Claim) -> OwnedAdaptiveBulkheadAcquire<C> {
@@ -50,7 +50,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
 impl<C: Clock> OwnedAdaptiveBulkheadPermit<C> {
     /// Promises a report if the work finishes, so that a drop is surely a cancellation.
     pub(crate) fn managed(mut self) -> Self {
-        self.0.hold.is_managed = true;
+        self.0.receipt.is_managed = true;
         self
     }
 
@@ -68,8 +68,8 @@ impl<C: Clock> OwnedAdaptiveBulkheadPermit<C> {
 
     /// Leaves so much time out of its report.
     pub(crate) fn leave_out(&mut self, idle: Duration) {
-        let hold = &mut self.0.hold;
-        hold.arrived = hold.arrived.saturating_add(idle);
-        hold.started = hold.started.saturating_add(idle);
+        let receipt = &mut self.0.receipt;
+        receipt.arrived = receipt.arrived.saturating_add(idle);
+        receipt.started = receipt.started.saturating_add(idle);
     }
 }

@@ -5,7 +5,7 @@ use core::fmt;
 use core::hash::Hash;
 
 use super::enter::Enter;
-use super::pass::Pass;
+use super::permit::Permit;
 use super::rule::Outcome;
 use super::{AdaptiveBulkhead, Claim};
 use crate::meter::{Counted, Metered};
@@ -38,7 +38,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
     pub fn try_acquire_owned(
         self: Arc<Self>,
     ) -> Result<OwnedAdaptiveBulkheadPermit<C>, BulkheadError> {
-        Pass::try_counted(self, Claim::SHARED).map(OwnedAdaptiveBulkheadPermit)
+        Permit::try_counted(self, Claim::SHARED).map(OwnedAdaptiveBulkheadPermit)
     }
 
     /// As [`try_acquire_for`](Self::try_acquire_for), with a permit that owns the `Arc`.
@@ -49,7 +49,7 @@ impl<C: Clock> AdaptiveBulkhead<C> {
         tenant: &T,
     ) -> Result<OwnedAdaptiveBulkheadPermit<C>, BulkheadError> {
         let claim = self.claim_of(tenant);
-        Pass::try_counted(self, claim).map(OwnedAdaptiveBulkheadPermit)
+        Permit::try_counted(self, claim).map(OwnedAdaptiveBulkheadPermit)
     }
 }
 
@@ -104,7 +104,7 @@ wrap_wait!(
 #[must_use = "the place is given up as soon as this is dropped"]
 #[clippy::has_significant_drop]
 pub struct OwnedAdaptiveBulkheadPermit<C: Clock = MonotonicClock>(
-    pub(super) Counted<Pass<Arc<AdaptiveBulkhead<C>>, C>>,
+    pub(super) Counted<Permit<Arc<AdaptiveBulkhead<C>>, C>>,
 );
 
 impl<C: Clock> OwnedAdaptiveBulkheadPermit<C> {

@@ -21,7 +21,7 @@ use crate::wait::wrap_wait;
 use crate::{Acquire, Fairness, Guard, Request, Semaphore, Synchronizer, TryAcquireError};
 
 type Handle<D> = ViaKey<D, KeyPermits>;
-type Hold<D> = Counted<Guard<Handle<D>>>;
+type HeldPermits<D> = Counted<Guard<Handle<D>>>;
 
 /// A fair semaphore for each key, to limit how many requests one client or host has running at
 /// once. Needs the feature `keyed`.
@@ -173,8 +173,9 @@ impl<K> KeyedSemaphore<K> {
         K: Borrow<Q>,
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        try_acquire(self, key, permits)
-            .map(|hold| KeyedSemaphorePermit { _hold: hold.map(|it| it.borrowed(Taken::ByTrying)) })
+        try_acquire(self, key, permits).map(|held| KeyedSemaphorePermit {
+            _permits: held.map(|it| it.borrowed(Taken::ByTrying)),
+        })
     }
 
     /// As [`try_acquire`](Self::try_acquire), with a permit that owns the `Arc`.
@@ -201,7 +202,7 @@ impl<K> KeyedSemaphore<K> {
         K: Borrow<Q>,
         Q: Hash + Eq + ToOwned<Owned = K> + ?Sized,
     {
-        try_acquire(self, key, permits).map(|_hold| OwnedKeyedSemaphorePermit { _hold })
+        try_acquire(self, key, permits).map(|_permits| OwnedKeyedSemaphorePermit { _permits })
     }
 
     /// How many keys have a permit held or a wait. This visits every part of the map, so use it for
@@ -239,7 +240,11 @@ where
 
 #[inline(always)]
 #[track_caller]
-fn try_acquire<D, K, Q>(semaphore: D, key: &Q, permits: u32) -> Result<Hold<D>, TryAcquireError>
+fn try_acquire<D, K, Q>(
+    semaphore: D,
+    key: &Q,
+    permits: u32,
+) -> Result<HeldPermits<D>, TryAcquireError>
 where
     D: Deref<Target = KeyedSemaphore<K>>,
     K: Borrow<Q>,
@@ -309,7 +314,7 @@ pin_project! {
 
 wrap_wait!(
     impl['a, K] KeyedSemaphoreAcquire<'a, K> => KeyedSemaphorePermit<'a, K>,
-    |_, outcome| KeyedSemaphorePermit { _hold: granted(outcome).map(|it| it.borrowed(Taken::ByWaiting)) },
+    |_, outcome| KeyedSemaphorePermit { _permits: granted(outcome).map(|it| it.borrowed(Taken::ByWaiting)) },
 );
 
 pin_project! {
@@ -324,7 +329,7 @@ pin_project! {
 
 wrap_wait!(
     impl[K] OwnedKeyedSemaphoreAcquire<K> => OwnedKeyedSemaphorePermit<K>,
-    |_, outcome| OwnedKeyedSemaphorePermit { _hold: granted(outcome) },
+    |_, outcome| OwnedKeyedSemaphorePermit { _permits: granted(outcome) },
 );
 
 /// Permits of one key of a [`KeyedSemaphore`], which go back when this is dropped.
@@ -338,7 +343,7 @@ wrap_wait!(
 #[must_use = "the permits go back as soon as this is dropped"]
 #[clippy::has_significant_drop]
 pub struct KeyedSemaphorePermit<'a, K> {
-    _hold: Hold<&'a KeyedSemaphore<K>>,
+    _permits: HeldPermits<&'a KeyedSemaphore<K>>,
 }
 
 /// As a [`KeyedSemaphorePermit`], but it keeps the semaphore alive by an `Arc`.
@@ -354,7 +359,7 @@ pub struct KeyedSemaphorePermit<'a, K> {
 #[must_use = "the permits go back as soon as this is dropped"]
 #[clippy::has_significant_drop]
 pub struct OwnedKeyedSemaphorePermit<K> {
-    _hold: Hold<Arc<KeyedSemaphore<K>>>,
+    _permits: HeldPermits<Arc<KeyedSemaphore<K>>>,
 }
 
 opaque_debug!(KeyedSemaphorePermit<'_, K>, OwnedKeyedSemaphorePermit<K>);

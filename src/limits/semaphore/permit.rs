@@ -69,14 +69,14 @@ impl<D: Deref<Target = Semaphore> + Clone> Permit<D> {
             "merging more permits than Semaphore::MAX_PERMITS"
         );
         let Via(semaphore) = other.0.into_inner().forget();
-        self.0.running.recount(&*semaphore, count);
+        self.0.in_use.recount(&*semaphore, count);
         self.0.set_request(Request::Shared(count as u64));
     }
 
     pub(super) fn split(&mut self, permits: usize) -> Option<Self> {
         let rest = self.count().checked_sub(permits)?;
         let grant = self.0.split(Request::Shared(rest as u64), Request::Shared(permits as u64));
-        Some(Self(Counted { running: self.0.running.split(permits), grant }))
+        Some(Self(Counted { in_use: self.0.in_use.split(permits), grant }))
     }
 }
 

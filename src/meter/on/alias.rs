@@ -4,7 +4,7 @@ use alloc::sync::Arc;
 
 use super::meter::Meter;
 use super::series::Series;
-use super::tally::{Running, Tally};
+use super::tally::{InUse, Tally};
 use crate::meter::{Measured, Outcome, SharedLimit, Size};
 
 /// Reports the requests that a layer takes through one limit.
@@ -63,7 +63,7 @@ impl Alias {
     }
 
     /// Counts one permit as held.
-    pub(crate) fn running(&self) -> Option<Running> {
-        self.series().map(|series| Running::begin(series, 1))
+    pub(crate) fn in_use(&self) -> Option<InUse> {
+        self.series().map(|series| InUse::begin(series, 1))
     }
 }

@@ -15,5 +15,5 @@ pub(crate) use alias::Alias;
 pub use meter::{Meter, register};
 pub(crate) use meter::{attempt, grown, resized};
 pub use recorder::call_recorder;
-pub(crate) use tally::Running;
+pub(crate) use tally::InUse;
 pub use tally::Tally;

@@ -92,8 +92,8 @@ impl Tally {
 
     /// Ends it as admitted.
     #[inline(always)]
-    pub(crate) fn admit(&mut self) -> Running {
-        Running(self.finish(Outcome::Admitted))
+    pub(crate) fn admit(&mut self) -> InUse {
+        InUse(self.finish(Outcome::Admitted))
     }
 
     /// Ends it with nothing held.
@@ -138,9 +138,9 @@ impl fmt::Debug for Tally {
 }
 
 /// Counts so many permits as held, until it is dropped.
-pub(crate) struct Running(MaybeEntry);
+pub(crate) struct InUse(MaybeEntry);
 
-impl Running {
+impl InUse {
     pub(super) fn begin(series: &Arc<Series>, permits: usize) -> Self {
         let mut entry = Box::new(Entry::new(series, 0));
         entry.hold(permits as f64);

@@ -19,7 +19,7 @@ use super::limits::{Comeback, Fate, Obstacle, Permits, Rank, Span, Step, Terms};
 use super::refusal::{HttpRefusal, QuotaReport, grpc};
 use super::settings::{Refused, Settings};
 use crate::Event;
-use crate::meter::{Outcome, Running, Tally, Timed};
+use crate::meter::{InUse, Outcome, Tally, Timed};
 use crate::time::Sleep;
 
 /// A limit that closes wakes only its own queue, so a wait for the inner service has to look.
@@ -43,7 +43,7 @@ struct Entry {
     rank: Rank,
     cost: u32,
     /// Counts the permit of a request that may go on to wait for something else.
-    running: Option<Running>,
+    in_use: Option<InUse>,
     step: Box<dyn Step>,
 }
 
@@ -125,7 +125,7 @@ impl Admission {
                         Rank::RemoteAnswer if !settings.token_wait.is_zero() => Rank::RemoteWait,
                         rank => rank,
                     };
-                    this.add(Entry { limit: index, rank, cost: terms.cost, running: None, step });
+                    this.add(Entry { limit: index, rank, cost: terms.cost, in_use: None, step });
                 }
                 HttpKey::Exempt => {}
                 HttpKey::Unauthorized => {
@@ -236,14 +236,14 @@ impl Admission {
             let limit = &settings.limits[entry.limit];
             let answer = entry.step.try_take(Span::Lasting);
             if entry.judge(answer, token_wait)? == Progress::Through {
-                entry.running = limit.running();
+                entry.in_use = limit.in_use();
                 continue;
             }
             self.tally = limit.alias.tally();
             let wait = deadline.bound(entry.step.wait(token_wait));
             let answer = Timed { wait, tally: &mut self.tally }.await;
             answer.map_err(|refusal| entry.refuses(refusal))?;
-            entry.running = limit.running();
+            entry.in_use = limit.in_use();
             // A token that was waited for cannot go back. If the key's token could, a key that is
             // refused further on would drain the shared limit for free.
             if entry.rank == Rank::SharedTokens {
@@ -314,7 +314,7 @@ impl Admission {
 
     pub(super) fn give_back(&mut self) {
         for entry in self.entries.iter_mut().rev() {
-            entry.running = None;
+            entry.in_use = None;
             entry.step.give_back();
         }
     }
@@ -326,7 +326,7 @@ impl Admission {
             entry.step.keep(permits);
             let limit = &settings.limits[entry.limit];
             limit.alias.count(Outcome::Admitted);
-            permits.count(entry.rank, entry.running.take().or_else(|| limit.running()));
+            permits.count(entry.rank, entry.in_use.take().or_else(|| limit.in_use()));
         }
         if let Some(terms) = self.terms {
             settings.run_dry(request, terms, Fate::Admitted(permits));

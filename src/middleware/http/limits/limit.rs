@@ -13,7 +13,7 @@ use http::request::Parts;
 
 use super::permits::Permits;
 use super::step::{Obstacle, Rank, Span, Step};
-use crate::meter::{Alias, Outcome, Running, SharedLimit};
+use crate::meter::{Alias, InUse, Outcome, SharedLimit};
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::key::HttpKey;
 use crate::shim::AtomicU64;
@@ -95,8 +95,8 @@ impl Limit {
 
     /// Counts a permit as held, if this is a bulkhead.
     #[inline]
-    pub(crate) fn running(&self) -> Option<Running> {
-        if self.rank.is_rate() { None } else { self.alias.running() }
+    pub(crate) fn in_use(&self) -> Option<InUse> {
+        if self.rank.is_rate() { None } else { self.alias.in_use() }
     }
 
     pub(crate) fn count_refusals(&self, count: u64) {
@@ -125,7 +125,7 @@ impl Limit {
                 match fate {
                     Fate::Admitted(permits) => {
                         step.keep(permits);
-                        permits.count(self.rank, self.running());
+                        permits.count(self.rank, self.in_use());
                         if let Some(comeback) = step.comeback() {
                             permits.dry_run = Some(comeback.bulkhead);
                         }

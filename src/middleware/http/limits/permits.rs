@@ -7,7 +7,7 @@ use core::time::Duration;
 
 use super::step::Rank;
 use crate::limits::adaptive::Claim;
-use crate::meter::Running;
+use crate::meter::InUse;
 use crate::middleware::boxed::BoxFuture;
 use crate::middleware::http::refusal::HttpRefusal;
 
@@ -27,14 +27,14 @@ impl Permits {
         self.of_keys.is_empty() && self.fixed.is_empty() && self.adaptive.is_empty()
     }
 
-    /// Has `running` end just before the permits of `rank` go back.
+    /// Has `in_use` end just before the permits of `rank` go back.
     #[inline]
-    pub(crate) fn count(&mut self, rank: Rank, running: Option<Running>) {
-        let Some(running) = running else { return };
+    pub(crate) fn count(&mut self, rank: Rank, in_use: Option<InUse>) {
+        let Some(in_use) = in_use else { return };
         match rank {
-            Rank::KeyPermit => self.of_keys.insert(0, Box::new(running)),
-            Rank::SharedPermit => self.fixed.insert(0, Box::new(running)),
-            Rank::AdaptivePermit => self.adaptive.insert(0, Box::new(running)),
+            Rank::KeyPermit => self.of_keys.insert(0, Box::new(in_use)),
+            Rank::SharedPermit => self.fixed.insert(0, Box::new(in_use)),
+            Rank::AdaptivePermit => self.adaptive.insert(0, Box::new(in_use)),
             Rank::KeyTokens | Rank::SharedTokens | Rank::RemoteWait | Rank::RemoteAnswer => {}
         }
     }
@@ -61,7 +61,7 @@ pub(crate) trait AdaptivePermit: Send {
     fn end(self: Box<Self>, report: Report, idle: Duration);
 }
 
-impl AdaptivePermit for Running {
+impl AdaptivePermit for InUse {
     fn end(self: Box<Self>, _: Report, _: Duration) {}
 }
 

@@ -52,7 +52,7 @@ async fn wait_for_permits(settings: &Settings, needs: &[Need]) -> Result<Permits
         match wait.await {
             Ok(permit) => {
                 permits.add(permit);
-                permits.count(bulkhead.rank, bulkhead.running());
+                permits.count(bulkhead.rank, bulkhead.in_use());
             }
             // Closing lets the requests that have been admitted finish.
             Err(HttpRefusal::Closed) => {}

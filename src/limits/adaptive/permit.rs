@@ -5,7 +5,7 @@ use core::mem;
 use core::ops::Deref;
 use core::task::Waker;
 
-use super::gate::{Hold, Wakes};
+use super::gate::{Receipt, Wakes};
 use super::rule::Outcome;
 use super::{AdaptiveBulkhead, Claim};
 use crate::hooks::{Held, Site};
@@ -21,32 +21,32 @@ pub(super) trait Route<C>: Deref<Target = AdaptiveBulkhead<C>> {}
 
 impl<C, R: Deref<Target = AdaptiveBulkhead<C>>> Route<C> for R {}
 
-pub(super) struct Pass<R: Route<C>, C: Clock> {
+pub(super) struct Permit<R: Route<C>, C: Clock> {
     pub(super) bulkhead: R,
-    pub(super) hold: Hold,
+    pub(super) receipt: Receipt,
     /// What dropping it will report, if anything.
     pub(super) outcome: Option<Outcome>,
     record: Held,
     clock: PhantomData<fn() -> C>,
 }
 
-impl<R: Route<C>, C: Clock> Pass<R, C> {
-    /// Takes charge of a hold that the gate has granted.
+impl<R: Route<C>, C: Clock> Permit<R, C> {
+    /// Takes charge of what the gate has granted.
     #[inline]
-    pub(super) fn new(bulkhead: R, hold: Hold, site: Site, waker: Option<&Waker>) -> Self {
+    pub(super) fn new(bulkhead: R, receipt: Receipt, site: Site, waker: Option<&Waker>) -> Self {
         // A route with nothing to drop is a borrow.
         let is_owned = mem::needs_drop::<R>();
         let begin = || Held::begin(|| &bulkhead.identity, ONE_PERMIT, site, waker, is_owned);
-        let record = on_unwind(begin, || bulkhead.release(hold, None));
-        Self { bulkhead, hold, outcome: Some(Outcome::Cancelled), record, clock: PhantomData }
+        let record = on_unwind(begin, || bulkhead.release(receipt, None));
+        Self { bulkhead, receipt, outcome: Some(Outcome::Cancelled), record, clock: PhantomData }
     }
 
     #[inline]
     #[track_caller]
     pub(super) fn try_new(bulkhead: R, claim: Claim) -> Result<Self, BulkheadError> {
         let now = bulkhead.clock.now();
-        let hold = bulkhead.gate().try_start(&bulkhead.settings, claim, now)?;
-        Ok(Self::new(bulkhead, hold, Site::caller(), None))
+        let receipt = bulkhead.gate().try_start(&bulkhead.settings, claim, now)?;
+        Ok(Self::new(bulkhead, receipt, Site::caller(), None))
     }
 
     #[inline]
@@ -61,29 +61,29 @@ impl<R: Route<C>, C: Clock> Pass<R, C> {
     }
 }
 
-impl<R: Route<C>, C: Clock> Drop for Pass<R, C> {
+impl<R: Route<C>, C: Clock> Drop for Permit<R, C> {
     #[inline]
     fn drop(&mut self) {
         self.record.end();
-        self.bulkhead.release(self.hold, self.outcome);
+        self.bulkhead.release(self.receipt, self.outcome);
     }
 }
 
 impl<C: Clock> AdaptiveBulkhead<C> {
     /// Gives a permit back, even if the clock panics.
     #[inline]
-    pub(super) fn release(&self, hold: Hold, outcome: Option<Outcome>) {
+    pub(super) fn release(&self, receipt: Receipt, outcome: Option<Outcome>) {
         let release_at = |now, outcome| {
             let mut wakes = Wakes::default();
             let mut gate = self.gate();
-            gate.release(&self.settings, hold, outcome, now, &mut wakes);
+            gate.release(&self.settings, receipt, outcome, now, &mut wakes);
             let is_resized = self.meter.differs_from(|| gate.limit(&self.settings));
             drop(gate);
             if is_resized {
                 meter::resized(self);
             }
         };
-        let now = on_unwind(|| self.clock.now(), || release_at(hold.started, None));
+        let now = on_unwind(|| self.clock.now(), || release_at(receipt.started, None));
         release_at(now, outcome);
     }
 }
