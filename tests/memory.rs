@@ -115,6 +115,33 @@ fn warm_leases_allocate_nothing() {
     assert!(kept.bytes_allocated <= kept.bytes_deallocated + KEPT + (32 << 10), "{kept:?}");
 }
 
+/// A queue keeps up to 128 spare leases, and 64 after a longer burst.
+fn short_leased_bursts_allocate_nothing() {
+    let empty = Semaphore::with_fairness(0, Fairness::Leased);
+    let mut seats: Vec<_> = (0..129).map(|_| Box::pin(None)).collect();
+    let mut burst = |length| {
+        for seat in &mut seats[..length] {
+            seat.set(Some(empty.acquire()));
+            assert!(poll(seat.as_mut().as_pin_mut().unwrap()).is_pending());
+        }
+        seats.iter_mut().for_each(|seat| seat.set(None));
+    };
+    burst(128);
+    assert_eq!(measure(|| burst(128)).allocations, 0);
+    burst(129);
+    assert_eq!(measure(|| burst(64)).allocations, 0);
+}
+
+fn a_thread_keeps_the_leases_of_few_queues() {
+    let kept = measure(|| {
+        let empty = |_| Semaphore::with_fairness(0, Fairness::Leased);
+        let queues: Vec<_> = (0..MILLION / 100).map(empty).collect();
+        let mut waits: Vec<_> = queues.iter().map(|queue| Box::pin(queue.acquire())).collect();
+        assert!(waits.iter_mut().all(|wait| poll(wait.as_mut()).is_pending()));
+    });
+    assert!(kept.bytes_allocated <= kept.bytes_deallocated + KEPT + (32 << 10), "{kept:?}");
+}
+
 fn the_last_waiter_of_a_leased_burst_keeps_little() {
     let empty = Semaphore::with_fairness(0, Fairness::Leased);
     for survivor in [0, MILLION / 10 - 1] {
@@ -151,7 +178,12 @@ fn survivors_keep_only_their_own_memory() {
 #[test]
 fn waiting_allocates_nothing_and_cancelled_timeouts_leave_nothing() {
     bounded(warm_timeouts_allocate_nothing);
-    bounded(warm_leases_allocate_nothing);
+    // Together, so that the watchdog has long finished allocating when the short test measures.
+    bounded(|| {
+        warm_leases_allocate_nothing();
+        short_leased_bursts_allocate_nothing();
+    });
+    bounded(a_thread_keeps_the_leases_of_few_queues);
     bounded(the_last_waiter_of_a_leased_burst_keeps_little);
     bounded(survivors_keep_only_their_own_memory);
 

@@ -5,7 +5,7 @@ use std::task::{RawWaker, RawWakerVTable, Waker};
 
 use aqs::{Condition, Fairness, Policy, Request, Synchronizer, Verdict};
 
-use crate::common::{Meeting, Probe, Seats, queue};
+use crate::common::{Level, Meeting, Probe, Seats, queue};
 use crate::hook::{Event, hook_once};
 
 #[derive(Debug, PartialEq)]
@@ -64,6 +64,17 @@ fn a_newcomer_looks_again_only_if_the_word_has_changed() {
     let seats = logged(Seats, 0);
     let _first = assert_runs(&seats, &[Ask(1), Ask(1)], || queue(seats.acquire(1)));
     let _second = assert_runs(&seats, &[Ask(2)], || queue(seats.acquire(2)));
+}
+
+#[test]
+fn neighbours_that_ask_alike_pass_on_one_ruling() {
+    let level = logged(Level, 0);
+    let mut waiters = [1, 1, 1, 2].map(|wanted| queue(level.acquire_shared(wanted)));
+    level.policy().1.take();
+    level.update(|_| Some(1)).unwrap();
+    let rulings = level.policy().1.take().into_iter().filter(|ran| *ran == Ask(1)).count();
+    assert_eq!(rulings, 2, "one before the update, and one after");
+    assert!(waiters[..3].iter_mut().all(|waiter| waiter.woken().is_ok()));
 }
 
 #[test]

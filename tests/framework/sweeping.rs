@@ -222,6 +222,54 @@ fn waiters_that_would_now_enlist_are_counted_in_order() {
     }
 }
 
+/// Counts shared requests while it is open, and rejects them while it is closed. A release opens it.
+/// An exclusive request always waits.
+struct Register;
+
+impl Register {
+    const NOT_YET_OPEN: u64 = 1 << 20;
+    const CLOSED: u64 = 1 << 21;
+}
+
+impl Policy for Register {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        match request {
+            Request::Exclusive(_) => Verdict::wait(),
+            _ if state & Self::CLOSED != 0 => Verdict::reject(Rejection::Closed),
+            _ if state & Self::NOT_YET_OPEN != 0 => Verdict::wait(),
+            _ => Verdict::enlist(state + 1),
+        }
+    }
+
+    fn release(&self, state: u64, _: Request) -> u64 {
+        state & !(Self::CLOSED | Self::NOT_YET_OPEN)
+    }
+
+    fn withdraw(&self, state: u64, _: Request) -> u64 {
+        state - 1
+    }
+}
+
+#[test]
+fn a_waiter_that_has_enlisted_keeps_nobody_behind_it_from_being_counted() {
+    let register = Synchronizer::new(Register, Register::NOT_YET_OPEN);
+    let _waiters = [(); 3].map(|()| queue(register.acquire_shared(1)));
+    register.release(1);
+    assert_eq!(register.state(), 3);
+}
+
+/// The first rejected waiter's waker opens the register again, between two batches.
+#[test]
+fn an_enlisted_waiter_that_a_sweep_rejects_stays_rejected_and_is_withdrawn_once() {
+    static REGISTER: Synchronizer<Register> = Synchronizer::new(Register, 100);
+    let _first = queue(REGISTER.acquire(1));
+    let mut waiters: Vec<_> = (0..40).map(|_| queue(REGISTER.acquire_shared(1))).collect();
+    assert!(waiters[0].poll_with(&hook_once(Event::Wake, || REGISTER.release(1))).is_pending());
+    REGISTER.update(|count| Some(count | Register::CLOSED)).unwrap();
+    assert!(waiters.iter_mut().all(|waiter| waiter.ready().err() == Some(Rejection::Closed)));
+    assert_eq!(REGISTER.state(), 100);
+}
+
 /// Has the rules of the policy inside, without its promise. It runs its closure at each ruling.
 struct Unpromised<P, F>(P, F);
 

@@ -20,6 +20,24 @@ fn hand_over<'a>(seats: &'a Synchronizer<Seats>, line: &mut Line<'a>) -> bool {
     line.iter().any(Probe::is_woken)
 }
 
+/// As [`hand_over`], with the release on a new thread.
+fn hand_over_elsewhere<'a>(seats: &'a Synchronizer<Seats>, line: &mut Line<'a>) {
+    thread::scope(|scope| scope.spawn(|| seats.release(1)).join().unwrap());
+    line.pop_front().unwrap().woken().unwrap().forget();
+    line.push_back(queue(seats.acquire(1)));
+}
+
+/// Polls each decoy before its turn, until the queue rests. Returns how many there were.
+fn waste_decoys<'a>(seats: &'a Synchronizer<Seats>, line: &mut Line<'a>) -> usize {
+    let mut wasted = 0;
+    for _ in 0..500 {
+        wasted += usize::from(line[3].is_woken());
+        assert!(line[3].poll().is_pending());
+        hand_over(seats, line);
+    }
+    wasted
+}
+
 /// A line whose fourth waiter has just been woken ahead.
 fn warm_up(seats: &Synchronizer<Seats>) -> Line<'_> {
     let runtime = Builder::new_multi_thread().worker_threads(1).build().unwrap();
@@ -51,10 +69,18 @@ fn it_goes_on_while_other_threads_move_the_lock_on_and_keeps_the_order() {
     let mut line = warm_up(&seats);
     for _ in 0..50 {
         assert!(hand_over(&seats, &mut line));
-        thread::scope(|scope| scope.spawn(|| seats.release(1)).join().unwrap());
-        line.pop_front().unwrap().woken().unwrap().forget();
-        line.push_back(queue(seats.acquire(1)));
+        hand_over_elsewhere(&seats, &mut line);
     }
+}
+
+/// The new holder was asleep, and only the decoy behind it shows that the hand-over paid.
+#[test]
+fn a_hand_over_on_another_thread_before_the_decoy_is_polled_earns_three_more_decoys() {
+    let seats = Synchronizer::new(Seats, 0);
+    let mut line = warm_up(&seats);
+    hand_over_elsewhere(&seats, &mut line);
+    assert!(line[2].is_woken() && line[2].poll().is_pending());
+    assert_eq!(waste_decoys(&seats, &mut line), 16 + 3);
 }
 
 /// So it is with the futures of one task, whose holder is always polled before its decoy.
@@ -70,13 +96,7 @@ fn it_rests_if_one_thread_makes_every_hand_over() {
 fn it_rests_after_waiters_are_polled_too_early_and_they_are_woken_again() {
     let seats = Synchronizer::new(Seats, 0);
     let mut line = warm_up(&seats);
-    let mut wasted = 0;
-    for _ in 0..500 {
-        wasted += usize::from(line[3].is_woken());
-        assert!(line[3].poll().is_pending());
-        hand_over(&seats, &mut line);
-    }
-    assert_eq!(wasted, 16);
+    assert_eq!(waste_decoys(&seats, &mut line), 16);
 }
 
 #[test]

@@ -1,12 +1,13 @@
 //! Whom the watch wakes, and who is set aside, tick by tick on tokio's paused clock.
 
+use std::cell::Cell;
 use std::time::Duration;
 
 use aqs::Fairness::Leased;
 use aqs::*;
 use tokio::time::{Instant, sleep};
 
-use crate::common::{Priority, Probe, Seats, queue};
+use crate::common::{Priority, Probe, Reached, Seats, queue};
 use crate::timing::{HOUR, LEASE, counting_polls, keep_trying, paused, time_of};
 
 const TICK: Duration = Duration::from_nanos(LEASE.as_nanos() as u64 / 2);
@@ -76,6 +77,18 @@ fn no_timer_runs_once_a_queue_is_no_longer_mixed() {
             assert_eq!(woken(&waits), []);
         });
     }
+}
+
+#[test]
+fn no_timer_runs_once_the_only_different_waiter_has_passed_out_of_order() {
+    with_no_timer(async || {
+        let log = Synchronizer::with_fairness(Reached, 0, Leased);
+        let [mut far, mut near, _last] = [9, 1, 9].map(|level| queue(log.acquire_shared(level)));
+        log.update(|_| Some(1)).unwrap();
+        assert!(near.woken().is_ok() && far.poll().is_pending());
+        sleep(LEASE + TICK).await;
+        assert_no_timer_runs().await;
+    });
 }
 
 #[test]
@@ -395,5 +408,50 @@ fn waiters_who_are_polled_after_a_stall_keep_their_order() {
         assert!(waiters[4].poll().is_pending());
         assert_eq!(limiter.queue_len(), 4);
         assert!(waiters[1].woken().is_ok() && waiters[2].woken().is_ok());
+    });
+}
+
+/// Rejects a request of zero once the state is not zero. All others wait, and the first ruling after
+/// `interlude` is set runs that closure.
+struct WithInterlude<'a> {
+    interlude: Cell<Option<&'a dyn Fn()>>,
+}
+
+impl Policy for WithInterlude<'_> {
+    fn try_acquire(&self, state: u64, request: Request) -> Verdict {
+        if let Some(interlude) = self.interlude.take() {
+            interlude();
+        }
+        match request.arg() {
+            0 if state > 0 => Verdict::reject(Rejection::Closed),
+            _ => Verdict::wait(),
+        }
+    }
+
+    fn release(&self, state: u64, _: Request) -> u64 {
+        state
+    }
+}
+
+/// The queue keeps 128 spare leases. Freeing the surplus renumbers the waiters that the watch sees,
+/// and here the watch ticks before the owner has told it again who is first.
+#[test]
+fn the_watch_still_knows_the_first_waiter_while_spare_leases_are_freed() {
+    crate::common::bounded(|| {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        let runtime = builder.enable_time().start_paused(true).build().unwrap();
+        let _inside = runtime.enter();
+        let until_the_first_recheck = || runtime.block_on(sleep(4 * TICK + TICK / 2));
+        let policy = WithInterlude { interlude: Cell::new(None) };
+        let sync = Synchronizer::with_fairness(policy, 0, Leased);
+        let mut rejected: Vec<_> = (0..129).map(|_| queue(sync.acquire(0))).collect();
+        let waits = [1, 2].map(|wanted| queue(sync.acquire(wanted)));
+        sync.update(|_| Some(1)).unwrap();
+        while rejected.len() > 1 {
+            rejected.pop();
+        }
+        sync.policy().interlude.set(Some(&until_the_first_recheck));
+        drop(rejected);
+        assert_eq!(woken(&waits), [0]);
     });
 }

@@ -105,7 +105,7 @@ fn taking_back_one_offer_races_the_collecting_of_another_and_a_release() {
 }
 
 #[test]
-fn checking_on_the_first_waiter_races_its_answer_and_a_release() {
+fn checking_on_the_first_waiter_races_its_poll_and_a_release() {
     model(|| {
         let semaphore = shared(Semaphore::with_fairness(1, Fairness::Leased));
         let mut large = Task::queued(Arc::clone(&semaphore).acquire_many_owned(2));
@@ -174,7 +174,7 @@ fn a_watch_that_is_already_ticking_sees_what_it_is_alerted_to() {
 }
 
 #[test]
-fn the_watch_calls_a_waiter_that_is_dropped() {
+fn the_watch_wakes_a_waiter_that_is_dropped() {
     for (ticks, dropped) in [(0, 0), (2, 0), (2, 1), (4, 0), (4, 1)] {
         model(move || {
             let mutex = lock(Fairness::Leased);
