@@ -148,7 +148,7 @@ fn as_an_io_error_only_a_timeout_has_a_kind() {
 /// The compiler proves `Send` for a borrow of any lifetime, which bounds on a type can defeat.
 #[test]
 #[cfg_attr(miri, ignore = "the runtimes poll the operating system")]
-fn flat_waits_can_be_spawned() {
+fn flat_waits_can_be_spawned_on_a_runtime() {
     let task = async {
         let stop = Event::new();
         let limiter = RateLimiter::new(Rate::per_second(9));
