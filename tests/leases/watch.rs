@@ -381,6 +381,18 @@ fn rechecks_begin_a_lease_apart_and_double() {
 }
 
 #[test]
+fn a_large_request_that_overtakes_and_is_then_neglected_is_passed() {
+    paused(async || {
+        let seats = Synchronizer::with_fairness(Priority, 0, Leased);
+        let mut small = queue(seats.acquire_shared(1));
+        let _large = queue(seats.acquire(2));
+        seats.release(1);
+        sleep(STALL).await;
+        assert!(small.woken().is_ok());
+    });
+}
+
+#[test]
 fn a_release_that_is_too_small_for_a_neglected_first_waiter_soon_serves_the_second() {
     paused(async || {
         let seats = Synchronizer::with_fairness(Seats, 0, Leased);

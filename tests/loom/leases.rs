@@ -3,9 +3,10 @@
 
 use std::sync::Arc;
 
-use aqs::{Condvar, Fairness, Semaphore, tick_watches};
+use aqs::{Condvar, Fairness, Semaphore, Synchronizer, tick_watches};
 
 use crate::harness::{Task, model, shared, spawn};
+use crate::policies::Priority;
 use crate::queue::{self, assert_quiet, lock};
 
 /// Ticks until the watch stops, or long enough for it to find that no waiter is polled.
@@ -317,6 +318,19 @@ fn giving_up_against_release() {
     queue::giving_up_races_a_release(Fairness::Leased);
 }
 
+/// The offer can come between the wait's last poll and its leaving, and must not be judged again.
+#[test]
+fn a_request_that_overtakes_gives_up_as_it_gets_an_offer() {
+    model(|| {
+        let seats = shared(Synchronizer::with_fairness(Priority, 0, Fairness::Leased));
+        let mut urgent = Task::queued(seats.acquire(1));
+        let releaser = spawn(&seats, |seats| seats.release(2));
+        assert!(urgent.poll_give_up().is_ready());
+        releaser.join().unwrap();
+        assert_eq!((seats.state(), seats.has_waiters()), (2, false));
+    });
+}
+
 #[test]
 fn a_limiters_first_waiter_is_set_aside_while_it_takes_its_token() {
     model(|| {
@@ -335,7 +349,7 @@ fn a_limiters_first_waiter_is_set_aside_while_it_takes_its_token() {
     });
 }
 
-/// The second lease to be given back is freed, and the first waiter's slot moves into its place.
+/// The second lease to be given back is freed, and the first waiter's contact moves into its place.
 #[test]
 fn freeing_a_lease_races_a_tick() {
     model(|| {
