@@ -67,6 +67,15 @@ groups! {
     a_database_that_drowns_behind_a_cache_is_noticed: cached,
 }
 
+/// Goodput cannot show this, since the hits alone beat any fixed limit.
+#[test]
+#[cfg_attr(feature = "diagnostics", ignore = "the default features give the same result sooner")]
+fn a_database_behind_a_cache_is_limited_once_its_callers_give_up() {
+    let scenario = catalogue::named("2x, cache hits, a pool, callers cancel");
+    let limits = adaptive(&Scenario { seconds: 26.0, ..scenario }, SEED).limits;
+    assert!(limits[22..].iter().any(|&limit| limit < 128.0), "{limits:?}");
+}
+
 /// The hardest of the shared backends. Replicas that outbid each other take minutes to drown it.
 #[test]
 #[cfg_attr(feature = "diagnostics", ignore = "the default features give the same result sooner")]

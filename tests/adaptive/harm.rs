@@ -2,7 +2,9 @@
 
 #![cfg(not(miri))]
 
-use crate::simulation::{adaptive, healthy, unlimited};
+use std::ops::Range;
+
+use crate::simulation::{adaptive, drawn, healthy, unlimited};
 
 const SEED: u64 = 1;
 
@@ -35,4 +37,27 @@ fn a_tenant_that_only_fails_costs_the_others_under_one_request_in_a_hundred() {
         let served = adaptive(&scenario, SEED).served_beside_the_first();
         assert!(served > 0.99, "{}: {served:.3} were served", scenario.name);
     }
+}
+
+/// The bulkhead harms about one of these in two hundred.
+fn assert_few_drawn_services_are_harmed(seeds: Range<u64>, most: usize) {
+    let is_harmed = |&seed: &u64| {
+        let scenario = drawn::healthy(seed);
+        let tally = adaptive(&scenario, seed);
+        tally.lost() >= 0.01 && tally.harm(&unlimited(&scenario, seed)) >= 0.01
+    };
+    let harmed: Vec<_> = seeds.filter(is_harmed).collect();
+    assert!(harmed.len() <= most, "the services of seeds {harmed:?} lost over 1%");
+}
+
+#[test]
+#[cfg_attr(feature = "diagnostics", ignore = "the default features give the same result sooner")]
+fn services_that_are_drawn_at_random_lose_under_one_request_in_a_hundred() {
+    assert_few_drawn_services_are_harmed(0..100, 1);
+}
+
+#[test]
+#[ignore = "takes minutes unless it is optimised"]
+fn so_do_thousands_more() {
+    assert_few_drawn_services_are_harmed(100..3100, 30);
 }

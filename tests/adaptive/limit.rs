@@ -218,17 +218,22 @@ fn while_the_clock_stands_still_overload_lowers_the_limit_and_it_recovers() {
 
 #[test]
 fn a_clock_that_jumps_ahead_does_not_unsettle_the_limit_for_long() {
-    let world = adaptive();
-    press(&world, pool(20), succeed);
-    let mut count = 0;
-    press(&world, pool(20), |permit, _| {
-        count += 1;
-        if count == 100 {
-            world.1.advance(86_400 * SECOND);
-        }
-        assert_limit(&world, 7..=45);
-        permit.succeeded();
-    });
-    press(&world, pool(20), succeed);
-    assert_limit(&world, 13..=30);
+    let limits_around = |jump: Duration| {
+        let world = adaptive();
+        press(&world, pool(20), succeed);
+        let mut limits = Vec::new();
+        press(&world, pool(20), |permit, _| {
+            limits.push(world.0.limit());
+            if limits.len() == 100 {
+                world.1.advance(jump);
+            }
+            // Any long pause has the search try a higher limit, until holds are twice as long.
+            assert_limit(&world, 7..=50);
+            permit.succeeded();
+        });
+        press(&world, pool(20), succeed);
+        assert_limit(&world, 13..=30);
+        limits
+    };
+    assert_eq!(limits_around(86_400 * SECOND), limits_around(60 * SECOND));
 }

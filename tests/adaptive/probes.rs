@@ -18,11 +18,11 @@ fn a_quick_probe_makes_room_beside_long_polls() {
     assert_eq!(bulkhead.try_acquire().unwrap_err(), BulkheadError::Full, "nobody overtakes");
 
     let mut newest = queue(bulkhead.acquire());
-    let probe = oldest.woken().unwrap();
-    newest.assert_waits();
+    let probe = newest.woken().unwrap();
+    oldest.assert_waits();
     assert_eq!(counts(&bulkhead), (17, 1));
     probe.succeeded();
-    assert!(newest.woken().is_ok());
+    assert!(oldest.woken().is_ok());
     assert_eq!(bulkhead.limit(), 34);
 }
 

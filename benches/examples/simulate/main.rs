@@ -3,6 +3,7 @@
 //! ```text
 //! cargo run --release -p aqs-benches --example simulate -- table [GROUP]
 //! cargo run --release -p aqs-benches --example simulate -- harm
+//! cargo run --release -p aqs-benches --example simulate -- drawn
 //! cargo run --release -p aqs-benches --example simulate -- tenants
 //! cargo run --release -p aqs-benches --example simulate -- chart docs/overload.svg
 //! ```
@@ -14,11 +15,15 @@ mod simulation;
 
 use std::{env, error::Error, ops::RangeInclusive};
 
-use simulation::{adaptive, best_fixed, catalogue, fixed, healthy, scenario::Scenario, unlimited};
+use simulation::{
+    adaptive, best_fixed, catalogue, drawn, fixed, healthy, scenario::Scenario, unlimited,
+};
 
 // The rule was not tuned on these seeds.
 const SEEDS: [u64; 3] = [101, 102, 103];
 const MANY_SEEDS: RangeInclusive<u64> = 101..=120;
+const DRAWN_HEALTHY: RangeInclusive<u64> = 10_001..=13_000;
+const DRAWN_OVERLOADED: RangeInclusive<u64> = 10_001..=10_200;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<_> = env::args().skip(1).collect();
@@ -30,9 +35,12 @@ fn main() -> Result<(), Box<dyn Error>> {
             table(wanted, &found.ok_or(format!("the groups are {names}"))?.1());
         }
         ["harm"] => harm(),
+        ["drawn"] => draw_at_random(),
         ["tenants"] => tenants(),
         ["chart", path] => chart::draw(path)?,
-        _ => return Err("usage: simulate table [GROUP] | harm | tenants | chart PATH".into()),
+        _ => {
+            return Err("usage: simulate table [GROUP] | harm | drawn | tenants | chart PATH".into());
+        }
     }
     Ok(())
 }
@@ -72,6 +80,30 @@ fn harm() {
             let kept = |seed| 1.0 - adaptive(&scenario, seed).harm(&unlimited(&scenario, seed));
             println!("{}", row(scenario.name, MANY_SEEDS.map(kept)));
         }
+    }
+}
+
+/// How the bulkhead does in scenarios that are drawn at random.
+fn draw_at_random() {
+    let kept = DRAWN_HEALTHY.map(|seed| {
+        let scenario = drawn::healthy(seed);
+        1.0 - adaptive(&scenario, seed).harm(&unlimited(&scenario, seed))
+    });
+    summarise("services with room, against no bulkhead", kept.collect(), [0.99, 0.95]);
+    let goodput = DRAWN_OVERLOADED.map(|seed| {
+        let scenario = drawn::overloaded(seed);
+        adaptive(&scenario, seed).good() / best_fixed(&scenario, seed)
+    });
+    summarise("overloads, against the best fixed limit", goodput.collect(), [0.8, 0.5]);
+}
+
+fn summarise(what: &str, mut shares: Vec<f64>, bars: [f64; 2]) {
+    shares.sort_by(f64::total_cmp);
+    let median = 100.0 * shares[shares.len() / 2];
+    println!("{} {what}: the median gets {median:.1}%", shares.len());
+    for bar in bars {
+        let below = shares.partition_point(|&share| share < bar);
+        println!("  {below} get under {:.0}%", 100.0 * bar);
     }
 }
 

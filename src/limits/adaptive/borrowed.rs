@@ -52,7 +52,8 @@ impl<C: Clock> AdaptiveBulkhead<C> {
     /// are level take turns. A tenant's waiters are served in the order of their first poll, until
     /// the oldest has waited for a fifth of the patience. From then on the newest goes first, because
     /// it has the most time left. Tenants that have had no permit yet are ordered among themselves in
-    /// the same way.
+    /// the same way. A tenant's newest waiter also goes first when the bulkhead tests the backend, by
+    /// letting a request past the limit or by raising a limit that has been reached.
     ///
     /// # Panics
     ///

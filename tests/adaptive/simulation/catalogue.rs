@@ -221,6 +221,9 @@ pub fn further() -> Vec<Scenario> {
     let checked = |name, backend| Scenario::new(name, backend, 120.0, |t| warm(t, 3.0)).streams([Stream::PLAIN, local]);
     let sale = |t: f64| load((0.3 + (t - 30.0).max(0.0) / 15.0).min(3.5));
     let backup = |t: f64| Conditions { capacity: if t % 80.0 > 50.0 { 0.35 } else { 1.0 }, ..load(0.8) };
+    let storm = |t: f64| load(if t % 70.0 > 40.0 { 4.0 } else { 0.4 });
+    let leak = |t: f64| Conditions { capacity: 1.0 - t % 100.0 / 140.0, ..load(0.9) };
+    let broken = Stream { part: 0.1, fate: Fate::Hangs, tenant: Tenant::First, ..Stream::PLAIN };
     let report = Stream { part: 0.05, cost: 8.0, tenant: Tenant::First, ..Stream::PLAIN };
     vec![
         new("0.2x to 3x and back, callers cancel", Rounded, 180.0, day).sized(150.0, 0.12, 2.0).spread(1.2).at_deadline(AtDeadline::Dropped),
@@ -237,6 +240,9 @@ pub fn further() -> Vec<Scenario> {
         new("a sale ramps to 3.5x, 2 replicas, callers cancel", Rounded, 200.0, sale).sized(36.0, 0.09, 1.5).spread(0.7).replicas(2).at_deadline(AtDeadline::Dropped),
         new("0.8x, a backup takes two thirds of the capacity", Thrashing, 240.0, backup).sized(20.0, 0.025, 0.8).spread(0.9),
         new("2.5x, a pool, one request in twenty is a report", Pool, 240.0, |t| warm(t, 2.5)).sized(12.0, 0.06, 3.0).streams([Stream::PLAIN, report]).told(),
+        new("storms of 4x, 5 replicas, callers cancel", Thrashing, 210.0, storm).sized(45.0, 0.06, 1.2).spread(0.6).replicas(5).at_deadline(AtDeadline::Dropped),
+        new("0.9x, a leak eats the capacity until each restart", Rounded, 300.0, leak).sized(28.0, 0.045, 0.9).spread(0.8).told(),
+        new("2.5x, a pool, beside a route that hangs", Pool, 200.0, |t| warm(t, 2.5)).sized(24.0, 0.08, 2.0).streams([Stream::PLAIN, broken]).at_deadline(AtDeadline::Dropped),
     ]
 }
 
@@ -245,13 +251,13 @@ pub fn further() -> Vec<Scenario> {
 #[rustfmt::skip]
 pub fn unseen() -> Vec<Scenario> {
     let new = Scenario::new;
-    let storm = |t: f64| load(if t % 70.0 > 40.0 { 4.0 } else { 0.4 });
-    let leak = |t: f64| Conditions { capacity: 1.0 - t % 100.0 / 140.0, ..load(0.9) };
-    let broken = Stream { part: 0.1, fate: Fate::Hangs, tenant: Tenant::First, ..Stream::PLAIN };
+    let launch = |t: f64| load(if t < 45.0 { 0.25 } else { 1.2 + 4.0 * (-(t - 45.0) / 40.0).exp() });
+    let neighbour = |t: f64| Conditions { capacity: if t % 60.0 > 25.0 { 0.4 } else { 1.0 }, ..load(0.75) };
+    let scan = Stream { part: 0.1, cost: 5.0, ..Stream::PLAIN };
     vec![
-        new("storms of 4x, 5 replicas, callers cancel", Thrashing, 210.0, storm).sized(45.0, 0.06, 1.2).spread(0.6).replicas(5).at_deadline(AtDeadline::Dropped),
-        new("0.9x, a leak eats the capacity until each restart", Rounded, 300.0, leak).sized(28.0, 0.045, 0.9).spread(0.8).told(),
-        new("2.5x, a pool, beside a route that hangs", Pool, 200.0, |t| warm(t, 2.5)).sized(24.0, 0.08, 2.0).streams([Stream::PLAIN, broken]).at_deadline(AtDeadline::Dropped),
+        new("a launch brings 5x and ebbs to 1.2x, callers cancel", Thrashing, 240.0, launch).sized(32.0, 0.07, 1.5).spread(0.6).at_deadline(AtDeadline::Dropped),
+        new("0.75x, a neighbour takes most of the machine, 2 replicas", Rounded, 240.0, neighbour).sized(40.0, 0.05, 1.0).spread(0.7).replicas(2),
+        new("1.8x, a pool, another tenant sends scans", Pool, 200.0, |t| warm(t, 1.8)).sized(20.0, 0.04, 2.0).streams([Stream::PLAIN, scan]).told(),
     ]
 }
 

@@ -18,7 +18,7 @@ fn route(per_second: f64, work: f64) -> Stream {
 
 /// As `route`, for work that takes longer than the patience.
 fn long(per_second: f64, work: f64) -> Stream {
-    Stream { fate: Fate::Awaited, ..route(per_second, work) }
+    Stream { is_awaited: true, ..route(per_second, work) }
 }
 
 /// As `route`, for requests that are never answered in time.
@@ -81,6 +81,8 @@ fn slowed(latency: f64) -> Conditions {
 #[rustfmt::skip]
 pub fn harmless() -> Vec<Scenario> {
     let tide = |t: f64| 1.0 + 0.9 * (t / 20.0).sin();
+    let shift = |t: f64| if t % 150.0 < 75.0 { 1.0 } else { 0.1 };
+    let flaky = |t: f64| f64::from(t % 45.0 > 35.0);
     let cold_cache = |t: f64| slowed(if t % 100.0 > 85.0 { 25.0 } else { 1.0 });
     vec![
         service("one request in twenty takes 5 s", 200.0, 2.0, &[route(95.0, 0.005), long(5.0, 5.0)]),
@@ -93,7 +95,7 @@ pub fn harmless() -> Vec<Scenario> {
         service("a route of 20 s appears", 200.0, 2.0, &[route(100.0, 0.01), long(20.0, 20.0).when(later)]),
         service("a route of 1 s appears", 200.0, 2.0, &[route(100.0, 0.005), route(50.0, 1.0).when(later)]),
         service("70% long polls from cold", 200.0, 2.0, &[route(15.0, 0.01), long(35.0, 30.0)]),
-        service("300 long polls reconnect each minute", 300.0, 2.0, &[route(80.0, 0.01), Stream { fate: Fate::Awaited, ..batches(300.0, 45.0) }]),
+        service("300 long polls reconnect each minute", 300.0, 2.0, &[route(80.0, 0.01), Stream { is_awaited: true, ..batches(300.0, 45.0) }]),
         service("three routes of 2 ms, 50 ms and 1 s", 120.0, 3.0, &[route(150.0, 0.002), route(100.0, 0.05), route(50.0, 1.0)]).spread(0.4),
         service("half the requests take 500 ms", 120.0, 2.0, &[route(150.0, 0.002), route(150.0, 0.5)]).spread(0.3),
         service("a very heavy tail", 120.0, 5.0, &[route(300.0, 0.1)]).spread(2.0),
@@ -119,17 +121,28 @@ pub fn harmless() -> Vec<Scenario> {
         service("a tenant hangs nineteen times in twenty", 200.0, 1.0, &[route(15.0, 0.1), hanging(285.0).when(later), route(100.0, 0.1).of_another_tenant()]).spread(0.6),
         Scenario::new("the backend pauses every ten patiences", Backend::Pool, 200.0, |t| Conditions { capacity: f64::from(t % 10.0 < 9.4), ..load(0.01) }).sized(1000.0, 0.02, 1.0).at_deadline(AtDeadline::Dropped),
         service("a slow route goes away as long polls come", 300.0, 2.0, &[route(100.0, 0.004), route(30.0, 0.3).when(|t| f64::from(t < 60.0)), long(10.0, 30.0).when(later)]),
+        service("searches of 2 s come in shifts, among lookups and health checks", 450.0, 6.0, &[route(10.0, 0.0005), route(90.0, 0.015), route(35.0, 2.0).when(shift)]).spread(0.55),
+        service("a partner's API hangs now and then, 2 replicas", 270.0, 1.5, &[route(160.0, 0.04), route(20.0, 0.35), hanging(50.0).when(flaky)]).spread(0.5).replicas(2),
+        service("nine requests in ten become long polls", 300.0, 1.0, &[route(3.0, 0.05), long(30.0, 10.0).when(later)]).spread(0.8),
+        service("batches that take 40% of the patience", 300.0, 2.0, &[route(60.0, 0.02), batches(300.0, 0.8)]).spread(0.3),
+        service("a chat with polls, uploads and a mailing each minute", 360.0, 3.0, &[route(70.0, 0.008), route(6.0, 0.9), long(12.0, 20.0), batches(250.0, 0.12).of_another_tenant()]).spread(0.35),
+        service("a slow route's traffic rises steadily", 200.0, 2.0, &[route(100.0, 0.01), route(500.0, 1.0).when(|t| (t / 120.0 - 0.25).clamp(0.0, 1.0))]).spread(0.2),
+        service("a route's dependency hangs for a minute", 200.0, 1.0, &[route(200.0, 0.02), route(90.0, 0.15).when(|t| 1.0 - second_minute(t)), hanging(90.0).when(second_minute)]).spread(0.6),
+        service("a slow route comes to outlast the patience", 200.0, 1.0, &[route(100.0, 0.005), route(30.0, 0.3).when(|t| 1.0 - later(t)), long(30.0, 3.0).when(later)]).spread(0.3),
+        service("work creeps up to 60% of the patience", 150.0, 2.0, &[route(300.0, 0.01)]).script(|t| slowed((4.0 * (t - 30.0)).clamp(1.0, 120.0))),
     ]
 }
 
 /// Written after the rule was frozen. Never tune the rule on these.
 #[rustfmt::skip]
 pub fn unseen() -> Vec<Scenario> {
-    let shift = |t: f64| if t % 150.0 < 75.0 { 1.0 } else { 0.1 };
-    let flaky = |t: f64| f64::from(t % 45.0 > 35.0);
+    let lunch = |t: f64| if (100.0..160.0).contains(&t) { 6.0 } else { 1.0 };
+    let failover = |t: f64| slowed(if (80.0..140.0).contains(&t) { 7.0 } else { 1.0 });
+    let deploys = |t: f64| f64::from((20.0..22.0).contains(&(t % 70.0)));
     vec![
-        service("searches of 2 s come in shifts, among lookups and health checks", 450.0, 6.0, &[route(10.0, 0.0005), route(90.0, 0.015), route(35.0, 2.0).when(shift)]).spread(0.55),
-        service("a partner's API hangs now and then, 2 replicas", 270.0, 1.5, &[route(160.0, 0.04), route(20.0, 0.35), hanging(50.0).when(flaky)]).spread(0.5).replicas(2),
+        service("a lunchtime rush of payments, beside menus and couriers' polls", 260.0, 3.0, &[route(45.0, 0.006), route(25.0, 0.9).when(lunch), long(4.0, 25.0).when(lunch).of_another_tenant()]).spread(0.5),
+        service("a database fails over to another region, 4 replicas", 220.0, 2.5, &[route(220.0, 0.02), route(30.0, 0.12), batches(150.0, 0.08)]).spread(0.4).script(failover).replicas(4),
+        service("builds of 12 s and log streams follow each deploy", 420.0, 40.0, &[route(6.0, 0.05), route(120.0, 12.0).when(deploys), long(40.0, 90.0).when(deploys)]).spread(0.35),
     ]
 }
 
@@ -138,12 +151,7 @@ pub fn unseen() -> Vec<Scenario> {
 pub fn harmed() -> Vec<Scenario> {
     vec![
         cold_rush(),
-        service("nine requests in ten become long polls", 300.0, 1.0, &[route(3.0, 0.05), long(30.0, 10.0).when(later)]).spread(0.8),
-        service("batches that take 40% of the patience", 300.0, 2.0, &[route(60.0, 0.02), batches(300.0, 0.8)]).spread(0.3),
-        service("a chat with polls, uploads and a mailing each minute", 360.0, 3.0, &[route(70.0, 0.008), route(6.0, 0.9), long(12.0, 20.0), batches(250.0, 0.12).of_another_tenant()]).spread(0.35),
-        service("a slow route's traffic rises steadily", 200.0, 2.0, &[route(100.0, 0.01), route(500.0, 1.0).when(|t| (t / 120.0 - 0.25).clamp(0.0, 1.0))]).spread(0.2),
-        service("a route's dependency hangs for a minute", 200.0, 1.0, &[route(200.0, 0.02), route(90.0, 0.15).when(|t| 1.0 - second_minute(t)), hanging(90.0).when(second_minute)]).spread(0.6),
-        service("a slow route comes to outlast the patience", 200.0, 1.0, &[route(100.0, 0.005), route(30.0, 0.3).when(|t| 1.0 - later(t)), long(30.0, 3.0).when(later)]).spread(0.3),
+        service("nineteen requests in twenty hang", 150.0, 1.0, &[route(4.0, 0.07), hanging(76.0)]),
     ]
 }
 
@@ -175,7 +183,7 @@ pub fn recoveries() -> Vec<Scenario> {
     let outage = |t| during(t, Conditions { capacity: 0.0, ..load(0.5) });
     let brownout = |t| during(t, Conditions { capacity: 0.05, ..load(0.5) });
     let slow_spell = |t| during(t, Conditions { latency: 30.0, ..load(0.5) });
-    let poll = Stream { part: 0.004, cost: 100.0, fate: Fate::Awaited, tenant: Tenant::First, ..Stream::PLAIN };
+    let poll = Stream { part: 0.004, cost: 100.0, is_awaited: true, tenant: Tenant::First, ..Stream::PLAIN };
     let after = |name, backend, script, work, patience| {
         Scenario::new(name, backend, 90.0 + 8.0 * patience, script)
             .sized(200.0, work, patience)
@@ -194,6 +202,8 @@ pub fn recoveries() -> Vec<Scenario> {
         after("a spell in which work takes most of the patience", Backend::Roomy, |t| during(t, Conditions { latency: 9.0, ..load(0.5) }), 0.2, 2.0).at_deadline(AtDeadline::Dropped),
         after("an outage of prompt 503s, with long polls", Backend::Refusing(0.002), outage, 0.2, 2.0).streams([Stream::PLAIN, poll]),
         after("a spell with a fifth of the capacity, with long polls", Backend::Pool, |t| during(t, Conditions { capacity: 0.2, ..load(0.5) }), 0.2, 2.0).streams([Stream::PLAIN, poll]),
+        after("a start during an outage", Backend::Refusing(0.002), |t| Conditions { capacity: f64::from(t > 90.0), ..load(0.5) }, 0.6, 2.0),
+        after("a flood, with long polls", Backend::Pool, |t| during(t, load(3.0)), 0.2, 2.0).streams([Stream::PLAIN, Stream { part: 0.05, fate: Fate::Local, ..poll }]),
         after("a spell of 429s above a twentieth", Backend::Refusing(0.002), brownout, 0.2, 2.0),
     ]
 }

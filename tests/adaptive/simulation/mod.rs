@@ -5,6 +5,7 @@
 
 mod backend;
 pub mod catalogue;
+pub mod drawn;
 pub mod healthy;
 mod limiter;
 pub mod scenario;
@@ -48,6 +49,15 @@ impl Dice {
     /// Above zero and below one.
     fn unit(&mut self) -> f64 {
         (f64::from(self.0.u32(..)) + 0.5) / (f64::from(u32::MAX) + 1.0)
+    }
+
+    /// Each order of magnitude is as likely as another.
+    fn between(&mut self, least: f64, most: f64) -> f64 {
+        least * (most / least).powf(self.unit())
+    }
+
+    fn pick<T: Copy, const N: usize>(&mut self, choices: [T; N]) -> T {
+        choices[self.0.usize(..N)]
     }
 
     fn exponential(&mut self) -> f64 {

@@ -89,6 +89,8 @@ pub struct Stream {
     /// A factor on its work.
     pub cost: f64,
     pub fate: Fate,
+    /// Whether its callers know that it is slow, and never give up once it has started.
+    pub is_awaited: bool,
     pub tenant: Tenant,
     pub weight: u32,
 }
@@ -97,8 +99,6 @@ pub struct Stream {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Fate {
     Ordinary,
-    /// Its callers know that it is slow, and never give up once it has started.
-    Awaited,
     Refused,
     /// It takes no place at the backend, and is not answered in time.
     Hangs,
@@ -122,6 +122,7 @@ impl Stream {
         rhythm: |_| 1.0,
         cost: 1.0,
         fate: Fate::Ordinary,
+        is_awaited: false,
         tenant: Tenant::Own,
         weight: 1,
     };

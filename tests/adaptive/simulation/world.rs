@@ -10,7 +10,7 @@ use aqs::BulkheadError;
 
 use super::backend::{Reply, Server};
 use super::limiter::{Limiter, WorldClock};
-use super::scenario::{AtDeadline, Fate, Scenario, Tenant};
+use super::scenario::{AtDeadline, Scenario, Tenant};
 use super::{Dice, Tally};
 
 /// The script is read this often, in seconds.
@@ -230,7 +230,7 @@ impl<'a, L: Limiter> World<'a, L> {
     }
 
     fn is_awaited(&self, stream: usize) -> bool {
-        self.scenario.streams[stream].fate == Fate::Awaited
+        self.scenario.streams[stream].is_awaited
     }
 
     fn next_woken(&self) -> Option<usize> {

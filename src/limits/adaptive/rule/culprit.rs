@@ -1,11 +1,13 @@
 //! Finds a tenant whose failures are its own, such as one that the backend has blocked.
 
-use super::{Ending, MEMORY, Sample, TenantId};
+use super::{Ending, Sample, TenantId};
 
 /// A tenant's failures are its own once it leads by more than this many.
 const LEAD: u32 = 2;
 /// The lead counts up to this, so that another tenant can soon take the place.
 const LONGEST_LEAD: u32 = 16;
+/// Another tenant's success counts for this long.
+const MEMORY: f64 = 12.0;
 
 /// The tenant that has most of the recent failures, by majority vote, which takes no memory for each.
 pub(super) struct Culprit {
@@ -19,6 +21,16 @@ pub(super) struct Culprit {
 impl Culprit {
     pub(super) const fn new() -> Self {
         Self { tenant: TenantId(0), lead: 0, other_succeeded: None }
+    }
+
+    /// Whether a request of `tenant` could show that an outage is only another tenant's failures. That is
+    /// said once for each run of failures, or a backend that has stalled would be asked for ever.
+    pub(super) fn wants_to_hear_from(&mut self, tenant: TenantId) -> bool {
+        let wants = tenant != self.tenant && self.lead > LEAD && self.other_succeeded.is_none();
+        if wants {
+            self.lead = 0;
+        }
+        wants
     }
 
     /// Takes a report, and tells whether it is a failure that says nothing about the backend.

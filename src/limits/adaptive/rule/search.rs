@@ -1,4 +1,4 @@
-//! The search for the least limit that gives full throughput.
+//! The mode that searches for the least limit that gives full throughput.
 //!
 //! Climbing alone is blind to a backend that other replicas share. There a higher limit always pays,
 //! because it takes throughput from the other replicas, while the backend's queue grows for all of
@@ -7,8 +7,10 @@
 use core::f64::consts::LN_2;
 use core::mem;
 
+use super::doubt::Doubt;
+use super::history::History;
 use super::window::Findings;
-use super::{DROWNING, MEMORY, Settings};
+use super::{DROWNING, Decision, HEADROOM, Mode, Settings};
 
 // A step is the logarithm of the factor by which the limit moves.
 
@@ -34,10 +36,10 @@ const SLOW: f64 = 1.75;
 /// If nothing is known about the work, holds are slow above this.
 const FIRST_SLOW: f64 = 0.25;
 /// A hold that a lower limit has not shortened is not slow, up to this many times its length.
-const HEADROOM: f64 = 1.1;
-/// The hold at the last safe crowd excuses holds up to this. Longer ones may be other replicas' doing.
-const EXCUSED: f64 = 0.06;
+const MARGIN: f64 = 1.1;
 
+/// The first, low limit has done nothing if holds are still this share of what they were.
+const NO_SHORTER: f64 = 0.9;
 /// A cut divides the limit by this.
 const CUT: f64 = 1.5;
 /// Cuts have helped once holds have shrunk to this share of what they were.
@@ -45,15 +47,20 @@ const HELPED: f64 = 0.75;
 /// Cuts that have divided the limit by this much, and have not helped, are undone.
 const FUTILE: f64 = 4.0;
 
-/// An outage is over once no more than this share of the requests fail.
-const FEW_FAILURES: f64 = 0.1;
+/// The search gives way to doubt once the limit has not been pressed for this long.
+const UNPRESSED: f64 = 2.0;
+/// It also does so after this long, in case it was never needed or cannot see that the overload has ended.
+const FIRST_TERM: f64 = 6.0;
+/// Each time that it proves to be needed, it lasts this many times as long.
+const TERM_GROWTH: f64 = 3.0;
 
-/// After a lull this long, the next work to press the limit may be of another kind, such as a batch.
-const LULL: f64 = 4.0;
-/// In a lull, less than this share of the limit is in use.
-const QUIET: f64 = 0.25;
-
+#[derive(Clone, Copy)]
 pub(super) struct Search {
+    began: f64,
+    term: f64,
+    last_pressed: f64,
+    /// The crowd and the holds that started the search, until a window has shown a lower limit to help.
+    to_beat: Option<Slowdown>,
     /// Whether there has been a window in which nothing was answered in time.
     is_outage: bool,
     /// The size of the limit's last move, as a step.
@@ -73,6 +80,12 @@ pub(super) struct Search {
     before_cuts: Option<Point>,
 }
 
+#[derive(Clone, Copy)]
+struct Slowdown {
+    crowd: f64,
+    hold: f64,
+}
+
 /// A limit, and how the backend did under it.
 #[derive(Clone, Copy)]
 struct Point {
@@ -82,23 +95,76 @@ struct Point {
 }
 
 impl Search {
-    /// `usual_work` is the mean hold while the backend was trusted, and `safe_work` that at the last safe crowd.
-    pub(super) fn new(usual_work: Option<f64>, safe_work: f64) -> Self {
-        let slow = |work: f64| (SLOW * work).max((SLOW * safe_work).min(EXCUSED));
+    /// Follows the window in which the backend was `found` to be overloaded.
+    pub(super) fn new(history: &History, found: &Findings) -> Self {
+        let usual_work = history.usual.work().filter(|_| !history.is_young());
+        let slow_above = usual_work.map_or(FIRST_SLOW, |work| SLOW * work);
+        let is_slowed =
+            |hold| usual_work.is_some() && hold > slow_above && !found.is_mostly_too_slow();
+        let slowdown = |hold| Slowdown { crowd: found.running, hold };
+        let to_beat = found.work.filter(|&hold| is_slowed(hold)).map(slowdown);
+        Self { to_beat, ..Self::starting(found.now, FIRST_TERM, slow_above) }
+    }
+
+    /// Starts again after a doubt, and still knows what the work needs.
+    pub(super) fn resumed(&self, now: f64) -> Self {
+        Self::starting(now, TERM_GROWTH * self.term, self.slow_above)
+    }
+
+    fn starting(now: f64, term: f64, slow_above: f64) -> Self {
         Self {
+            began: now,
+            term,
+            last_pressed: now,
+            to_beat: None,
             is_outage: false,
             last_move: LONGEST_STEP,
             is_rising: true,
             step: CUT.ln(),
             streak: 0,
             previous: None,
-            slow_above: usual_work.map_or(FIRST_SLOW, slow),
+            slow_above,
             before_cuts: None,
         }
     }
 
+    /// `None` if the window has to go on.
+    pub(super) fn decide(
+        &mut self,
+        history: &mut History,
+        found: &Findings,
+        limit: f64,
+        settings: &Settings,
+    ) -> Option<Decision> {
+        if self.is_outage && history.is_young() && found.crowd <= 2.0 {
+            // A service that starts in an outage gets its first sight of the work here, from very few answers.
+            self.slow_above = self.slow_above.max(2.0 * SLOW * found.work.unwrap_or(0.0));
+        }
+        let has_enough = self.has_enough(found, limit);
+        if (has_enough || self.is_outage) && self.may_give_way(history, found) {
+            return Some(Doubt::after(*self, history, found, limit));
+        }
+        if !has_enough {
+            return None;
+        }
+        if let Some(slowdown) = self.to_beat.take_if(|_| !is_draining(found, limit)) {
+            let is_no_shorter = found.work.is_some_and(|work| work >= NO_SHORTER * slowdown.hold);
+            if is_no_shorter && history.usual.are_missing_from(&found.answers) {
+                // The work has slowed down by itself.
+                history.usual = found.answers;
+                return Some(Decision::enter(Mode::Trusting, HEADROOM * slowdown.crowd));
+            }
+        }
+        if !found.is_pressed {
+            // Such a window says nothing about the limit.
+            self.previous = None;
+            return Some(Decision::stay(limit));
+        }
+        Some(Decision::stay(self.step(found, limit, settings)))
+    }
+
     /// Every place is to be heard from once, and the last move is to stand out from the noise.
-    pub(super) fn has_enough(&self, found: &Findings, limit: f64) -> bool {
+    fn has_enough(&self, found: &Findings, limit: f64) -> bool {
         let is_clear = found.reports >= found.noise * (STANDARD_ERRORS / self.last_move).powi(2);
         let is_whole = found.reports >= found.turnover(limit);
         let longest = if found.reports >= limit { LONG_WINDOW } else { 2.0 * LONG_WINDOW };
@@ -109,35 +175,23 @@ impl Search {
         self.is_outage
     }
 
-    pub(super) fn is_outage_over(&self, found: &Findings) -> bool {
-        self.is_outage && found.failures < FEW_FAILURES && !self.is_slow(found)
-    }
-
-    /// Whether the limit has had room for long enough, since the time at which it was `last_pressed`.
-    pub(super) fn has_expired(found: &Findings, last_pressed: f64) -> bool {
-        let until = if found.is_pressed { found.now - found.age } else { found.now };
-        until - last_pressed >= MEMORY && !found.is_hopeless()
-    }
-
-    /// Whether holds are slow under a limit that is well used but not reached. Trust must not return then,
-    /// or a replica would come to take a crowded backend for normal.
-    pub(super) fn is_crowded_by_others(&self, found: &Findings, limit: f64) -> bool {
-        self.is_slow(found) && !is_quiet(found, limit)
-    }
-
-    /// Takes a window in which the limit was not pressed, and so says nothing about the limit.
-    pub(super) fn rest(&mut self, found: &Findings, limit: f64, last_pressed: f64) {
-        // A replica whose share happens to fit under its limit is in no lull. If it forgot what the work
-        // needs, it would learn that anew from a crowded backend, and crowd it more.
-        if is_quiet(found, limit) && found.now - last_pressed >= LULL {
-            self.slow_above = f64::INFINITY;
-        }
-        self.previous = None;
+    /// Never while holds are slow, or a replica would come to take a crowded backend for normal.
+    fn may_give_way(&self, history: &History, found: &Findings) -> bool {
+        let unpressed_until = if found.is_pressed { found.now - found.age } else { found.now };
+        let is_due = self.is_outage
+            || unpressed_until - self.last_pressed >= UNPRESSED
+            || found.now - self.began > self.term;
+        let may_be_stuck = found.is_pressed && found.has_only_hits(&history.usual);
+        is_due && !may_be_stuck && !self.is_slow(found) && !found.is_mostly_too_slow()
     }
 
     /// Takes a window in which `limit` was pressed, and gives the next limit.
-    pub(super) fn step(&mut self, found: &Findings, limit: f64, settings: &Settings) -> f64 {
-        self.learn(found);
+    fn step(&mut self, found: &Findings, limit: f64, settings: &Settings) -> f64 {
+        self.last_pressed = found.now;
+        let is_draining = is_draining(found, limit);
+        if !is_draining {
+            self.learn(found);
+        }
         // By Little's law, which is less noisy than a count, and bears bursts and pauses.
         let throughput = found.used * found.rate;
         let here = Point { limit, hold: found.work.unwrap_or(1.0), throughput };
@@ -147,11 +201,11 @@ impl Search {
 
         let is_lowest = limit <= settings.min_limit as f64;
         self.is_outage |= found.work.is_none();
-        let next = if found.is_hopeless() || self.is_slow(found) {
+        let next = if found.is_mostly_too_slow() || self.is_slow(found) && !is_draining {
             self.cut(found, here, is_lowest)
-        } else if found.is_starved(limit) {
+        } else if is_draining {
             self.previous = None;
-            CUT * limit.max(found.crowd)
+            limit
         } else {
             let should_rise = match previous {
                 Some(previous) => pays(previous, here),
@@ -164,7 +218,7 @@ impl Search {
         next
     }
 
-    fn is_slow(&self, found: &Findings) -> bool {
+    pub(super) fn is_slow(&self, found: &Findings) -> bool {
         found.work.is_none_or(|work| work > self.slow_above * (1.0 + found.error()))
     }
 
@@ -182,11 +236,11 @@ impl Search {
         let before = self.before_cuts.filter(|before| here.limit < before.limit).unwrap_or(here);
         let is_futile = is_lowest || FUTILE * here.limit <= before.limit;
         self.streak = 0;
-        self.is_rising = is_futile && !found.is_hopeless();
+        self.is_rising = is_futile && !found.is_mostly_too_slow();
         if self.is_rising {
             // With the longer hold, replicas would outbid each other until the backend drowned.
             let needed = here.hold.min(before.hold) * (1.0 + 2.0 * found.error());
-            self.slow_above = HEADROOM * needed;
+            self.slow_above = MARGIN * needed;
             self.step = LONGEST_STEP;
             self.previous = None;
             self.before_cuts = None;
@@ -218,8 +272,9 @@ impl Search {
     }
 }
 
-fn is_quiet(found: &Findings, limit: f64) -> bool {
-    found.crowd - 1.0 < QUIET * limit
+/// Whether the window has heard from an earlier, larger crowd, whose holds say little about this `limit`.
+fn is_draining(found: &Findings, limit: f64) -> bool {
+    found.crowd > limit + 1.0
 }
 
 /// Whether the higher of two limits pays.
