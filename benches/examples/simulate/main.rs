@@ -39,7 +39,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         ["tenants"] => tenants(),
         ["chart", path] => chart::draw(path)?,
         _ => {
-            return Err("usage: simulate table [GROUP] | harm | drawn | tenants | chart PATH".into());
+            return Err(
+                "usage: simulate table [GROUP] | harm | drawn | tenants | chart PATH".into()
+            );
         }
     }
     Ok(())

@@ -6,7 +6,7 @@ use super::answers::Answers;
 use super::history::History;
 use super::search::Search;
 use super::window::Findings;
-use super::{DROWNING, Decision, Mode};
+use super::{Decision, Mode};
 
 /// While things are no worse, the limit is at least this many times the crowd.
 const GROWTH: f64 = 2.0;
@@ -92,9 +92,9 @@ impl Doubt {
         let has_relapsed =
             self.follows_outage() && found.is_mostly_too_slow() && found.is_failing();
         if has_relapsed || history.is_drowning(found, limit) {
-            return Some(self.start_search(history, found, safe / DROWNING));
+            return Some(self.start_search(history, found, history.below(safe)));
         }
-        if found.is_much_refused() {
+        if found.is_much_refused() || self.follows_search() && found.seems_refused() {
             return Some(self.start_search(history, found, safe));
         }
         if self.is_worse(history, found) {
