@@ -149,7 +149,7 @@ impl Doubt {
             && found.running > self.safe
             && self.search.as_ref().is_some_and(|search| search.is_slow(found));
         let lacks_misses = self.follows_search()
-            && found.is_pressed
+            && found.running > self.safe
             && found.is_old()
             && found.has_only_hits(&history.usual);
         lacks_answers || is_slow || lacks_misses
