@@ -14,8 +14,6 @@ const SHORT: f64 = 0.6;
 
 // Evidence is the logarithm of how much likelier a shortfall is with a cause than by chance.
 
-/// Enough evidence to keep answers from counting as present.
-const HINT: f64 = 3.0;
 /// Enough evidence to call answers missing.
 const LIKELY: f64 = 4.5;
 /// Enough evidence to act on with no second look.
@@ -93,18 +91,12 @@ impl Answers {
     }
 
     pub(super) fn are_missing_from(&self, later: &Self) -> bool {
-        self.shortfall_in(later, BANDS) > LIKELY
+        self.shortfall_in(later) > LIKELY
     }
 
-    /// Whether some of the timely answers are missing beyond doubt.
+    /// Whether answers are missing beyond doubt.
     pub(super) fn are_gone_from(&self, later: &Self) -> bool {
-        self.shortfall_in(later, FIRST_LATE) > CERTAIN
-    }
-
-    /// Whether the answers still come, and `later` is long enough to show that.
-    pub(super) fn are_present_in(&self, later: &Self) -> bool {
-        let expected = self.work().map_or(0.0, |work| self.timely * self.scale_to(later, work));
-        expected > CERTAIN && self.shortfall_in(later, BANDS) < HINT
+        self.shortfall_in(later) > CERTAIN
     }
 
     /// How many answers `later` should have for each of these that took `hold`. Neither of two views expects
@@ -115,18 +107,17 @@ impl Answers {
         by_rate.min(by_share)
     }
 
-    /// The strongest evidence that `later` is short of answers, in any run of the first so many `bands`.
+    /// The strongest evidence that `later` is short of answers, in any run of neighbouring bands.
     /// A run starts afresh wherever enough came, so that cache hits cannot make up for the misses.
-    fn shortfall_in(&self, later: &Self, bands: usize) -> f64 {
+    fn shortfall_in(&self, later: &Self) -> f64 {
+        if self.is_empty() {
+            return 0.0;
+        }
         let mut run = Run::default();
         let mut strongest = 0.0;
-        for band in 0..bands {
+        for band in 0..BANDS {
             let before = f64::from(self.bands.0[band]);
-            let scale = if self.is_empty() {
-                0.0
-            } else {
-                self.scale_to(later, Bands::shortest_hold_in(band))
-            };
+            let scale = self.scale_to(later, Bands::shortest_hold_in(band));
             if scale == 0.0 {
                 break;
             }

@@ -16,12 +16,8 @@ const WARY_GROWTH: f64 = 1.5;
 const HALTED: f64 = 1.3;
 /// Things must stay worse for this long. A backend with room works a burst off sooner.
 const LASTING: f64 = 0.3;
-/// After a search, slow holds are evidence enough, and a batch has those until its patience ends.
-const OUTLASTING_A_BATCH: f64 = 1.1;
 /// A halted limit that is not reached within this long shows that there is no overload.
 const UNREACHED: f64 = 1.0;
-/// The usual answers are back if a window of this length has them.
-const CLEARED: f64 = 0.5;
 /// After this long, a doubt has come to nothing, and the recent answers are the usual ones.
 const LONGEST: f64 = 12.0;
 /// The recent answers are those of about this long.
@@ -89,10 +85,8 @@ impl Doubt {
         limit: f64,
     ) -> Option<Decision> {
         let safe = self.safe.min(limit);
-        let has_relapsed =
-            self.follows_outage() && found.is_mostly_too_slow() && found.is_failing();
-        if has_relapsed || history.is_drowning(found, limit) {
-            return Some(self.start_search(history, found, history.below(safe)));
+        if history.is_drowning(found, limit) {
+            return Some(self.start_search(history, found, safe / 2.0));
         }
         if found.is_much_refused() || self.follows_search() && found.seems_refused() {
             return Some(self.start_search(history, found, safe));
@@ -103,8 +97,7 @@ impl Doubt {
                 return Some(Decision::stay(limit.min(safe.max(HALTED * found.running))));
             };
             let lasted = found.now - worse_since;
-            let lasting = if self.follows_search() { OUTLASTING_A_BATCH } else { LASTING };
-            if found.is_pressed && lasted >= lasting {
+            if found.is_pressed && lasted >= LASTING {
                 return Some(self.start_search(history, found, safe));
             }
             if lasted < UNREACHED || self.follows_search() {
@@ -127,10 +120,8 @@ impl Doubt {
             history.recent.absorb(&found.answers, RECENT_OVER);
         }
         let limit = self.grow(found, limit);
-        let is_as_usual = !found.has_risen_from(&history.usual)
-            || found.age >= CLEARED && history.usual.are_present_in(&found.answers);
         // A search is not forgotten so soon, since an overload may come in bursts.
-        if is_as_usual && !self.follows_search() {
+        if !found.has_risen_from(&history.usual) && !self.follows_search() {
             return Some(Decision::enter(Mode::Trusting, limit));
         }
         if found.now - self.began > LONGEST {
@@ -143,7 +134,7 @@ impl Doubt {
     fn is_worse(&self, history: &History, found: &Findings) -> bool {
         // What is missing may be a batch that has ended. The usual answers would then still come.
         let lacks_answers =
-            found.is_worse_than(&history.recent) && !history.usual.are_present_in(&found.answers);
+            found.is_worse_than(&history.recent) && history.usual.are_missing_from(&found.answers);
         // One replica of many loses few answers by its own crowd, but knows from its search what is slow.
         let is_slow = found.work.is_some()
             && found.running > self.safe

@@ -1,6 +1,5 @@
 //! The answers that a window is compared with.
 
-use super::DROWNING;
 use super::answers::Answers;
 use super::window::Findings;
 
@@ -8,8 +7,6 @@ use super::window::Findings;
 const USUAL_OVER: f64 = 5.0;
 /// For this long at first, they lack the slow answers, which have yet to come.
 const YOUNG: f64 = 1.0;
-/// For this long, the limit is still near its first value.
-const NEW: f64 = 3.0;
 /// Fewer timely answers than this do not show that the backend works.
 const FEW_ANSWERS: f64 = 4.0;
 /// One answer does show it, if its hold is shorter than this.
@@ -84,11 +81,6 @@ impl History {
         self.usual.crowd().max(self.recent.crowd() / 2.0)
     }
 
-    /// Where the search starts after drowning. With little known, the `safe` crowd is a mere guess.
-    pub(super) fn below(&self, safe: f64) -> f64 {
-        safe / if self.knows_little() { DROWNING } else { 2.0 }
-    }
-
     /// Whether the window has heard enough for good news to be believed. Short holds end first, so that
     /// takes a whole crowd's reports. With few timely answers, it also takes time to tell bad luck from trouble.
     pub(super) fn has_heard_enough(&self, found: &Findings) -> bool {
@@ -101,7 +93,6 @@ impl History {
     pub(super) fn is_drowning(&self, found: &Findings, limit: f64) -> bool {
         self.has_stopped_answering(found)
             || self.has_never_worked(found)
-            || self.had_wrong_first_limit(found)
             || self.is_all_late(found, limit)
             || self.is_piling_up(found)
     }
@@ -116,12 +107,6 @@ impl History {
     fn has_never_worked(&self, found: &Findings) -> bool {
         let timely = self.usual.timely.max(self.recent.timely) + found.answers.timely;
         found.is_failing() && timely < FEW_ANSWERS && found.work.is_none_or(|work| work > PROMPT)
-    }
-
-    fn had_wrong_first_limit(&self, found: &Findings) -> bool {
-        self.watched + found.age < NEW
-            && found.work.is_some_and(|work| work > PROMPT)
-            && found.is_worse_than(&self.usual)
     }
 
     /// Callers who never give up. That is no trouble for a service that has only ever had long polls.

@@ -28,8 +28,6 @@ const STANDARD_ERRORS: f64 = 3.0;
 /// A window ends after this long, however noisy it is. It gets twice as long if some places have not
 /// been heard from, and no more, since long polls may hold those.
 const LONG_WINDOW: f64 = 2.0;
-/// A mean is *precise* if its standard error is below this share of it.
-const PRECISE: f64 = 0.15;
 
 /// Holds are *slow* when they are this many times as long as the work is known to need.
 const SLOW: f64 = 1.75;
@@ -47,9 +45,7 @@ const HELPED: f64 = 0.75;
 /// Cuts that have divided the limit by this much, and have not helped, are undone.
 const FUTILE: f64 = 4.0;
 
-/// The search gives way to doubt once the limit has not been pressed for this long.
-const UNPRESSED: f64 = 2.0;
-/// It also does so after this long, in case it was never needed or cannot see that the overload has ended.
+/// The search gives way to doubt after this long, in case the overload has ended or never was.
 const FIRST_TERM: f64 = 6.0;
 /// Each time that it proves to be needed, it lasts this many times as long.
 const TERM_GROWTH: f64 = 3.0;
@@ -58,7 +54,6 @@ const TERM_GROWTH: f64 = 3.0;
 pub(super) struct Search {
     began: f64,
     term: f64,
-    last_pressed: f64,
     /// The crowd and the holds that started the search, until a window has shown a lower limit to help.
     to_beat: Option<Slowdown>,
     /// Whether there has been a window in which nothing was answered in time.
@@ -115,7 +110,6 @@ impl Search {
         Self {
             began: now,
             term,
-            last_pressed: now,
             to_beat: None,
             is_outage: false,
             last_move: LONGEST_STEP,
@@ -141,7 +135,7 @@ impl Search {
             self.slow_above = self.slow_above.max(2.0 * SLOW * found.work.unwrap_or(0.0));
         }
         let has_enough = self.has_enough(found, limit);
-        if (has_enough || self.is_outage) && self.may_give_way(history, found) {
+        if (has_enough || self.is_outage) && self.may_give_way(found) {
             return Some(Doubt::after(*self, history, found, limit));
         }
         if !has_enough {
@@ -176,18 +170,13 @@ impl Search {
     }
 
     /// Never while holds are slow, or a replica would come to take a crowded backend for normal.
-    fn may_give_way(&self, history: &History, found: &Findings) -> bool {
-        let unpressed_until = if found.is_pressed { found.now - found.age } else { found.now };
-        let is_due = self.is_outage
-            || unpressed_until - self.last_pressed >= UNPRESSED
-            || found.now - self.began > self.term;
-        let may_be_stuck = found.is_pressed && found.has_only_hits(&history.usual);
-        is_due && !may_be_stuck && !self.is_slow(found) && !found.is_mostly_too_slow()
+    fn may_give_way(&self, found: &Findings) -> bool {
+        let is_due = self.is_outage || found.now - self.began > self.term;
+        is_due && !self.is_slow(found) && !found.is_mostly_too_slow()
     }
 
     /// Takes a window in which `limit` was pressed, and gives the next limit.
     fn step(&mut self, found: &Findings, limit: f64, settings: &Settings) -> f64 {
-        self.last_pressed = found.now;
         let is_draining = is_draining(found, limit);
         if !is_draining {
             self.learn(found);
@@ -222,10 +211,9 @@ impl Search {
         found.work.is_none_or(|work| work > self.slow_above * (1.0 + found.error()))
     }
 
-    /// Lowers the threshold for slow holds, if this window shows that the work needs less. A window with
-    /// few reports may merely have missed the long holds.
+    /// Lowers the threshold for slow holds, if this window shows that the work needs less.
     fn learn(&mut self, found: &Findings) {
-        let Some(work) = found.work.filter(|_| found.error() < PRECISE) else { return };
+        let Some(work) = found.work else { return };
         let needed = work * (1.0 + STANDARD_ERRORS * found.error());
         self.slow_above = self.slow_above.min(SLOW * needed);
     }
