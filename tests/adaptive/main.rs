@@ -16,6 +16,7 @@ mod limit;
 mod memory;
 mod probes;
 mod random;
+mod residents;
 mod runtimes;
 #[allow(dead_code, reason = "the manual's tables and chart use the rest")]
 mod simulation;

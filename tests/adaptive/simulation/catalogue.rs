@@ -105,6 +105,7 @@ pub fn light() -> Vec<Scenario> {
 pub fn overloaded() -> Vec<Scenario> {
     let new = Scenario::new;
     let twice = |name, seconds| new(name, Thrashing, seconds, |t| warm(t, 2.0));
+    let poll = Stream { part: 0.01, cost: 300.0, fate: Fate::Local, is_awaited: true, tenant: Tenant::First, ..Stream::PLAIN };
     vec![
         new("2x, a pool", Pool, 620.0, |t| warm(t, 2.0)),
         twice("2x", 620.0),
@@ -113,6 +114,7 @@ pub fn overloaded() -> Vec<Scenario> {
         twice("2x, mixed work", 120.0).mixed(64.0),
         twice("2x, mixed work, capacity 4", 300.0).mixed(4.0),
         twice("2x, heavy tail", 300.0).spread(1.5).patience(2.0),
+        twice("2x, capacity 8, beside long polls", 120.0).sized(8.0, 0.05, 1.0).streams([Stream::PLAIN, poll]),
         twice("2x, constant work", 120.0).spread(0.0),
         twice("2x, capacity 4", 300.0).sized(4.0, 0.05, 0.5),
         twice("2x, capacity 1,000", 80.0).sized(1000.0, 0.1, 1.0),

@@ -4,12 +4,8 @@
 use super::Sample;
 use super::history::History;
 
-/// An answer is *quick* if its hold is below this many times the usual.
-const QUICK: f64 = 1.2;
-/// While no hold is usual, an answer is quick below this.
-const FIRST_QUICK: f64 = 0.05;
-/// An answer is *slow* if its hold is above this many times the usual.
-const SLOW: f64 = 2.5;
+/// An answer ends the growth if its hold is above this many times the usual.
+const CROWDED: f64 = 2.5;
 
 /// The limit doubles once in each usual hold, but not more often than this.
 const SHORTEST_DOUBLING: f64 = 0.05;
@@ -19,7 +15,7 @@ const UNHEARD: f64 = 4.0;
 pub(super) struct Growth {
     /// When time last made the limit grow.
     grown: f64,
-    /// `None` if nobody has waited since the last quick answer. A slow answer uses the silence up.
+    /// `None` if nobody has waited since the last quick answer. A crowded answer uses the silence up.
     silent_since: Option<f64>,
 }
 
@@ -32,12 +28,12 @@ impl Growth {
     /// backend has lucky requests too, but leaves no time for probes.
     #[inline]
     pub(super) fn hear(&mut self, history: &History, answer: &Sample, limit: f64) -> bool {
-        let usual = history.usual.work();
-        if answer.hold < usual.map_or(FIRST_QUICK, |work| QUICK * work) {
+        if history.is_quick(answer) {
             self.silent_since = None;
             return answer.crowd > limit;
         }
-        if answer.running >= limit && usual.is_some_and(|work| answer.hold > SLOW * work) {
+        let is_crowded = |work| answer.running >= limit && answer.hold > CROWDED * work;
+        if history.usual.work().is_some_and(is_crowded) {
             self.silent_since = Some(f64::NEG_INFINITY);
         }
         false

@@ -1,6 +1,7 @@
 //! The answers that a window is compared with.
 
 use super::answers::Answers;
+use super::sample::Sample;
 use super::window::Findings;
 
 /// The usual answers are those of about this long.
@@ -22,7 +23,12 @@ const FEW_MORE: f64 = 4.0;
 const BRIEF_SURGE: f64 = 3.0;
 /// A pile is a crowd of about this many times the usual.
 const PILE: f64 = 10.0;
-/// Only the hits of a cache are answered if the mean hold is this many times as short as usual.
+
+/// An answer is *quick* if its hold is below this many times the usual.
+const QUICK: f64 = 1.2;
+/// While no hold is usual, an answer is quick below this.
+const FIRST_QUICK: f64 = 0.05;
+/// Holds that are this many times as short as usual are taken for the *hits* of a cache.
 const HITS: f64 = 3.0;
 
 pub(super) struct History {
@@ -61,6 +67,17 @@ impl History {
 
     fn is_surge(&self, found: &Findings) -> bool {
         is_risen(found.running.max(found.crowd), &self.usual)
+    }
+
+    #[inline]
+    pub(super) fn is_quick(&self, answer: &Sample) -> bool {
+        answer.hold < self.usual.work().map_or(FIRST_QUICK, |work| QUICK * work)
+    }
+
+    /// Whether the backend itself has answered quickly. A cache says nothing about what lies behind it.
+    #[inline]
+    pub(super) fn is_usual(&self, answer: &Sample) -> bool {
+        self.is_quick(answer) && self.usual.work().is_some_and(|work| HITS * answer.hold >= work)
     }
 
     pub(super) fn is_young(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use core::time::Duration;
 
-use super::{Settings, TenantId};
+use super::{Round, Settings, TenantId};
 
 /// A request that fails after this long has timed out. A caller that leaves sooner has reasons of its own.
 pub(super) const RAN_OUT: f64 = 0.5;
@@ -29,6 +29,7 @@ pub(in super::super) struct Report {
     /// When it got its permit.
     pub(in super::super) started: Duration,
     pub(in super::super) now: Duration,
+    pub(in super::super) round: Round,
     /// How many were running once it had started.
     pub(in super::super) crowd: usize,
     /// The crowd of the request that started last.
