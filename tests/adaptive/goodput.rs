@@ -92,6 +92,14 @@ fn every_scenario_at_full_length() {
     catalogue::hogs().iter().for_each(assert_polite_tenants_are_served);
 }
 
+/// A runaway takes an unlucky window, which few seeds have.
+#[test]
+#[ignore = "takes minutes unless it is optimised"]
+fn the_limit_before_a_cache_never_runs_away() {
+    let seeds: Vec<_> = (1..=30).collect();
+    assert_goodput(&catalogue::named("2x, cache hits"), &seeds);
+}
+
 /// A backend that refuses what it cannot do needs no bulkhead, and nor do the hits of a cache.
 #[test]
 #[ignore = "takes minutes unless it is optimised"]

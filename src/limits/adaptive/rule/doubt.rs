@@ -88,7 +88,7 @@ impl Doubt {
         if history.is_drowning(found, limit) {
             return Some(self.start_search(history, found, safe / 2.0));
         }
-        if found.is_much_refused() || self.follows_search() && found.seems_refused() {
+        if self.follows_search() && found.seems_refused() {
             return Some(self.start_search(history, found, safe));
         }
         if self.is_worse(history, found) {
@@ -100,7 +100,7 @@ impl Doubt {
             if found.is_pressed && lasted >= LASTING {
                 return Some(self.start_search(history, found, safe));
             }
-            if lasted < UNREACHED || self.follows_search() {
+            if lasted < UNREACHED {
                 return Some(Decision::stay(limit));
             }
             history.recent = found.answers;
@@ -135,15 +135,15 @@ impl Doubt {
         // What is missing may be a batch that has ended. The usual answers would then still come.
         let lacks_answers =
             found.is_worse_than(&history.recent) && history.usual.are_missing_from(&found.answers);
+        lacks_answers || self.search.is_some_and(|search| self.relapses(&search, history, found))
+    }
+
+    /// The signs of overload that count only after a search has shown the backend to be small.
+    fn relapses(&self, search: &Search, history: &History, found: &Findings) -> bool {
         // One replica of many loses few answers by its own crowd, but knows from its search what is slow.
-        let is_slow = found.work.is_some()
-            && found.running > self.safe
-            && self.search.as_ref().is_some_and(|search| search.is_slow(found));
-        let lacks_misses = self.follows_search()
-            && found.running > self.safe
-            && found.is_old()
-            && found.has_only_hits(&history.usual);
-        lacks_answers || is_slow || lacks_misses
+        let is_slow = found.work.is_some() && search.is_slow(found);
+        let lacks_misses = found.is_old() && found.has_only_hits(&history.usual);
+        found.running > self.safe && (is_slow || lacks_misses)
     }
 
     fn start_search(&self, history: &History, found: &Findings, limit: f64) -> Decision {

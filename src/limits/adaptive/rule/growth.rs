@@ -46,7 +46,8 @@ impl Growth {
         };
         let since = self.grown.max(waiting_since);
         let silent_since = *self.silent_since.get_or_insert(since);
-        let until = silent_since + (UNHEARD / history.timely_rate()).min(1.0);
+        let usual_gap = history.usual.time / history.usual.timely;
+        let until = silent_since + (UNHEARD * usual_gap).min(1.0);
         let doublings = (now.min(until) - since) / work.max(SHORTEST_DOUBLING);
         if doublings < 1.0 {
             return 1.0;

@@ -88,11 +88,6 @@ impl History {
         self.usual.timely < FEW_ANSWERS
     }
 
-    /// How many timely answers a patience brings, usually or of late, whichever is more.
-    pub(super) fn timely_rate(&self) -> f64 {
-        (self.usual.timely / self.usual.time).max(self.recent.timely / self.recent.time)
-    }
-
     /// A crowd that does no harm. The recent crowd may have done some that has not shown yet.
     pub(super) fn safe_crowd(&self) -> f64 {
         self.usual.crowd().max(self.recent.crowd() / 2.0)

@@ -142,8 +142,7 @@ impl Search {
             return None;
         }
         if let Some(slowdown) = self.to_beat.take_if(|_| !is_draining(found, limit)) {
-            let is_no_shorter = found.work.is_some_and(|work| work >= NO_SHORTER * slowdown.hold);
-            if is_no_shorter && history.usual.are_missing_from(&found.answers) {
+            if found.work.is_some_and(|work| work >= NO_SHORTER * slowdown.hold) {
                 // The work has slowed down by itself.
                 history.usual = found.answers;
                 return Some(Decision::enter(Mode::Trusting, HEADROOM * slowdown.crowd));
