@@ -6,6 +6,8 @@
 
 #![cfg(not(miri))]
 
+use std::ops::RangeInclusive;
+
 use crate::simulation::scenario::{AtDeadline, Backend, Conditions, Scenario, Work};
 use crate::simulation::{Tally, adaptive, best_fixed, catalogue, fixed, unlimited};
 
@@ -89,7 +91,9 @@ fn every_scenario_at_full_length() {
     for scenario in catalogue::promised() {
         assert_goodput(&scenario, &[1, 2, 3]);
     }
-    catalogue::hogs().iter().for_each(assert_polite_tenants_are_served);
+    for scenario in catalogue::hogs() {
+        assert_polite_tenants_are_served(&scenario, 1..=20);
+    }
 }
 
 /// A runaway takes an unlucky window, which few seeds have.
@@ -157,15 +161,17 @@ fn a_seed_gives_the_same_run_every_time() {
     assert_ne!(adaptive(&scenario, SEED), adaptive(&scenario, SEED + 1));
 }
 
-fn assert_polite_tenants_are_served(scenario: &Scenario) {
-    let served = adaptive(scenario, SEED).served_beside_the_first();
+fn assert_polite_tenants_are_served(scenario: &Scenario, seeds: RangeInclusive<u64>) {
+    let shares: Vec<_> =
+        seeds.map(|seed| adaptive(scenario, seed).served_beside_the_first()).collect();
+    let served = shares.iter().sum::<f64>() / shares.len() as f64;
     assert!(served >= 0.95, "{}: {served:.3} were served", scenario.name);
 }
 
 #[test]
 fn polite_tenants_are_served_beside_a_hog() {
     for scenario in catalogue::hogs() {
-        assert_polite_tenants_are_served(&scenario.hurried(2.0 * FEW));
+        assert_polite_tenants_are_served(&scenario.hurried(2.0 * FEW), SEED..=SEED);
     }
 }
 

@@ -8,6 +8,8 @@ use super::window::Findings;
 const USUAL_OVER: f64 = 5.0;
 /// For this long at first, they lack the slow answers, which have yet to come.
 const YOUNG: f64 = 1.0;
+/// For this long, the limit is still near its first value.
+const NEW: f64 = 3.0;
 /// Fewer timely answers than this do not show that the backend works.
 const FEW_ANSWERS: f64 = 4.0;
 /// One answer does show it, if its hold is shorter than this.
@@ -105,6 +107,7 @@ impl History {
     pub(super) fn is_drowning(&self, found: &Findings, limit: f64) -> bool {
         self.has_stopped_answering(found)
             || self.has_never_worked(found)
+            || self.had_wrong_first_limit(found)
             || self.is_all_late(found, limit)
             || self.is_piling_up(found)
     }
@@ -119,6 +122,12 @@ impl History {
     fn has_never_worked(&self, found: &Findings) -> bool {
         let timely = self.usual.timely.max(self.recent.timely) + found.answers.timely;
         found.is_failing() && timely < FEW_ANSWERS && found.work.is_none_or(|work| work > PROMPT)
+    }
+
+    fn had_wrong_first_limit(&self, found: &Findings) -> bool {
+        self.watched + found.age < NEW
+            && found.work.is_some_and(|work| work > PROMPT)
+            && found.is_worse_than(&self.usual)
     }
 
     /// Callers who never give up. That is no trouble for a service that has only ever had long polls.
