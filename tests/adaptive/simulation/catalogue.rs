@@ -187,6 +187,8 @@ pub fn compound() -> Vec<Scenario> {
     vec![
         new("4x, until the capacity quadruples", Thrashing, 120.0, scale_up).sized(24.0, 0.08, 1.0),
         new("idle and 5x by turns", Thrashing, 200.0, |t| load(if t % 20.0 < 10.0 { 0.02 } else { 5.0 })).sized(40.0, 0.1, 1.0),
+        new("3x and 8x by turns", Thrashing, 120.0, |t| warm(t, if t % 8.0 < 4.0 { 8.0 } else { 3.0 })).sized(16.0, 0.08, 1.0),
+        new("6x for two seconds in three", Thrashing, 120.0, |t| warm(t, if t % 3.0 < 2.0 { 6.0 } else { 0.3 })).sized(16.0, 0.08, 1.0),
         new("2x, latency and places fall to a fifth", Thrashing, 150.0, speed_up).sized(100.0, 0.2, 2.0),
         new("3x, 3 replicas, 429s above a rate", Quota, 300.0, |t| warm(t, 3.0)).sized(60.0, 0.3, 3.0).replicas(3),
         new("capacity decays to a tenth, callers cancel", Rounded, 240.0, decay).sized(80.0, 0.1, 1.5).spread(1.0).at_deadline(AtDeadline::Dropped),
@@ -268,12 +270,14 @@ pub fn unseen() -> Vec<Scenario> {
 pub fn rare() -> Vec<Scenario> {
     let new = Scenario::new;
     let pause = |t: f64| Conditions { capacity: if t % 45.0 > 43.0 { 0.0 } else { 1.0 }, ..warm(t, 1.5) };
+    let flicker = |t: f64| Conditions { capacity: f64::from(t < 20.0 || t % 5.0 < 3.0), ..warm(t, 2.0) };
     let tide = |t: f64| Conditions { capacity: 1.0 + 0.7 * (t / 25.0).sin(), ..load(2.0) };
     let failover = |t: f64| Conditions { capacity: if t < 60.0 { 1.0 } else { 0.05 }, ..load(0.6) };
     let grow = |t: f64| Conditions { capacity: 1.0 + (t / 50.0).floor(), ..load(5.0) };
     vec![
         new("5x from cold, a pool of 3, callers cancel", Pool, 120.0, |_| load(5.0)).sized(3.0, 0.04, 0.4).at_deadline(AtDeadline::Dropped),
         new("1.5x, backend pauses for 2 s, callers cancel", Thrashing, 180.0, pause).sized(12.0, 0.03, 0.5).at_deadline(AtDeadline::Dropped),
+        new("2x, down for two seconds in five, callers cancel", Thrashing, 120.0, flicker).sized(16.0, 0.08, 1.0).at_deadline(AtDeadline::Dropped),
         new("2x, 429s, capacity ebbs and flows, heavy tail", Refusing(0.005), 320.0, tide).sized(80.0, 0.2, 4.0).spread(1.1),
         new("capacity falls to a twentieth, timeouts reported", Rounded, 180.0, failover).sized(60.0, 0.06, 1.0).told(),
         new("5x, 2 replicas, 429s, capacity grows in steps", Refusing(0.03), 200.0, grow).sized(40.0, 0.25, 3.0).replicas(2),

@@ -173,6 +173,18 @@ pub fn failing_tenants() -> Vec<Scenario> {
     ]
 }
 
+/// A long search must not outlast its flood, though no request waits to show that the flood has ended.
+fn flood_and_then_batches() -> Scenario {
+    let queries = route(160.0, 1.0).when(|t| if (10.0..300.0).contains(&t) { 4.0 } else { 0.3 });
+    let batches = Stream { fate: Fate::Local, ..route(48_000.0, 2.0) }
+        .when(|t| f64::from(t > 320.0 && t % 10.0 < 0.01));
+    // A load counts each stream as if it were always on.
+    Scenario::new("five minutes of flood, and then batches", Backend::Pool, 400.0, |_| load(301.0))
+        .sized(8.0, 0.05, 1.0)
+        .streams([queries, batches])
+        .judged_from(320.0)
+}
+
 /// Trouble that ends. Of the requests that come in the sixth and seventh patience after its end,
 /// 90% are to be served.
 #[rustfmt::skip]
@@ -204,6 +216,7 @@ pub fn recoveries() -> Vec<Scenario> {
         after("a spell with a fifth of the capacity, with long polls", Backend::Pool, |t| during(t, Conditions { capacity: 0.2, ..load(0.5) }), 0.2, 2.0).streams([Stream::PLAIN, poll]),
         after("a start during an outage", Backend::Refusing(0.002), |t| Conditions { capacity: f64::from(t > 90.0), ..load(0.5) }, 0.6, 2.0),
         after("a flood, with long polls", Backend::Pool, |t| during(t, load(3.0)), 0.2, 2.0).streams([Stream::PLAIN, Stream { part: 0.05, fate: Fate::Local, ..poll }]),
+        flood_and_then_batches(),
         after("a spell of 429s above a twentieth", Backend::Refusing(0.002), brownout, 0.2, 2.0),
     ]
 }

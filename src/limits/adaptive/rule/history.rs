@@ -126,6 +126,7 @@ impl History {
 
     fn had_wrong_first_limit(&self, found: &Findings) -> bool {
         self.watched + found.age < NEW
+            && found.is_pressed
             && found.work.is_some_and(|work| work > PROMPT)
             && found.is_worse_than(&self.usual)
     }

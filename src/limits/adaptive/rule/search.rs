@@ -45,7 +45,9 @@ const HELPED: f64 = 0.75;
 /// Cuts that have divided the limit by this much, and have not helped, are undone.
 const FUTILE: f64 = 4.0;
 
-/// The search gives way to doubt after this long, in case the overload has ended or never was.
+/// The search gives way to doubt once the limit has not been pressed for this long.
+const UNPRESSED: f64 = 2.0;
+/// It also does so after this long, in case it was never needed or cannot see that the overload has ended.
 const FIRST_TERM: f64 = 6.0;
 /// Each time that it proves to be needed, it lasts this many times as long.
 const TERM_GROWTH: f64 = 3.0;
@@ -54,6 +56,7 @@ const TERM_GROWTH: f64 = 3.0;
 pub(super) struct Search {
     began: f64,
     term: f64,
+    last_pressed: f64,
     /// The crowd and the holds that started the search, until a window has shown a lower limit to help.
     to_beat: Option<Slowdown>,
     /// Whether there has been a window in which nothing was answered in time.
@@ -110,6 +113,7 @@ impl Search {
         Self {
             began: now,
             term,
+            last_pressed: now,
             to_beat: None,
             is_outage: false,
             last_move: LONGEST_STEP,
@@ -170,12 +174,16 @@ impl Search {
 
     /// Never while holds are slow, or a replica would come to take a crowded backend for normal.
     fn may_give_way(&self, found: &Findings) -> bool {
-        let is_due = self.is_outage || found.now - self.began > self.term;
+        let unpressed_until = if found.is_pressed { found.now - found.age } else { found.now };
+        let is_due = self.is_outage
+            || unpressed_until - self.last_pressed >= UNPRESSED
+            || found.now - self.began > self.term;
         is_due && !self.is_slow(found) && !found.is_mostly_too_slow()
     }
 
     /// Takes a window in which `limit` was pressed, and gives the next limit.
     fn step(&mut self, found: &Findings, limit: f64, settings: &Settings) -> f64 {
+        self.last_pressed = found.now;
         let is_draining = is_draining(found, limit);
         if !is_draining {
             self.learn(found);
