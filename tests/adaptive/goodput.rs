@@ -96,12 +96,14 @@ fn every_scenario_at_full_length() {
     }
 }
 
-/// A runaway takes an unlucky window, which few seeds have.
+/// A limit that runs away, or a backlog that passes for slower work, takes a window that few seeds have.
 #[test]
 #[ignore = "takes minutes unless it is optimised"]
-fn the_limit_before_a_cache_never_runs_away() {
-    let seeds: Vec<_> = (1..=30).collect();
-    assert_goodput(&catalogue::named("2x, cache hits"), &seeds);
+fn an_unlucky_window_does_not_end_the_protection() {
+    let seeds: Vec<_> = (1..=40).collect();
+    for name in ["2x, cache hits", "3x, uneven work, callers cancel"] {
+        assert_goodput(&catalogue::named(name), &seeds);
+    }
 }
 
 /// A backend that refuses what it cannot do needs no bulkhead, and nor do the hits of a cache.

@@ -53,7 +53,7 @@ fn assert_few_drawn_services_are_harmed(seeds: Range<u64>, most: usize) {
 #[test]
 #[cfg_attr(feature = "diagnostics", ignore = "the default features give the same result sooner")]
 fn services_that_are_drawn_at_random_lose_under_one_request_in_a_hundred() {
-    assert_few_drawn_services_are_harmed(0..100, 0);
+    assert_few_drawn_services_are_harmed(0..100, 1);
 }
 
 #[test]

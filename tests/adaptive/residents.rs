@@ -1,77 +1,73 @@
-//! Permits that outlast the patience, and whether they count against the limit.
+//! Permits that outlast the patience, and whether they count against a limit that has fallen.
 
 use std::time::Duration;
 
 use aqs::{AdaptiveBulkheadPermit, ManualClock};
 
-use crate::{MILLISECOND, Manual, adaptive};
+use crate::{Manual, SECOND, adaptive};
+
+type World = (Manual, ManualClock);
+type Permit<'a> = AdaptiveBulkheadPermit<'a, ManualClock>;
 
 const USUAL: Duration = Duration::from_millis(30);
+const POLLS: usize = 11;
 
-/// For three patiences, serves one request at a time, which each take `hold`.
-fn serve((bulkhead, clock): &(Manual, ManualClock), hold: Duration) {
-    for _ in 0..3000 / hold.as_millis() {
-        let permit = bulkhead.try_acquire().unwrap();
+/// For three patiences, sends one request at a time. Those that get a permit take the `holds` in turn.
+fn serve((bulkhead, clock): &World, holds: &[Duration]) {
+    let mut holds = holds.iter().cycle();
+    let mut left = 3 * SECOND;
+    while !left.is_zero() {
+        let permit = bulkhead.try_acquire().ok();
+        let hold = if permit.is_some() { *holds.next().unwrap() } else { USUAL };
         clock.advance(hold);
-        permit.succeeded();
+        permit.into_iter().for_each(Permit::succeeded);
+        left = left.saturating_sub(hold);
     }
 }
 
-/// A bulkhead that knows the usual hold, and has `highest` as the upper end of its limit.
-fn warmed_up(highest: usize) -> (Manual, ManualClock) {
-    let (bulkhead, clock) = adaptive();
-    let world = (bulkhead.with_limits(1..=highest), clock);
-    serve(&world, USUAL);
-    world
-}
-
-/// Refusals bring the limit down as far as it goes.
-fn overload((bulkhead, clock): &(Manual, ManualClock)) {
-    for _ in 0..1000 {
-        let permit = bulkhead.try_acquire().unwrap();
-        clock.advance(10 * MILLISECOND);
+/// Opens long polls on a healthy backend, whose refusals then bring the limit below their number.
+fn polls_above_the_limit(world: &World) -> Vec<Permit<'_>> {
+    let (bulkhead, clock) = world;
+    serve(world, &[USUAL]);
+    let polls = (0..POLLS).map(|_| bulkhead.try_acquire().unwrap()).collect();
+    for permit in std::iter::from_fn(|| bulkhead.try_acquire().ok()).take(100) {
+        clock.advance(USUAL);
         permit.overloaded();
     }
-}
-
-fn open(bulkhead: &Manual, polls: usize) -> Vec<AdaptiveBulkheadPermit<'_, ManualClock>> {
-    (0..polls).map(|_| bulkhead.try_acquire().unwrap()).collect()
+    assert!(bulkhead.limit() < POLLS, "the limit is {}", bulkhead.limit());
+    polls
 }
 
 #[test]
-fn long_polls_do_not_fill_a_limit_that_has_fallen() {
-    let world = warmed_up(1000);
-    let polls = open(&world.0, 10);
-    serve(&world, USUAL);
-    overload(&world);
-    assert_eq!(world.0.limit(), 11);
+fn usual_answers_give_each_long_poll_a_place_of_its_own() {
+    let world = adaptive();
+    let polls = polls_above_the_limit(&world);
+    serve(&world, &[USUAL]);
+    let limit = world.0.limit();
+    assert!(limit > POLLS, "the limit is {limit}");
     drop(polls);
-    assert_eq!(world.0.limit(), 1);
+    assert_eq!(world.0.limit(), limit - POLLS);
 }
 
 #[test]
-fn neither_slow_answers_nor_cache_hits_make_room_for_stuck_work() {
-    for hold in [3 * USUAL, USUAL / 10] {
-        let world = warmed_up(1000);
-        let stuck = open(&world.0, 10);
-        let before = world.0.limit();
-        for _ in 0..3 {
-            world.1.advance(1000 * MILLISECOND);
-            let permit = world.0.try_acquire().unwrap();
-            world.1.advance(hold);
-            permit.succeeded();
-        }
-        assert_eq!(world.0.limit(), before, "beside answers that take {hold:?}");
-        drop(stuck);
+fn neither_slow_answers_nor_lucky_ones_nor_cache_hits_make_room_for_stuck_work() {
+    let slow = 2 * USUAL;
+    for holds in [&[slow][..], &[slow, slow, slow, slow, slow, slow, USUAL], &[USUAL / 10]] {
+        let world = adaptive();
+        let _stuck = polls_above_the_limit(&world);
+        serve(&world, holds);
+        assert!(world.0.limit() < POLLS, "the limit is {} after {holds:?}", world.0.limit());
     }
 }
 
 #[test]
 fn long_polls_count_against_the_highest_limit() {
-    let world = warmed_up(12);
-    let _polls = open(&world.0, 11);
-    serve(&world, USUAL);
-    assert_eq!(world.0.limit(), 12);
+    let (bulkhead, clock) = adaptive();
+    let world = (bulkhead.with_limits(2..=POLLS + 1), clock);
+    let _polls = polls_above_the_limit(&world);
+    serve(&world, &[USUAL]);
+    assert_eq!(world.0.limit(), POLLS + 1);
     let _last = world.0.try_acquire().unwrap();
+    world.1.advance(SECOND);
     assert!(world.0.try_acquire().is_err());
 }

@@ -73,6 +73,7 @@ impl<'a> Server<'a> {
             Work::LogNormal(sigma) => {
                 mean_work * (sigma * self.dice.normal() - sigma * sigma / 2.0).exp()
             }
+            Work::Exponential => mean_work * self.dice.exponential(),
             Work::Mixed | Work::Cached if self.dice.unit() < 0.9 => SHORT_WORK,
             Work::Mixed | Work::Cached => LONG_WORK,
         };
@@ -93,7 +94,7 @@ impl<'a> Server<'a> {
                 self.queued.push_back((request, work));
                 self.employ_workers();
             }
-            Backend::Thrashing | Backend::Rounded => {
+            Backend::Sharing | Backend::Thrashing | Backend::Rounded => {
                 self.sharing.push(self.progress + work, request)
             }
             Backend::Refusing(delay) if !self.has_idle_worker() => {
@@ -141,6 +142,7 @@ impl<'a> Server<'a> {
             _ if self.places == 0.0 => 0.0,
             Backend::Rounded => 2.0 / (1.0 + crowding * crowding),
             _ if crowding <= 1.0 => 1.0,
+            Backend::Sharing => 1.0 / crowding,
             _ => 1.0 / crowding / (0.75 + crowding / 4.0),
         }
     }

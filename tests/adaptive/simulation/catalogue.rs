@@ -37,6 +37,10 @@ impl Scenario {
         Self { work: Work::LogNormal(sigma), ..self }
     }
 
+    pub fn exponential(self) -> Self {
+        Self { work: Work::Exponential, ..self }
+    }
+
     pub fn mixed(self, capacity: f64) -> Self {
         Self { work: Work::Mixed, ..self.sized(capacity, 0.0209, 1.0) }
     }
@@ -115,6 +119,7 @@ pub fn overloaded() -> Vec<Scenario> {
         twice("2x, mixed work, capacity 4", 300.0).mixed(4.0),
         twice("2x, heavy tail", 300.0).spread(1.5).patience(2.0),
         twice("2x, capacity 8, beside long polls", 120.0).sized(8.0, 0.05, 1.0).streams([Stream::PLAIN, poll]),
+        new("3x, uneven work, callers cancel", Sharing, 80.0, |t| warm(t, 3.0)).sized(10.0, 0.05, 1.0).exponential().at_deadline(AtDeadline::Dropped),
         twice("2x, constant work", 120.0).spread(0.0),
         twice("2x, capacity 4", 300.0).sized(4.0, 0.05, 0.5),
         twice("2x, capacity 1,000", 80.0).sized(1000.0, 0.1, 1.0),
@@ -278,6 +283,7 @@ pub fn rare() -> Vec<Scenario> {
         new("5x from cold, a pool of 3, callers cancel", Pool, 120.0, |_| load(5.0)).sized(3.0, 0.04, 0.4).at_deadline(AtDeadline::Dropped),
         new("1.5x, backend pauses for 2 s, callers cancel", Thrashing, 180.0, pause).sized(12.0, 0.03, 0.5).at_deadline(AtDeadline::Dropped),
         new("2x, down for two seconds in five, callers cancel", Thrashing, 120.0, flicker).sized(16.0, 0.08, 1.0).at_deadline(AtDeadline::Dropped),
+        new("3x, uneven work is a quarter of the patience", Sharing, 200.0, |t| warm(t, 3.0)).sized(20.0, 0.25, 1.0).exponential(),
         new("2x, 429s, capacity ebbs and flows, heavy tail", Refusing(0.005), 320.0, tide).sized(80.0, 0.2, 4.0).spread(1.1),
         new("capacity falls to a twentieth, timeouts reported", Rounded, 180.0, failover).sized(60.0, 0.06, 1.0).told(),
         new("5x, 2 replicas, 429s, capacity grows in steps", Refusing(0.03), 200.0, grow).sized(40.0, 0.25, 3.0).replicas(2),

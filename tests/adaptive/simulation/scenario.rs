@@ -51,6 +51,8 @@ pub enum Backend {
     Roomy,
     /// Workers behind a queue without bound.
     Pool,
+    /// Works on everything at once, and keeps its throughput.
+    Sharing,
     /// Works on everything at once, and above its capacity loses throughput.
     Thrashing,
     /// As `Thrashing`, with a rounded peak of throughput at its capacity.
@@ -65,6 +67,8 @@ pub enum Backend {
 pub enum Work {
     /// The logarithm of the work has this standard deviation.
     LogNormal(f64),
+    /// Has very short work too, which ends in time on a backend of any crowd.
+    Exponential,
     /// Nine in ten take 1 ms, and the rest 200 ms.
     Mixed,
     /// As `Mixed`, but the short ones are cache hits, which never reach the backend.

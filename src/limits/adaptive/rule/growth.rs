@@ -28,7 +28,7 @@ impl Growth {
     /// backend has lucky requests too, but leaves no time for probes.
     #[inline]
     pub(super) fn hear(&mut self, history: &History, answer: &Sample, limit: f64) -> bool {
-        if history.is_quick(answer) {
+        if history.is_quick(answer.hold) {
             self.silent_since = None;
             return answer.crowd > limit;
         }

@@ -1,7 +1,6 @@
 //! The answers that a window is compared with.
 
 use super::answers::Answers;
-use super::sample::Sample;
 use super::window::Findings;
 
 /// The usual answers are those of about this long.
@@ -72,14 +71,14 @@ impl History {
     }
 
     #[inline]
-    pub(super) fn is_quick(&self, answer: &Sample) -> bool {
-        answer.hold < self.usual.work().map_or(FIRST_QUICK, |work| QUICK * work)
+    pub(super) fn is_quick(&self, hold: f64) -> bool {
+        hold < self.usual.work().map_or(FIRST_QUICK, |work| QUICK * work)
     }
 
-    /// Whether the backend itself has answered quickly. A cache says nothing about what lies behind it.
+    /// Whether an answer's `hold` is quick, and yet the backend's own. A cache says nothing about what lies behind it.
     #[inline]
-    pub(super) fn is_usual(&self, answer: &Sample) -> bool {
-        self.is_quick(answer) && self.usual.work().is_some_and(|work| HITS * answer.hold >= work)
+    pub(super) fn is_usual(&self, hold: f64) -> bool {
+        self.is_quick(hold) && self.usual.work().is_some_and(|work| HITS * hold >= work)
     }
 
     pub(super) fn is_young(&self) -> bool {

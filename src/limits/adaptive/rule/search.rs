@@ -38,6 +38,8 @@ const MARGIN: f64 = 1.1;
 
 /// The first, low limit has done nothing if holds are still this share of what they were.
 const NO_SHORTER: f64 = 0.9;
+/// That holds only below this share of failures, since work that callers have left may still crowd the backend.
+const FEW_FAILURES: f64 = 0.05;
 /// A cut divides the limit by this.
 const CUT: f64 = 1.5;
 /// Cuts have helped once holds have shrunk to this share of what they were.
@@ -146,7 +148,8 @@ impl Search {
             return None;
         }
         if let Some(slowdown) = self.to_beat.take_if(|_| !is_draining(found, limit)) {
-            if found.work.is_some_and(|work| work >= NO_SHORTER * slowdown.hold) {
+            let is_no_shorter = found.work.is_some_and(|work| work >= NO_SHORTER * slowdown.hold);
+            if is_no_shorter && found.failures < FEW_FAILURES {
                 // The work has slowed down by itself.
                 history.usual = found.answers;
                 return Some(Decision::enter(Mode::Trusting, HEADROOM * slowdown.crowd));
