@@ -233,6 +233,9 @@ pub fn further() -> Vec<Scenario> {
     let storm = |t: f64| load(if t % 70.0 > 40.0 { 4.0 } else { 0.4 });
     let leak = |t: f64| Conditions { capacity: 1.0 - t % 100.0 / 140.0, ..load(0.9) };
     let broken = Stream { part: 0.1, fate: Fate::Hangs, tenant: Tenant::First, ..Stream::PLAIN };
+    let launch = |t: f64| load(if t < 45.0 { 0.25 } else { 1.2 + 4.0 * (-(t - 45.0) / 40.0).exp() });
+    let neighbour = |t: f64| Conditions { capacity: if t % 60.0 > 25.0 { 0.4 } else { 1.0 }, ..load(0.75) };
+    let scan = Stream { part: 0.1, cost: 5.0, ..Stream::PLAIN };
     let report = Stream { part: 0.05, cost: 8.0, tenant: Tenant::First, ..Stream::PLAIN };
     vec![
         new("0.2x to 3x and back, callers cancel", Rounded, 180.0, day).sized(150.0, 0.12, 2.0).spread(1.2).at_deadline(AtDeadline::Dropped),
@@ -251,6 +254,9 @@ pub fn further() -> Vec<Scenario> {
         new("2.5x, a pool, one request in twenty is a report", Pool, 240.0, |t| warm(t, 2.5)).sized(12.0, 0.06, 3.0).streams([Stream::PLAIN, report]).told(),
         new("storms of 4x, 5 replicas, callers cancel", Thrashing, 210.0, storm).sized(45.0, 0.06, 1.2).spread(0.6).replicas(5).at_deadline(AtDeadline::Dropped),
         new("0.9x, a leak eats the capacity until each restart", Rounded, 300.0, leak).sized(28.0, 0.045, 0.9).spread(0.8).told(),
+        new("a launch brings 5x and ebbs to 1.2x, callers cancel", Thrashing, 240.0, launch).sized(32.0, 0.07, 1.5).spread(0.6).at_deadline(AtDeadline::Dropped),
+        new("0.75x, a neighbour takes most of the machine, 2 replicas", Rounded, 240.0, neighbour).sized(40.0, 0.05, 1.0).spread(0.7).replicas(2),
+        new("1.8x, a pool, another tenant sends scans", Pool, 200.0, |t| warm(t, 1.8)).sized(20.0, 0.04, 2.0).streams([Stream::PLAIN, scan]).told(),
         new("2.5x, a pool, beside a route that hangs", Pool, 200.0, |t| warm(t, 2.5)).sized(24.0, 0.08, 2.0).streams([Stream::PLAIN, broken]).at_deadline(AtDeadline::Dropped),
     ]
 }
@@ -260,13 +266,14 @@ pub fn further() -> Vec<Scenario> {
 #[rustfmt::skip]
 pub fn unseen() -> Vec<Scenario> {
     let new = Scenario::new;
-    let launch = |t: f64| load(if t < 45.0 { 0.25 } else { 1.2 + 4.0 * (-(t - 45.0) / 40.0).exp() });
-    let neighbour = |t: f64| Conditions { capacity: if t % 60.0 > 25.0 { 0.4 } else { 1.0 }, ..load(0.75) };
-    let scan = Stream { part: 0.1, cost: 5.0, ..Stream::PLAIN };
+    let match_day = |t: f64| load(if t < 40.0 { 0.35 } else { 2.2 + 1.2 * (t / 9.0).sin() });
+    let ticker = Stream { part: 0.008, cost: 400.0, fate: Fate::Local, is_awaited: true, ..Stream::PLAIN };
+    let upgrade = |t: f64| Conditions { capacity: if (50.0..170.0).contains(&t) { 0.67 - 0.33 * f64::from(t % 40.0 > 25.0) } else { 1.0 }, ..load(0.85) };
+    let crawl = Stream { part: 2.0, cost: 1.5, rhythm: |t| f64::from(t % 90.0 > 30.0), ..Stream::PLAIN };
     vec![
-        new("a launch brings 5x and ebbs to 1.2x, callers cancel", Thrashing, 240.0, launch).sized(32.0, 0.07, 1.5).spread(0.6).at_deadline(AtDeadline::Dropped),
-        new("0.75x, a neighbour takes most of the machine, 2 replicas", Rounded, 240.0, neighbour).sized(40.0, 0.05, 1.0).spread(0.7).replicas(2),
-        new("1.8x, a pool, another tenant sends scans", Pool, 200.0, |t| warm(t, 1.8)).sized(20.0, 0.04, 2.0).streams([Stream::PLAIN, scan]).told(),
+        new("a match swings between 1x and 3.4x, beside live tickers, callers cancel", Sharing, 220.0, match_day).sized(24.0, 0.06, 1.5).spread(0.7).streams([Stream::PLAIN, ticker]).at_deadline(AtDeadline::Dropped),
+        new("0.85x, an upgrade takes nodes out by turns, 3 replicas", Thrashing, 220.0, upgrade).sized(54.0, 0.08, 2.0).spread(0.6).replicas(3).told(),
+        new("a crawler comes and goes, a pool", Pool, 270.0, |_| load(1.8)).sized(16.0, 0.035, 1.2).exponential().streams([Stream::PLAIN, crawl]),
     ]
 }
 

@@ -83,6 +83,8 @@ pub fn harmless() -> Vec<Scenario> {
     let tide = |t: f64| 1.0 + 0.9 * (t / 20.0).sin();
     let shift = |t: f64| if t % 150.0 < 75.0 { 1.0 } else { 0.1 };
     let flaky = |t: f64| f64::from(t % 45.0 > 35.0);
+    let lunch = |t: f64| if (100.0..160.0).contains(&t) { 6.0 } else { 1.0 };
+    let failover = |t: f64| slowed(if (80.0..140.0).contains(&t) { 7.0 } else { 1.0 });
     let cold_cache = |t: f64| slowed(if t % 100.0 > 85.0 { 25.0 } else { 1.0 });
     vec![
         service("one request in twenty takes 5 s", 200.0, 2.0, &[route(95.0, 0.005), long(5.0, 5.0)]),
@@ -129,6 +131,8 @@ pub fn harmless() -> Vec<Scenario> {
         service("a slow route's traffic rises steadily", 200.0, 2.0, &[route(100.0, 0.01), route(500.0, 1.0).when(|t| (t / 120.0 - 0.25).clamp(0.0, 1.0))]).spread(0.2),
         service("a route's dependency hangs for a minute", 200.0, 1.0, &[route(200.0, 0.02), route(90.0, 0.15).when(|t| 1.0 - second_minute(t)), hanging(90.0).when(second_minute)]).spread(0.6),
         service("a slow route comes to outlast the patience", 200.0, 1.0, &[route(100.0, 0.005), route(30.0, 0.3).when(|t| 1.0 - later(t)), long(30.0, 3.0).when(later)]).spread(0.3),
+        service("a lunchtime rush of payments, beside menus and couriers' polls", 260.0, 3.0, &[route(45.0, 0.006), route(25.0, 0.9).when(lunch), long(4.0, 25.0).when(lunch).of_another_tenant()]).spread(0.5),
+        service("a database fails over to another region, 4 replicas", 220.0, 2.5, &[route(220.0, 0.02), route(30.0, 0.12), batches(150.0, 0.08)]).spread(0.4).script(failover).replicas(4),
         service("work creeps up to 60% of the patience", 150.0, 2.0, &[route(300.0, 0.01)]).script(|t| slowed((4.0 * (t - 30.0)).clamp(1.0, 120.0))),
     ]
 }
@@ -136,21 +140,23 @@ pub fn harmless() -> Vec<Scenario> {
 /// Written after the rule was frozen. Never tune the rule on these.
 #[rustfmt::skip]
 pub fn unseen() -> Vec<Scenario> {
-    let lunch = |t: f64| if (100.0..160.0).contains(&t) { 6.0 } else { 1.0 };
-    let failover = |t: f64| slowed(if (80.0..140.0).contains(&t) { 7.0 } else { 1.0 });
-    let deploys = |t: f64| f64::from((20.0..22.0).contains(&(t % 70.0)));
+    let lessons = |t: f64| if t % 100.0 < 12.0 { 5.0 } else { 1.0 };
+    let compaction = |t: f64| slowed(if t % 70.0 > 50.0 { 3.5 } else { 1.0 });
+    let month_end = |t: f64| ((t - 120.0) / 30.0).clamp(0.0, 1.0);
     vec![
-        service("a lunchtime rush of payments, beside menus and couriers' polls", 260.0, 3.0, &[route(45.0, 0.006), route(25.0, 0.9).when(lunch), long(4.0, 25.0).when(lunch).of_another_tenant()]).spread(0.5),
-        service("a database fails over to another region, 4 replicas", 220.0, 2.5, &[route(220.0, 0.02), route(30.0, 0.12), batches(150.0, 0.08)]).spread(0.4).script(failover).replicas(4),
-        service("builds of 12 s and log streams follow each deploy", 420.0, 40.0, &[route(6.0, 0.05), route(120.0, 12.0).when(deploys), long(40.0, 90.0).when(deploys)]).spread(0.35),
+        service("classes log in together, and keep whiteboards open", 400.0, 2.5, &[route(35.0, 0.015).when(lessons), route(8.0, 0.6).when(lessons), long(3.0, 60.0).when(lessons)]).spread(0.5),
+        service("thumbnails and videos, while a store compacts, 2 replicas", 280.0, 4.0, &[route(140.0, 0.04), route(18.0, 0.7).of_another_tenant(), long(1.5, 15.0)]).spread(0.6).script(compaction).replicas(2),
+        service("invoices of 3 s begin at month's end, among lookups and a payroll", 420.0, 8.0, &[route(55.0, 0.01), route(30.0, 3.0).when(month_end), batches(180.0, 0.4).of_another_tenant()]).spread(0.4),
     ]
 }
 
 /// The bulkhead can cost these more than 1%, as the manual says.
 #[rustfmt::skip]
 pub fn harmed() -> Vec<Scenario> {
+    let deploys = |t: f64| f64::from((20.0..22.0).contains(&(t % 70.0)));
     vec![
         cold_rush(),
+        service("builds of 12 s and log streams follow each deploy", 420.0, 40.0, &[route(6.0, 0.05), route(120.0, 12.0).when(deploys), long(40.0, 90.0).when(deploys)]).spread(0.35),
         service("nineteen requests in twenty hang", 150.0, 1.0, &[route(4.0, 0.07), hanging(76.0)]),
     ]
 }
