@@ -106,6 +106,17 @@ fn an_unlucky_window_does_not_end_the_protection() {
     }
 }
 
+/// Some seeds bury this backend for good, as the manual says.
+#[test]
+fn a_backend_of_one_place_mostly_survives_a_cold_flood_of_callers_who_cancel() {
+    let scenario = catalogue::named("3x from cold, capacity 1, callers cancel");
+    let scenario = Scenario { seconds: 20.0, ..scenario };
+    let survives =
+        |&seed: &u64| adaptive(&scenario, seed).goodput[15..].iter().sum::<f64>() > 100.0;
+    let survivors = (1..=40).filter(survives).count();
+    assert!(survivors >= 28, "it survived on {survivors} seeds of 40");
+}
+
 /// A backend that refuses what it cannot do needs no bulkhead, and nor do the hits of a cache.
 #[test]
 #[ignore = "takes minutes unless it is optimised"]

@@ -85,8 +85,10 @@ impl Doubt {
         limit: f64,
     ) -> Option<Decision> {
         let safe = self.safe.min(limit);
-        if history.is_drowning(found, limit) {
-            return Some(self.start_search(history, found, safe / 2.0));
+        let is_down_again =
+            self.follows_outage() && found.is_mostly_too_slow() && found.is_failing();
+        if is_down_again || history.is_drowning(found, limit) {
+            return Some(self.start_search(history, found, history.below(safe)));
         }
         if self.follows_search() && found.seems_refused() {
             return Some(self.start_search(history, found, safe));

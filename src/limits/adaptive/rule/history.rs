@@ -1,5 +1,6 @@
 //! The answers that a window is compared with.
 
+use super::DROWNING;
 use super::answers::Answers;
 use super::window::Findings;
 
@@ -92,6 +93,11 @@ impl History {
     /// A crowd that does no harm. The recent crowd may have done some that has not shown yet.
     pub(super) fn safe_crowd(&self) -> f64 {
         self.usual.crowd().max(self.recent.crowd() / 2.0)
+    }
+
+    /// Where the search starts after drowning. With little known, the `safe` crowd is a mere guess.
+    pub(super) fn below(&self, safe: f64) -> f64 {
+        safe / if self.knows_little() { DROWNING } else { 2.0 }
     }
 
     /// Whether the window has heard enough for good news to be believed. Short holds end first, so that
