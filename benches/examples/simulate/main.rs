@@ -74,12 +74,16 @@ fn table(group: &str, scenarios: &[Scenario]) {
     }
 }
 
-/// The requests served, as a share of those that are served with no bulkhead.
+/// The requests served, as a share of those that are served with no bulkhead. A recovery is judged by all
+/// its requests, since a backend with no bulkhead may never recover.
 fn harm() {
     for (group, scenarios) in healthy::GROUPS {
         println!("\n| {group} | Worst seed | Mean |\n| --- | --- | --- |");
         for scenario in scenarios() {
-            let kept = |seed| 1.0 - adaptive(&scenario, seed).harm(&unlimited(&scenario, seed));
+            let kept = |seed| match group {
+                "recoveries" => 1.0 - adaptive(&scenario, seed).lost(),
+                _ => 1.0 - adaptive(&scenario, seed).harm(&unlimited(&scenario, seed)),
+            };
             println!("{}", row(scenario.name, MANY_SEEDS.map(kept)));
         }
     }
