@@ -79,7 +79,7 @@ impl History {
     /// Whether an answer's `hold` is quick, and yet the backend's own. A cache says nothing about what lies behind it.
     #[inline]
     pub(super) fn is_usual(&self, hold: f64) -> bool {
-        self.is_quick(hold) && self.usual.work().is_some_and(|work| HITS * hold >= work)
+        self.is_quick(hold) && self.usual.work().is_some_and(|work| !is_hit(hold, work))
     }
 
     pub(super) fn is_young(&self) -> bool {
@@ -158,13 +158,17 @@ impl Findings {
     }
 
     pub(super) fn has_only_hits(&self, usual: &Answers) -> bool {
-        self.work.zip(usual.work()).is_some_and(|(work, usual)| HITS * work < usual)
+        self.work.zip(usual.work()).is_some_and(|(work, usual)| is_hit(work, usual))
     }
 
     /// Whether a larger crowd has brought fewer of the answers that came `before`.
     pub(super) fn is_worse_than(&self, before: &Answers) -> bool {
         self.has_risen_from(before) && before.are_missing_from(&self.answers)
     }
+}
+
+fn is_hit(hold: f64, usual_hold: f64) -> bool {
+    HITS * hold < usual_hold
 }
 
 fn is_risen(crowd: f64, before: &Answers) -> bool {
