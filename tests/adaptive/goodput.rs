@@ -92,6 +92,7 @@ fn every_scenario_at_full_length() {
         assert_goodput(&scenario, &[1, 2, 3]);
     }
     for scenario in catalogue::hogs() {
+        assert_polite_tenants_are_served(&scenario, SEED..=SEED);
         assert_polite_tenants_are_served(&scenario, 1..=20);
     }
 }
